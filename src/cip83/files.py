@@ -1,0 +1,74 @@
+"""Reading files up to a limit, and writing them whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from cip83.errors import InputError, UsageError
+
+StrPath = str | os.PathLike[str]
+
+
+def reason(error: OSError) -> str:
+    return (error.strerror or type(error).__name__).lower()
+
+
+def read_limited(stream: BinaryIO, name: str, limit: int) -> bytes:
+    data = stream.read(limit + 1)
+    if len(data) > limit:
+        raise InputError(
+            f"{name} is larger than the limit of {limit:,} bytes; check that it is the right file"
+        )
+    return data
+
+
+def read_file(path: StrPath, limit: int, name: str | None = None) -> bytes:
+    """`name` stands for the path in errors, where a user may have typed a secret in its place."""
+    name = name or os.fspath(path)
+    try:
+        with open(path, "rb") as stream:
+            return read_limited(stream, name, limit)
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {reason(error)}") from None
+
+
+@contextmanager
+def replacing(path: StrPath) -> Iterator[BinaryIO]:
+    """A stream whose content takes the place of `path` when the block ends without an error."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        with open(path, "wb") as device:  # A pipe or /dev/null must not be renamed over.
+            yield device
+        return
+    target = os.path.realpath(path)
+    folder, name = os.path.split(target)
+    scratch = os.path.join(folder, f".{name[:100]}.{os.urandom(4).hex()}.part")
+    mode = stat.S_IMODE(os.stat(target).st_mode) if os.path.exists(target) else 0o666
+    try:
+        with open(scratch, "xb", opener=lambda file, flags: os.open(file, flags, mode)) as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(scratch, target)
+    finally:
+        with suppress(OSError):
+            os.unlink(scratch)
+
+
+def create_private(path: StrPath, content: bytes) -> None:
+    """Write a new file that only its owner can read. An existing file is never touched."""
+    try:
+        stream = open(path, "xb", opener=lambda file, flags: os.open(file, flags, 0o600))  # noqa: SIM115
+    except FileExistsError:
+        raise UsageError(f"{path} exists, and a key is never overwritten; choose another name") from None
+    try:
+        with stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+    except BaseException:
+        os.unlink(path)
+        raise

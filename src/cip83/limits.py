@@ -1,0 +1,70 @@
+"""Every limit, with its reason. docs/limits.md lists the same figures for users."""
+
+KIB = 1024
+MIB = 1024 * KIB
+
+# --- The ledger's own -------------------------------------------------------------------------
+
+#: Bytes in one text or byte string of metadata, map keys included.
+STRING_BYTES = 64
+#: The deepest rollback that the protocol allows on mainnet: its security parameter, k.
+ROLLBACK_BLOCKS = 2_160
+#: Mainnet's maxTxSize.
+TX_BYTES = 16_384
+#: What a signed payment with one input, one output and a metadata hash takes beside its metadata.
+SMALLEST_TX_BYTES = 224
+
+# --- Ours: each lies above anything that the chain can hold ------------------------------------
+
+#: One byte opens a CBOR array, so a transaction can nest almost TX_BYTES deep.
+NESTING = 20_000
+#: The detailed JSON schemas take up to four levels for one level of metadata.
+JSON_NESTING = 4 * NESTING
+#: The longest metadata integer has 20 digits. Converting digits takes quadratic time.
+NUMBER_DIGITS = 100
+#: One transaction's auxiliary data, or one encrypted payload: 16 times a whole transaction.
+METADATA_BYTES = 256 * KIB
+#: Values in one transaction's metadata, in any notation. On chain each takes a byte or more.
+METADATA_VALUES = 100_000
+#: One block or transaction. Byron allowed blocks of 2,000,000 bytes; today's have 90,112.
+CBOR_ITEM_BYTES = 4 * MIB
+#: One JSON row, CSV row or line of hex: room for the largest block. A top-level array is not a row.
+ROW_CHARS = 8 * MIB
+#: The whole input of a command that handles one memo or one transaction.
+DOCUMENT_BYTES = 8 * MIB
+#: Transactions or rows in such an input. A block has room for about 400.
+DOCUMENT_ROWS = 10_000
+#: A key, passphrase or protocol-parameters file.
+SMALL_FILE_BYTES = 1 * MIB
+#: A cursor file: some 80 bytes for each transaction of the last 2,160 blocks, or for each file.
+CURSOR_BYTES = 128 * MIB
+#: One reply of a provider: a page of 1,000 rows, or 100 transactions as hex.
+REPLY_BYTES = 32 * MIB
+#: Chain data, full of hashes, shrinks less than 20 times; deflate's ceiling is 1,032.
+GZIP_RATIO = 500
+#: The ratio is judged only after this much output, since small files can shrink a great deal.
+GZIP_GRACE_BYTES = 8 * MIB
+#: Problems listed for one memo. A further one says that the list was cut.
+PROBLEMS = 1_000
+
+# --- Work that a stranger's memo may ask of a reader -------------------------------------------
+
+#: scrypt's N * r * p: twice our default, which is 256 MiB and about a second.
+SCRYPT_WORK = 2**21
+#: With a small N, large r or p would move the cost into scrypt's PBKDF2 steps.
+SCRYPT_R = 32
+SCRYPT_P = 16
+#: Ten times the default of Blockchain Commons' tools.
+PBKDF2_ITERATIONS = 1_000_000
+#: Passphrase locks on one envelope. Together they may cost as much as one lock at the cap.
+PASSPHRASE_LOCKS = 8
+#: Recipients or signers of one message. A transaction has room for about 130.
+RECIPIENTS = 256
+#: CBOR nesting in an envelope, a COSE message or a key, which are parsed by recursion.
+STRUCTURE_NESTING = 64
+#: Layers of COSE recipients. The deepest example in RFC 9052 has two.
+COSE_RECIPIENT_DEPTH = 4
+#: Parts of a multi-part UR.
+UR_PARTS = 1_000
+#: RFC 8230 forbids less. Checking a larger private key takes seconds.
+RSA_BITS = range(2048, 8192 + 1)
