@@ -1,0 +1,36 @@
+"""Reading bech32 (BIP-173) without its cap of 90 characters, which Cardano's keys and addresses pass."""
+
+from __future__ import annotations
+
+import re
+
+from cip83.errors import MalformedError
+
+_ALPHABET = "qpzry9x8gf2tvdw0s3jn54khce6mua7l"
+_GENERATOR = (0x3B6A57B2, 0x26508E6D, 0x1EA119FA, 0x3D4233DD, 0x2A1462B3)
+_SHAPE = re.compile(r"([a-z][a-z0-9_]{1,30})1([02-9ac-hj-np-z]{7,1000})")
+
+
+def prefix_of(text: str) -> str | None:
+    match = _SHAPE.fullmatch(text.lower())
+    return match[1] if match else None
+
+
+def decode(text: str) -> tuple[str, bytes]:
+    """The prefix and the data. Errors never quote the text: it may be a key."""
+    match = _SHAPE.fullmatch(text.lower())
+    if not match:
+        raise MalformedError("this is not bech32; copy it again, whole")
+    prefix, groups = match[1], [_ALPHABET.index(letter) for letter in match[2]]
+    check = 1
+    for value in [*(ord(c) >> 5 for c in prefix), 0, *(ord(c) & 31 for c in prefix), *groups]:
+        top, check = check >> 25, (check & 0x1FFFFFF) << 5 ^ value
+        for bit, term in enumerate(_GENERATOR):
+            check ^= term * (top >> bit & 1)
+    if check != 1:
+        raise MalformedError("the bech32 checksum is wrong; copy it again, whole")
+    number = 0
+    for value in groups[:-6]:
+        number = number << 5 | value
+    size, spare = divmod(5 * (len(groups) - 6), 8)
+    return prefix, (number >> spare).to_bytes(size, "big")

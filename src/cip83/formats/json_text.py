@@ -1,0 +1,110 @@
+"""JSON that keeps duplicate keys, bounds its numbers, and nests deeper than Python's stack."""
+
+from __future__ import annotations
+
+import json
+import re
+from typing import Any
+
+from cip83 import limits
+from cip83.formats.cbor import Pairs
+
+WHITESPACE = re.compile(r"[ \t\r\n\ufeff]*")
+
+
+class JsonError(Exception):
+    """Never leaves the package: each caller words it for its own kind of file."""
+
+    def __init__(self, reason: str, pos: int, *, cut: bool = False) -> None:
+        super().__init__(reason)
+        self.pos = pos
+        #: More text might complete the value.
+        self.cut = cut
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any] | Pairs:
+    mapping = dict(pairs)
+    return mapping if len(mapping) == len(pairs) else Pairs(pairs)
+
+
+def _integer(digits: str) -> int:
+    if len(digits) > limits.NUMBER_DIGITS:
+        raise ValueError(f"a number is longer than the limit of {limits.NUMBER_DIGITS} digits")
+    return int(digits)
+
+
+def _constant(name: str) -> None:
+    raise ValueError(f"{name} is not JSON")
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_int=_integer, parse_constant=_constant)
+
+
+def skip_space(text: str, pos: int) -> int:
+    match = WHITESPACE.match(text, pos)
+    return match.end() if match else pos
+
+
+def _parse_deep(text: str, pos: int) -> tuple[Any, int]:
+    """The same grammar with an explicit stack. The standard decoder still reads the scalars."""
+    stack: list[tuple[str, list[Any]]] = []
+    start = pos
+    value: Any
+    while True:
+        pos = skip_space(text, pos)
+        wants_key = bool(stack) and stack[-1][0] == "}" and len(stack[-1][1]) % 2 == 0
+        opener = text[pos : pos + 1]
+        if wants_key and opener != '"':
+            raise json.JSONDecodeError("Expecting property name enclosed in double quotes", text, pos)
+        if opener in ("[", "{"):
+            # This loop is slow, so it also gets a tighter bound on size than other rows have.
+            if len(stack) >= limits.JSON_NESTING or pos - start > limits.ROW_CHARS // 8:
+                raise JsonError(f"it nests too deep (the limit is {limits.JSON_NESTING:,} levels)", pos)
+            closer = "]" if opener == "[" else "}"
+            pos = skip_space(text, pos + 1)
+            if text[pos : pos + 1] != closer:
+                stack.append((closer, []))
+                continue
+            value, pos = ([] if opener == "[" else {}), pos + 1
+        elif pos - start > limits.ROW_CHARS // 8:
+            raise JsonError("it nests too deep for its size", pos)
+        else:
+            value, pos = _DECODER.raw_decode(text, pos)
+        while stack:
+            closer, items = stack[-1]
+            items.append(value)
+            pos = skip_space(text, pos)
+            separator = ":" if closer == "}" and len(items) % 2 else ","
+            found = text[pos : pos + 1]
+            if found != separator and (found != closer or separator == ":"):
+                raise json.JSONDecodeError(f"Expecting '{separator}' delimiter", text, pos)
+            pos += 1
+            if found == separator:
+                break
+            stack.pop()
+            value = items if closer == "]" else _object(list(zip(items[::2], items[1::2], strict=True)))
+        else:
+            return value, pos
+
+
+def parse_at(text: str, pos: int) -> tuple[Any, int]:
+    """The value that starts at `pos`, and the offset after it."""
+    try:
+        try:
+            return _DECODER.raw_decode(text, pos)
+        except RecursionError:
+            return _parse_deep(text, pos)
+    except json.JSONDecodeError as error:
+        # A cut literal or escape is reported at its start, a few characters before the end.
+        near_end = len(text) - error.pos <= 12 and "\n" not in text[error.pos :]
+        reason = error.msg[0].lower() + error.msg[1:].removesuffix(" at").removesuffix(" starting")
+        raise JsonError(reason, error.pos, cut=near_end or reason.startswith("unterminated")) from None
+    except ValueError as error:
+        raise JsonError(str(error), pos) from None
+
+
+def parse(text: str) -> Any:
+    value, end = parse_at(text, skip_space(text, 0))
+    if (end := skip_space(text, end)) != len(text):
+        raise JsonError("more text follows the value", end)
+    return value
