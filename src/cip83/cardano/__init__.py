@@ -1,0 +1,1 @@
+"""Ledger data: metadata and its JSON schemas, transactions, blocks, fees and keys."""

@@ -1,0 +1,145 @@
+"""Transactions and auxiliary data, as spans of the bytes that were received."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from enum import IntEnum
+
+from cip83.errors import InputError, MalformedError
+from cip83.formats import cbor
+from cip83.formats.cbor import Span
+
+AUXILIARY_TAG = 259
+FALSE, TRUE = 0xF4, 0xF5
+
+
+class Body(IntEnum):
+    INPUTS = 0
+    OUTPUTS = 1
+    FEE = 2
+    CERTIFICATES = 4
+    WITHDRAWALS = 5
+    AUXILIARY_HASH = 7
+    SCRIPT_DATA_HASH = 11
+    COLLATERAL = 13
+    REQUIRED_SIGNERS = 14
+    VOTES = 19
+    LAST_IN_CONWAY = 22
+
+
+def blake2b_256(data: bytes) -> bytes:
+    # cryptography offers BLAKE2b at 512 bits only, and the size is part of the hash.
+    return hashlib.blake2b(data, digest_size=32).digest()
+
+
+def later_era(what: str) -> InputError:
+    return InputError(f"this {what} is of an era after Conway, which this version cannot read; upgrade cip83")
+
+
+def metadata_span(auxiliary: bytes) -> Span | None:
+    """Where the map of labels lies in auxiliary data of any of the three forms."""
+    major, argument, after = cbor.head(auxiliary, 0)
+    span: Span | None
+    if major == cbor.MAP:
+        span = (0, len(auxiliary))
+    elif major == cbor.ARRAY and len(parts := cbor.children(auxiliary, 0)[0]) == 2:
+        span = parts[0]
+    elif major == cbor.TAG and argument == AUXILIARY_TAG:
+        span = cbor.fields(auxiliary, after).get(0)
+    else:
+        raise MalformedError("the auxiliary data is not a map, [map, scripts] or tag 259")
+    if span and auxiliary[span[0]] >> 5 != cbor.MAP:
+        raise MalformedError("the metadata in the auxiliary data is not a map of labels")
+    return span
+
+
+def declared_hash(body: bytes) -> bytes | None:
+    """The hash by which a transaction body names its auxiliary data."""
+    span = cbor.fields(body).get(Body.AUXILIARY_HASH)
+    if span is None:
+        return None
+    declared = cbor.decode(body[span[0] : span[1]])
+    if not isinstance(declared, bytes):
+        raise MalformedError("the auxiliary data hash in the transaction body is not a byte string")
+    return declared
+
+
+@dataclass(frozen=True)
+class Transaction:
+    """Shelley to Conway, and the arrays that older cardano-cli wrote for an unsigned body."""
+
+    data: bytes
+    #: The body comes first and the auxiliary data, or null, last.
+    parts: list[Span]
+
+    @classmethod
+    def parse(cls, data: bytes) -> Transaction | None:
+        """None if `data`, one whole CBOR item, is something else."""
+        if data[0] >> 5 != cbor.ARRAY:
+            return None
+        parts, _ = cbor.children(data, 0)
+        if not 2 <= len(parts) <= 6 or not is_body(data, parts[0][0]):
+            return None
+        # [metadata, scripts] is auxiliary data, even if its labels happen to be 0, 1 and 2.
+        if len(parts) == 2 and data[parts[1][0]] >> 5 == cbor.ARRAY:
+            return None
+        if len(parts) == 4 and data[parts[2][0]] not in (TRUE, FALSE):
+            raise MalformedError("the transaction's validity flag is not a boolean")
+        if max(cbor.fields(data, parts[0][0])) > Body.LAST_IN_CONWAY:
+            raise later_era("transaction")
+        return cls(data, parts)
+
+    def part(self, index: int) -> bytes:
+        return self.data[self.parts[index][0] : self.parts[index][1]]
+
+    @property
+    def body(self) -> bytes:
+        return self.part(0)
+
+    @property
+    def id(self) -> str:
+        return blake2b_256(self.body).hex()
+
+    @property
+    def auxiliary(self) -> bytes | None:
+        return None if self.part(-1) == cbor.NULL else self.part(-1)
+
+    @property
+    def has_witness_set(self) -> bool:
+        return len(self.parts) > 2 and self.part(1)[0] >> 5 == cbor.MAP
+
+    @property
+    def failed_scripts(self) -> bool:
+        return len(self.parts) == 4 and self.part(2)[0] == FALSE
+
+    @property
+    def size(self) -> int:
+        """The size that the ledger charges for and limits, which leaves out the validity flag."""
+        return len(self.data) - (len(self.parts) == 4)
+
+
+def is_body(data: bytes, pos: int) -> bool:
+    try:
+        found = cbor.fields(data, pos)
+        return (
+            data[found[Body.INPUTS][0]] >> 5 in (cbor.ARRAY, cbor.TAG)
+            and data[found[Body.OUTPUTS][0]] >> 5 == cbor.ARRAY
+            and data[found[Body.FEE][0]] >> 5 == cbor.UINT
+        )
+    except (KeyError, MalformedError):
+        return False
+
+
+def is_byron_transaction(data: bytes) -> bool:
+    """[[inputs, outputs, attributes], witnesses]. Byron has no metadata."""
+    if data[:2] != b"\x82\x83":
+        return False
+    inner, after = cbor.children(data, 1)
+    majors = [data[start] >> 5 for start, _ in inner] + [data[after] >> 5]
+    return majors == [cbor.ARRAY, cbor.ARRAY, cbor.MAP, cbor.ARRAY]
+
+
+def may_hold_memo(data: bytes, start: int = 0, end: int | None = None) -> bool:
+    """False if the number 674 is nowhere in these bytes, at any of its widths."""
+    return data.find(b"\x19\x02\xa2", start, end) >= 0 or data.find(b"\x00\x00\x02\xa2", start, end) >= 0

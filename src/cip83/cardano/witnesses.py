@@ -1,0 +1,66 @@
+"""What a witness set holds, and how much signing will add to it."""
+
+from __future__ import annotations
+
+from cip83.cardano import splice
+from cip83.cardano.transaction import Body, Transaction
+from cip83.formats import cbor
+
+_KEYS, _BOOTSTRAP, _DATUMS, _REDEEMERS = 0, 2, 4, 5
+_PLUTUS_SCRIPTS = (3, 6, 7)
+#: [32-byte key, 64-byte signature]
+_WITNESS_BYTES = 101
+#: The map key, Conway's set tag and the array head around the signatures.
+_FRAME_BYTES = 1 + 3 + 1
+
+
+def counts(mapping: bytes) -> dict[int, int]:
+    """The number of entries in each field of a body or witness set that is a collection."""
+    found = {}
+    for key, (start, _) in cbor.fields(mapping).items():
+        major, _, after = cbor.head(mapping, start)
+        if major == cbor.TAG:
+            start, major = after, mapping[after] >> 5
+        if major in (cbor.ARRAY, cbor.MAP):
+            found[key] = len(cbor.children(mapping, start, major)[0]) // (2 if major == cbor.MAP else 1)
+    return found
+
+
+def _held(tx: Transaction) -> dict[int, int]:
+    if tx.has_witness_set:
+        return counts(tx.part(1))
+    if len(tx.parts) > 4:  # An old cardano-cli body: [body, scripts, datums, redeemers, ...]
+        return {key: len(tx.part(index)) - 1 for key, index in ((_DATUMS, 2), (_REDEEMERS, 3))}
+    return {}
+
+
+def signature_count(tx: Transaction) -> int:
+    held = _held(tx)
+    return held.get(_KEYS, 0) + held.get(_BOOTSTRAP, 0)
+
+
+def uses_plutus(tx: Transaction) -> bool:
+    held = _held(tx)
+    if any(held.get(key) for key in (_REDEEMERS, *_PLUTUS_SCRIPTS)):
+        return True
+    # The script data hash also covers datums alone. Without them it means redeemers are still to come.
+    return Body.SCRIPT_DATA_HASH in cbor.fields(tx.body) and not held.get(_DATUMS)
+
+
+def without_signatures(tx: Transaction) -> bytes:
+    witnesses = splice.set_entry(splice.set_entry(tx.part(1), _KEYS, None), _BOOTSTRAP, None)
+    return splice.replace(tx.data, tx.parts[1], witnesses)
+
+
+def likely_signers(tx: Transaction) -> tuple[int, int]:
+    """A low and a high estimate. An input does not say whose it is, so no count is certain."""
+    held = counts(tx.body)
+    staking = sum(held.get(key, 0) for key in (Body.CERTIFICATES, Body.WITHDRAWALS, Body.VOTES))
+    spending = held.get(Body.INPUTS, 0) + held.get(Body.COLLATERAL, 0)
+    required = held.get(Body.REQUIRED_SIGNERS, 0)
+    low = max(required, 1 + bool(staking))
+    return low, max(low, spending + staking + required)
+
+
+def signature_bytes(signers: int) -> int:
+    return signers * _WITNESS_BYTES + _FRAME_BYTES + (signers > 23) if signers else 0
