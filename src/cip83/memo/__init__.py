@@ -1,0 +1,1 @@
+"""One memo: its lines, its validation, and its way into and out of a mode."""

@@ -1,0 +1,155 @@
+"""The rules of CIP-20 and CIP-83, checked without a secret."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any
+
+from cip83 import limits
+from cip83.cardano import rules
+from cip83.cardano.metadata import LABEL, Metadata, Misfit, values_of
+from cip83.errors import Cip83Error, MalformedError
+from cip83.formats.cbor import Pairs
+from cip83.formats.text import scrub
+from cip83.modes import registry
+from cip83.problems import Problem, error, warning
+
+#: "Salted" in base64.
+SALTED = "U2FsdGVk"
+NO_MEMO = error("no-memo", "", "there is no memo here: the metadata has no label 674")
+
+
+@dataclass
+class Label:
+    """Label 674, read as far as it can be."""
+
+    #: What `enc` names, or None if it names nothing.
+    mode: str | None = None
+    #: The text that could be recovered from `msg`, or None.
+    msg: list[str] | None = None
+    #: The mode is installed and found nothing wrong, so a secret could open it.
+    openable: bool = False
+    problems: list[Problem] = field(default_factory=list)
+
+
+def capped(problems: Iterable[Problem]) -> list[Problem]:
+    listed = list(islice(problems, limits.PROBLEMS + 1))
+    if len(listed) > limits.PROBLEMS:
+        listed[-1] = error("too-many-problems", "", f"only the first {limits.PROBLEMS:,} problems are listed")
+    return listed
+
+
+def _wrong_type(code: str, path: str, value: Any, fix: str) -> Iterator[Problem]:
+    if isinstance(value, Misfit):
+        yield from rules.check_scalar(value, path)
+    else:
+        yield error(code, path, f"is {rules.kind_of(value)}; {fix}")
+
+
+def _check_msg(msg: Any) -> Iterator[Problem]:
+    if not isinstance(msg, list):
+        yield from _wrong_type("msg-not-array", "674.msg", msg, 'it must be an array, as in ["text"]')
+        if isinstance(msg, str):
+            yield from rules.check_scalar(msg, "674.msg", "line-too-long")
+        return
+    if not msg:
+        yield error("msg-empty", "674.msg", "has no lines; give at least one")
+    for index, line in enumerate(msg):
+        path = f"674.msg[{index}]"
+        if isinstance(line, str):
+            yield from rules.check_scalar(line, path, "line-too-long")
+        elif isinstance(line, bytes):
+            fix = "a line must be text, and 0x... stays text only in detailed JSON or CBOR"
+            yield from _wrong_type("line-not-text", path, line, fix)
+        else:
+            yield from _wrong_type("line-not-text", path, line, "a line must be text, so put it in quotes")
+
+
+def _readable(msg: Any) -> list[str] | None:
+    lines = []
+    for line in msg if isinstance(msg, list) else [msg]:
+        if isinstance(line, str):
+            lines.append(scrub(line))
+        elif isinstance(line, bytes):
+            lines.append("0x" + line.hex())
+        elif type(line) is int and abs(line) <= 2**64:
+            lines.append(str(line))
+    return lines or None
+
+
+def _repeated(path: str) -> Problem:
+    return error("duplicate-key", path, "appears twice, and readers disagree on which counts; keep one")
+
+
+def _check_map(value: Metadata) -> Iterator[Problem]:
+    for key in ("msg", "enc"):
+        if len(values_of(value, key)) > 1:
+            yield _repeated(f"674.{key}")
+    if msgs := values_of(value, "msg"):
+        yield from _check_msg(msgs[-1])
+    else:
+        yield error("msg-missing", "674", 'has no "msg"; add it, as in {"msg": ["text"]}')
+    for enc in values_of(value, "enc")[-1:]:
+        if not isinstance(enc, str):
+            yield from _wrong_type("enc-not-text", "674.enc", enc, 'it must name a mode, such as "basic"')
+    if extra := [pair for pair in value.items() if pair[0] not in ("msg", "enc")]:
+        yield from rules.check_value(Pairs(extra), "674")
+
+
+def _check_payload(label: Label) -> None:
+    if label.mode is None:
+        return
+    try:
+        mode = registry.get(label.mode)
+        found = list(mode.check(label.msg)) if label.msg else []
+    except Cip83Error as failure:
+        found = list(
+            (failure if isinstance(failure, MalformedError) else MalformedError(str(failure))).problems
+        )
+    label.openable = bool(label.msg) and all(problem.severity != "error" for problem in found)
+    label.problems += found
+
+
+def _check_missing_enc(label: Label, declared_plain: bool) -> None:
+    if not label.msg or not label.msg[0].startswith(SALTED):
+        return
+    fix = 'add "enc": "basic", or no wallet will decrypt it'
+    if declared_plain or list(registry.get("basic").check(label.msg)):
+        label.problems.append(
+            warning("ciphertext-without-enc", "674.enc", f"msg looks like ciphertext; {fix}")
+        )
+    else:
+        label.mode = "basic"
+        label.problems.append(error("ciphertext-without-enc", "674.enc", f"msg is OpenSSL ciphertext; {fix}"))
+
+
+def read_label(labels: Metadata) -> Label | None:
+    """None if there is no label 674. Of a repeated key the last is read, as JSON parsers do."""
+    values = values_of(labels, LABEL)
+    if not values:
+        return None
+    value = values[-1]
+    repeated = [_repeated("674")] if len(values) > 1 else []
+    if not isinstance(value, dict | Pairs):
+        wrong = _wrong_type("not-a-map", "674", value, 'it must be a map, as in {"msg": ["text"]}')
+        return Label("plain", _readable(value), True, [*repeated, *wrong])
+    encs, msgs = values_of(value, "enc"), values_of(value, "msg")
+    enc = encs[-1] if encs else "plain"
+    label = Label(scrub(enc) if isinstance(enc, str) else None, _readable(msgs[-1]) if msgs else None)
+    label.problems = capped(chain(repeated, _check_map(value)))
+    if label.mode == "plain":
+        _check_missing_enc(label, bool(encs))
+    _check_payload(label)
+    return label
+
+
+def check_surroundings(labels: Metadata) -> list[Problem]:
+    """The ledger's rules for the other labels, and for the whole."""
+    return capped(chain(rules.check_other_labels(labels), rules.check_size(labels)))
+
+
+def check_all(labels: Metadata) -> list[Problem]:
+    label = read_label(labels)
+    return [*(label.problems if label else [NO_MEMO]), *check_surroundings(labels)]

@@ -1,0 +1,1 @@
+"""Encryption modes: the protocol, the registry, and one file for each built-in mode."""

@@ -1,0 +1,87 @@
+"""What a mode is, what it is given and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from cip83.errors import Cip83Error
+from cip83.problems import Problem
+
+if TYPE_CHECKING:
+    from cip83.formats.components import (
+        AgreementPrivateKey,
+        AgreementPublicKey,
+        SigningPrivateKey,
+        SymmetricKey,
+    )
+
+#: CIP-83 gives this to `basic` alone. Every explorer tries it, so it hides nothing.
+DEFAULT_PASSPHRASE = b"cardano"
+
+
+@dataclass(frozen=True, repr=False)
+class Secrets:
+    """For writing there is at most one passphrase and one key. For reading, try them all."""
+
+    passphrases: tuple[bytes, ...] = ()
+    keys: tuple[SymmetricKey, ...] = ()
+    #: For reading what was sent to a recipient.
+    private_keys: tuple[AgreementPrivateKey, ...] = ()
+    recipients: tuple[AgreementPublicKey, ...] = ()
+    signer: SigningPrivateKey | None = None
+
+    def kinds(self) -> set[str]:
+        """Which kinds are here, by the names that `Mode.accepts` uses."""
+        given = {
+            "passphrase": self.passphrases,
+            "key": self.keys,
+            "recipient": self.recipients or self.private_keys,
+            "signer": self.signer,
+        }
+        return {kind for kind, value in given.items() if value}
+
+
+@dataclass(frozen=True)
+class Opened:
+    lines: list[str]
+    #: What only the plaintext shows.
+    problems: tuple[Problem, ...] = ()
+    #: It carries a signature, which nobody has checked.
+    signed: bool = False
+
+
+class Mode(Protocol):
+    """Subclass this, and name the class in the entry-point group `cip83.modes`."""
+
+    #: One line for `cip83 modes`.
+    summary: str = ""
+    #: Any of "passphrase", "key", "recipient" and "signer". Writing with another kind is refused.
+    accepts: Collection[str] = ()
+    #: How many memos `decrypt_batch` is given at a time, at most.
+    batch_size: int = 4
+
+    def encrypt(self, lines: Sequence[str], secrets: Secrets) -> list[str]:
+        """The strings of `msg`, each of 64 bytes or fewer. Raises UsageError if a secret is missing."""
+
+    def decrypt(self, msg: Sequence[str], secrets: Secrets) -> Opened:
+        """Raises LockedError if no secret opens it, and MalformedError if none ever could."""
+
+    def check(self, msg: Sequence[str]) -> Iterable[Problem]:
+        """What is wrong, as far as that shows without a secret."""
+        return ()
+
+    def describe(self, msg: Sequence[str]) -> list[str]:
+        """The structure, as lines for `cip83 inspect`."""
+        return []
+
+    def decrypt_batch(self, msgs: Sequence[Sequence[str]], secrets: Secrets) -> list[Opened | Cip83Error]:
+        """For each memo, what `decrypt` would return or raise."""
+        outcomes: list[Opened | Cip83Error] = []
+        for msg in msgs:
+            try:
+                outcomes.append(self.decrypt(msg, secrets))
+            except Cip83Error as error:
+                outcomes.append(error)
+        return outcomes

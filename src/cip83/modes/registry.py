@@ -1,0 +1,128 @@
+"""Finding modes by name. A name selects an installed entry point, and never an import path."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from cip83.errors import Cip83Error, UnsupportedModeError, UsageError
+from cip83.formats.text import quote
+from cip83.modes.protocol import Mode, Opened, Secrets
+from cip83.problems import Problem
+
+GROUP = "cip83.modes"
+#: The modes of CIP-83 itself. Wallets show the others as base64.
+STANDARD = ("plain", "basic")
+
+
+@cache
+def _built_in() -> dict[str, metadata.EntryPoint]:
+    """Our own entry points. They are asked first, so no plugin can take one of their names."""
+    try:
+        return {
+            point.name: point for point in metadata.distribution("cip83").entry_points.select(group=GROUP)
+        }
+    except metadata.PackageNotFoundError:
+        raise UsageError("cip83 finds its modes through its package metadata; install it with pip") from None
+
+
+@cache
+def _plugins() -> dict[str, list[metadata.EntryPoint]]:
+    found: dict[str, list[metadata.EntryPoint]] = {}
+    for point in metadata.entry_points(group=GROUP):
+        if point.name not in _built_in() and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", point.name):
+            found.setdefault(point.name, []).append(point)
+    return found
+
+
+def names() -> list[str]:
+    return [*sorted(_built_in(), key=lambda name: (name not in STANDARD, name)), *sorted(_plugins())]
+
+
+def is_built_in(name: str) -> bool:
+    return name in _built_in()
+
+
+def _unsupported(message: str) -> UnsupportedModeError:
+    return UnsupportedModeError(message, "unknown-enc", path="674.enc")
+
+
+class _Guarded(Mode):
+    """A third party's mode, whose faults must not become ours."""
+
+    def __init__(self, name: str, point: metadata.EntryPoint) -> None:
+        self._name = name
+        with self._guard():
+            self._mode = point.load()()
+            self.summary, self.accepts = str(self._mode.summary), frozenset(self._mode.accepts)
+            self.batch_size = max(1, int(self._mode.batch_size))
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except Cip83Error:
+            raise
+        except (Exception, SystemExit) as error:
+            # The exception's own text is left out, since it could hold a secret.
+            raise _unsupported(
+                f"the plugin for mode {self._name} is broken ({type(error).__name__}); upgrade or remove it"
+            ) from None
+
+    @staticmethod
+    def _all(values: Iterable[Any], kind: Any) -> list[Any]:
+        listed = list(values)
+        if isinstance(values, str) or not all(isinstance(value, kind) for value in listed):
+            raise TypeError
+        return listed
+
+    def _opened(self, opened: Opened) -> Opened:
+        return Opened(self._all(opened.lines, str), tuple(self._all(opened.problems, Problem)), opened.signed)
+
+    def encrypt(self, lines: Sequence[str], secrets: Secrets) -> list[str]:
+        with self._guard():
+            return self._all(self._mode.encrypt(lines, secrets), str)
+
+    def decrypt(self, msg: Sequence[str], secrets: Secrets) -> Opened:
+        with self._guard():
+            return self._opened(self._mode.decrypt(msg, secrets))
+
+    def check(self, msg: Sequence[str]) -> Iterable[Problem]:
+        with self._guard():
+            return self._all(self._mode.check(msg), Problem)
+
+    def describe(self, msg: Sequence[str]) -> list[str]:
+        with self._guard():
+            return self._all(self._mode.describe(msg), str)
+
+    def decrypt_batch(self, msgs: Sequence[Sequence[str]], secrets: Secrets) -> list[Opened | Cip83Error]:
+        try:
+            with self._guard():
+                pairs = zip(msgs, self._mode.decrypt_batch(msgs, secrets), strict=True)
+                return [found if isinstance(found, Cip83Error) else self._opened(found) for _, found in pairs]
+        except Cip83Error:  # One at a time, so that the memo that broke the batch hides no other.
+            return super().decrypt_batch(msgs, secrets)
+
+
+@cache
+def _load(name: str) -> Mode:
+    if name in _built_in():
+        mode: Mode = _built_in()[name].load()()
+        return mode
+    points = _plugins()[name]
+    if len({point.value for point in points}) > 1:
+        raise _unsupported(f"several plugins claim mode {name}; remove all but one")
+    return _Guarded(name, points[0])
+
+
+def get(name: str) -> Mode:
+    """Raises UnsupportedModeError. Only installed names are cached, since strangers choose the name."""
+    if name not in _built_in() and name not in _plugins():
+        raise _unsupported(
+            f"no installed mode is named {quote(name)}; use one of {', '.join(names())}, or its plugin"
+        )
+    return _load(name)
