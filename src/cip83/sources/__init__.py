@@ -1,0 +1,1 @@
+"""Where metadata comes from: files recognised by content, saved replies and live providers."""

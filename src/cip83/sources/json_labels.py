@@ -1,0 +1,82 @@
+"""Labels in JSON: which notation they are in, and what it leaves ambiguous."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cip83.cardano import metadata
+from cip83.cardano.metadata import LABEL, values_of
+from cip83.errors import InputError
+from cip83.formats.cbor import Pairs, make_map
+from cip83.problems import error, warning
+from cip83.sources.records import Record
+
+_AMBIGUOUS = warning(
+    "ambiguous-bytes",
+    "674.msg",
+    "in this JSON a line like 0x... may be text or bytes, and it was read as text; the CBOR would tell",
+)
+_UNAVAILABLE = error(
+    "metadata-unavailable",
+    "674",
+    "the provider has no copy of this label in this form (db-sync's JSON is null for text with a NUL); "
+    "ask for the CBOR, or for the JSON if this was the CBOR",
+)
+
+
+def _lines(value: Any) -> list[Any]:
+    msg = value.get("msg") if isinstance(value, dict) else None
+    return msg if isinstance(msg, list) else []
+
+
+def lines_as_text(value: Any) -> Any:
+    """No-schema JSON in which a line that looks like bytes stays text."""
+    converted = metadata.from_no_schema(value)
+    if lines := _lines(value):
+        converted["msg"] = [
+            old if isinstance(old, str) else new for old, new in zip(lines, converted["msg"], strict=True)
+        ]
+    return converted
+
+
+def is_label_map(value: Any) -> bool:
+    return isinstance(value, dict | Pairs) and (
+        not value.items() or any(str(key).strip().lstrip("+-").isdigit() for key, _ in value.items())
+    )
+
+
+def from_labels(document: Any, at: Record, *, provider: bool = False) -> Record:
+    """A map of labels in either of cardano-cli's schemas, or as Python values if its keys are numbers."""
+    if any(isinstance(key, int) for key, _ in document.items()):
+        return at.but(labels=metadata.from_python(document))
+    labels = make_map([(metadata.key_from_json(key), value) for key, value in document.items()])
+    memos = values_of(labels, LABEL)
+    if all(map(metadata.looks_detailed, memos or [value for _, value in labels.items()])):
+        return at.but(labels=labels, convert=metadata.from_detailed)
+    if not provider:
+        return at.but(labels=labels, convert=metadata.from_no_schema)
+    if memos and memos[-1] is None:
+        return at.but(labels=labels, available=False).noting(_UNAVAILABLE)
+    if any(
+        isinstance(line, str) and metadata.reads_as_bytes(line) for memo in memos for line in _lines(memo)
+    ):
+        at = at.noting(_AMBIGUOUS)
+    return at.but(labels=labels, convert=lines_as_text)
+
+
+def from_provider(value: Any, at: Record) -> Record:
+    """The value of label 674, as db-sync and those who serve it write it."""
+    return from_labels({str(LABEL): value}, at, provider=True)
+
+
+def names_memo(label: Any) -> bool:
+    """Whether a row's label is 674. Spreadsheets turn it into 674.0, and large labels into 1,8E+19."""
+    try:
+        if isinstance(label, int | float | str):
+            return (
+                float(str(label).replace(",", ".").replace("\xa0", "").replace(" ", "").strip("'")) == LABEL
+            )
+    except ValueError:
+        if isinstance(label, str) and label.replace(",", "").replace(".", "").isdigit():
+            return False
+    raise InputError("the row's label is not a number; export it again")

@@ -1,0 +1,1 @@
+"""Live sources: Blockfrost, Koios and db-sync."""

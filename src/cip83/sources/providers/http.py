@@ -1,0 +1,192 @@
+"""HTTP for a provider: its rate, time-outs, bounded retries, and a token that stays with its host."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urljoin, urlsplit
+
+import requests
+import urllib3
+
+from cip83 import limits
+from cip83.errors import ProviderError, UsageError
+from cip83.formats import json_text
+from cip83.formats.text import quote
+from cip83.sources.row_fields import hash_of, number_of
+
+#: Seconds to connect, between bytes (Koios gives up by itself at 30), and for a whole reply.
+CONNECT_TIMEOUT, READ_TIMEOUT, REPLY_TIMEOUT = 10.0, 40.0, 120.0
+#: Seconds before each further try.
+BACK_OFF = (1.0, 2.0, 4.0, 8.0, 16.0)
+#: A longer Retry-After is a quota, and not a rate.
+LONGEST_WAIT = 120.0
+_REDIRECTS = 3
+_FINAL = {
+    401: "refuses the token; check {variable}",
+    402: "says that the quota is used up; resume with --cursor once it renews",
+    403: "refuses the token; check {variable}, and that the token is for this network",
+    418: "has banned this address for flooding; wait before you try again",
+}
+
+
+@dataclass(frozen=True)
+class Policy:
+    name: str
+    #: The environment variable that holds the token.
+    variable: str
+    #: Requests a second, and how many may go at once after a pause.
+    rate: float
+    burst: int
+    #: Seconds to wait after a 429 that does not say how long.
+    penalty: float
+
+
+class StatusError(ProviderError):
+    """A refusal that the caller may know how to handle."""
+
+    def __init__(self, message: str, status: int = 0, is_json: bool = False) -> None:
+        super().__init__(message)
+        self.status, self.is_json = status, is_json
+
+
+def _origin(url: str) -> tuple[str, str, int]:
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and not parts.username and not parts.password:
+            return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
+    except ValueError:
+        pass
+    return "", "", 0
+
+
+class Client:
+    def __init__(self, policy: Policy, base_url: str, token: str | None, headers: dict[str, str]) -> None:
+        """`headers` carry the token."""
+        scheme, host, _ = self._origin = _origin(base_url)
+        if not host or "?" in base_url or "#" in base_url:
+            raise UsageError("the base URL must be http(s)://host/path, with no user, password or query")
+        if token and scheme == "http" and host not in ("localhost", "127.0.0.1", "::1"):
+            raise UsageError(
+                f"the token would cross the network in clear; use https, or unset {policy.variable}"
+            )
+        self.base_url = base_url.rstrip("/")
+        self._policy, self._token, self._headers = policy, token, headers
+        self._session = requests.Session()
+        self._session.headers["User-Agent"] = "cip83"
+        self._allowance, self._counted_at = float(policy.burst), time.monotonic()
+
+    def close(self) -> None:
+        self._session.close()
+
+    def _pace(self) -> None:
+        now = time.monotonic()
+        earned = (now - self._counted_at) * self._policy.rate
+        self._allowance, self._counted_at = min(self._policy.burst, self._allowance + earned) - 1, now
+        if self._allowance < 0:
+            time.sleep(-self._allowance / self._policy.rate)
+
+    def _authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
+        """Given as `auth`, this also keeps requests from sending what it finds in .netrc."""
+        request.headers.update(self._headers)
+        return request
+
+    def _body(self, reply: requests.Response) -> bytes:
+        deadline = time.monotonic() + REPLY_TIMEOUT
+        body = bytearray()
+        # read1 returns what has come, so a server that drips bytes cannot outlast the deadline.
+        while chunk := reply.raw.read1(64 * limits.KIB, decode_content=True):
+            body += chunk
+            if len(body) > limits.REPLY_BYTES:
+                raise ProviderError(
+                    f"{self._policy.name} sent more than the limit of {limits.REPLY_BYTES:,} bytes"
+                )
+            if time.monotonic() > deadline:
+                raise requests.Timeout
+        return bytes(body)
+
+    def _exchange(self, url: str, body: bytes | None) -> tuple[int, str, str]:
+        """The status, Retry-After and text of the reply."""
+        for _ in range(1 + _REDIRECTS):
+            self._pace()
+            with self._session.request(
+                "GET" if body is None else "POST",
+                url,
+                data=body,
+                headers={} if body is None else {"Content-Type": "application/json"},
+                auth=self._authorise,
+                timeout=(CONNECT_TIMEOUT, READ_TIMEOUT),
+                allow_redirects=False,
+                stream=True,
+            ) as reply:
+                if not reply.is_redirect:
+                    text = self._body(reply).decode("utf-8", "surrogateescape")
+                    return reply.status_code, reply.headers.get("Retry-After", ""), text
+                url = urljoin(url, reply.headers["Location"])
+            if _origin(url) != self._origin:
+                raise ProviderError(
+                    f"{self._policy.name} redirects to another host, where the token may not go; "
+                    "if you trust that host, give it as the base URL"
+                )
+        raise ProviderError(f"{self._policy.name} redirects in circles; check the base URL")
+
+    def _refusal(self, status: int, text: str) -> StatusError:
+        advice = _FINAL.get(status, "refuses the request; check the base URL and the query")
+        # A server may echo the token, whole or in part, so it is quoted only where no token was at fault.
+        said = "" if status in _FINAL else f": {quote(text.replace(self._token or chr(0), '[token]'), 120)}"
+        message = f"{self._policy.name} {advice.format(variable=self._policy.variable)} (HTTP {status}{said})"
+        return StatusError(message, status, text.lstrip().startswith("{"))
+
+    def call(self, path: str, body: bytes | None = None) -> Any:
+        """The JSON of a GET, or of a POST if there is a body. Raises ProviderError."""
+        for pause in (*BACK_OFF, None):
+            try:
+                status, retry_after, text = self._exchange(self.base_url + path, body)
+                if status in (200, 206):
+                    return json_text.parse(text)
+            except requests.exceptions.SSLError:
+                raise ProviderError(f"{self._policy.name}'s TLS certificate or handshake fails") from None
+            except (requests.Timeout, urllib3.exceptions.TimeoutError):
+                trouble = "it timed out"
+            except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError):
+                trouble = "the connection failed"
+            except json_text.JsonError:
+                trouble = "its reply is not JSON"
+            else:
+                trouble = f"HTTP {status}"
+                if status == 429:
+                    wait = (
+                        float(retry_after)
+                        if retry_after.isascii() and retry_after.isdigit()
+                        else self._policy.penalty
+                    )
+                    if wait > LONGEST_WAIT or "tier limit" in text.lower():
+                        raise ProviderError(f"{self._policy.name} {_FINAL[402]} (HTTP 429)")
+                    pause = pause and max(pause, wait)
+                elif status < 500 and status != 408:
+                    raise self._refusal(status, text)
+            if pause is not None:
+                time.sleep(pause)
+        raise ProviderError(
+            f"{self._policy.name} failed {len(BACK_OFF) + 1} times in a row ({trouble}); "
+            "check the network and the base URL, and resume with --cursor"
+        )
+
+    def checked_rows(self, found: Any) -> list[dict[str, Any]]:
+        if not isinstance(found, list) or not all(isinstance(row, dict) for row in found):
+            raise self.unexpected()
+        return found
+
+    def unexpected(self) -> ProviderError:
+        return ProviderError(f"the reply is not what {self._policy.name} documents; check the base URL")
+
+    def tx_hash(self, row: dict[str, Any]) -> str:
+        if (found := hash_of(row.get("tx_hash"))) is None:
+            raise self.unexpected()
+        return found
+
+    def height(self, row: dict[str, Any]) -> int:
+        if (found := number_of(row.get("block_height"))) is None:
+            raise self.unexpected()
+        return found

@@ -1,0 +1,137 @@
+"""A file or pipe as chunks, unzipped and decoded. An empty chunk says that the next read may wait."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import select
+import stat
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import IO, Any, AnyStr
+
+from cip83 import limits
+from cip83.errors import InputError
+from cip83.files import reason
+from cip83.formats import text
+from cip83.sources.records import Batches, Item
+
+GZIP = b"\x1f\x8b"
+CHUNK = 64 * limits.KIB
+#: A pipe that is silent for this long is a trickle, and not a fast writer taking breath.
+_PATIENCE = 0.02
+
+
+def _may_wait(stream: IO[Any]) -> bool:
+    try:
+        descriptor = stream.fileno()
+    except (OSError, ValueError, AttributeError):
+        return False
+    try:
+        is_file = stat.S_ISREG(os.fstat(descriptor).st_mode)
+        return not is_file and not select.select([descriptor], [], [], _PATIENCE)[0]
+    except (OSError, ValueError):  # Windows cannot ask a pipe.
+        return True
+
+
+def chunks_of(stream: IO[Any], progress: Callable[[int], None] | None = None) -> Iterator[bytes]:
+    read = getattr(stream, "read1", stream.read)
+    while True:
+        if _may_wait(stream):
+            yield b""
+        try:
+            chunk = read(CHUNK)
+        except OSError as error:
+            raise InputError(f"cannot read it: {reason(error)}") from None
+        except (UnicodeError, EOFError, zlib.error):
+            raise InputError(
+                "the stream cannot decode its content; pass the path, or a binary file"
+            ) from None
+        if not chunk:
+            return
+        if progress:
+            progress(len(chunk))
+        yield chunk.encode("utf-8", "surrogatepass") if isinstance(chunk, str) else chunk
+
+
+def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+    """The first `size` bytes or more, unless there are fewer; and all the chunks again."""
+    head = b""
+    for chunk in chunks:
+        head += chunk
+        if len(head) >= size:
+            break
+    return head, chain([head], chunks)
+
+
+def gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    inflater = zlib.decompressobj(31)
+    packed = unpacked = 0
+    for chunk in chunks:
+        if not chunk:
+            yield chunk
+        packed += len(chunk)
+        more = bool(chunk)
+        while more:
+            if inflater.eof:  # Members may follow each other, as after `cat a.gz b.gz`.
+                if not (chunk := chunk.lstrip(b"\0")):
+                    break
+                inflater = zlib.decompressobj(31)
+            try:
+                out = inflater.decompress(chunk, CHUNK)
+            except zlib.error:
+                raise InputError("the gzip data is damaged; get a good copy") from None
+            chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+            more = bool(chunk) or len(out) == CHUNK
+            unpacked += len(out)
+            if unpacked > limits.GZIP_GRACE_BYTES + limits.GZIP_RATIO * (packed - len(chunk)):
+                raise InputError(
+                    f"the gzip data grows more than the limit of {limits.GZIP_RATIO} times; "
+                    "if you trust it, unpack it first"
+                )
+            if out:
+                yield out
+    if not inflater.eof:
+        raise InputError("the gzip data is cut short; get a complete copy")
+
+
+def decode(chunks: Iterator[bytes], head: bytes) -> Iterator[str]:
+    """Bytes that are not UTF-8 pass as surrogates, so that only the memo that holds them is refused."""
+    encoding = text.marked_encoding(head) or text.unmarked_utf16(head) or "utf-8"
+    errors = "surrogateescape" if encoding.startswith("utf-8") else "surrogatepass"
+    decoder = codecs.getincrementaldecoder(encoding)(errors)
+    try:
+        for chunk in chunks:
+            if (decoded := decoder.decode(chunk)) or not chunk:
+                yield decoded
+        yield decoder.decode(b"", True)
+    except UnicodeError:
+        raise InputError(f"it starts as {encoding.upper()} and does not go on so; save it as UTF-8") from None
+
+
+def pump(
+    chunks: Iterator[AnyStr], parse: Callable[[AnyStr, bool], tuple[list[Item], int]], held: AnyStr
+) -> Batches:
+    """Feed a parser, which returns its items and how much it used. The flag tells it that input has ended."""
+    wanted, fresh = 0, False
+    failure = None
+    try:
+        for chunk in chunks:
+            held += chunk
+            fresh = fresh or bool(chunk)
+            # Waiting for twice as much keeps one long item from being parsed over and over.
+            if fresh and (len(held) >= wanted or not chunk):
+                items, used = parse(held, False)
+                held, fresh = held[used:], False
+                wanted = 2 * len(held)
+                if items:
+                    yield items
+            if not chunk:
+                yield []
+    except InputError as error:  # What came before the break is still reported.
+        failure = error
+    if items := parse(held, True)[0]:
+        yield items
+    if failure:
+        raise failure
