@@ -1,0 +1,1 @@
+"""Many memos: batches, workers and reports."""
