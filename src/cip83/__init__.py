@@ -1,0 +1,113 @@
+"""Cardano transaction memos: CIP-20, and CIP-83 for encryption.
+
+Each name is imported when it is first used, so that a command starts fast.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from cip83.errors import (
+    AttachError,
+    Cip83Error,
+    DefaultPassphraseWarning,
+    InputError,
+    LockedError,
+    MalformedError,
+    NoMemoError,
+    ProviderError,
+    UnsupportedModeError,
+    UsageError,
+    VerificationError,
+)
+from cip83.problems import Problem
+
+_HOMES = {
+    "api.attaching": ("attach", "attach_to_transaction"),
+    "api.keys": ("generate_key", "public_key"),
+    "api.proofs": ("disclose", "verify"),
+    "api.reading": ("Report", "decrypt", "inspect", "validate"),
+    "api.scanning": ("scan",),
+    "api.writing": ("encrypt", "serialize"),
+    "cardano.attach": ("Attached",),
+    "cardano.fees": ("FeeParameters",),
+    "memo.inspection": ("Inspection",),
+    "memo.proofs": ("Verified",),
+    "memo.reading": ("Memo",),
+    "modes.protocol": ("Mode", "Opened", "Secrets"),
+    "scanning.results": ("Result",),
+    "sources.providers.blockfrost": ("Blockfrost",),
+    "sources.providers.dbsync": ("DbSync",),
+    "sources.providers.koios": ("Koios",),
+}
+
+if TYPE_CHECKING:
+    from cip83.api.attaching import attach, attach_to_transaction
+    from cip83.api.keys import generate_key, public_key
+    from cip83.api.proofs import disclose, verify
+    from cip83.api.reading import Report, decrypt, inspect, validate
+    from cip83.api.scanning import scan
+    from cip83.api.writing import encrypt, serialize
+    from cip83.cardano.attach import Attached
+    from cip83.cardano.fees import FeeParameters
+    from cip83.memo.inspection import Inspection
+    from cip83.memo.proofs import Verified
+    from cip83.memo.reading import Memo
+    from cip83.modes.protocol import Mode, Opened, Secrets
+    from cip83.scanning.results import Result
+    from cip83.sources.providers.blockfrost import Blockfrost
+    from cip83.sources.providers.dbsync import DbSync
+    from cip83.sources.providers.koios import Koios
+else:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"cip83.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'cip83' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+__all__ = [
+    "AttachError",
+    "Attached",
+    "Blockfrost",
+    "Cip83Error",
+    "DbSync",
+    "DefaultPassphraseWarning",
+    "FeeParameters",
+    "InputError",
+    "Inspection",
+    "Koios",
+    "LockedError",
+    "MalformedError",
+    "Memo",
+    "Mode",
+    "NoMemoError",
+    "Opened",
+    "Problem",
+    "ProviderError",
+    "Report",
+    "Result",
+    "Secrets",
+    "UnsupportedModeError",
+    "UsageError",
+    "VerificationError",
+    "Verified",
+    "attach",
+    "attach_to_transaction",
+    "decrypt",
+    "disclose",
+    "encrypt",
+    "generate_key",
+    "inspect",
+    "public_key",
+    "scan",
+    "serialize",
+    "validate",
+    "verify",
+]

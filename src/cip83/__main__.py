@@ -1,0 +1,3 @@
+from cip83.cli import run
+
+run()

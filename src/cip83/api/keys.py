@@ -1,0 +1,117 @@
+"""Making keys, and loading a key for the use that it is put to."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from cip83 import limits
+from cip83.cardano import builder
+from cip83.cardano.key_files import Key, PrivateKey, parse_key
+from cip83.errors import UsageError
+from cip83.files import read_file
+from cip83.formats import text
+from cip83.formats.components import (
+    AgreementPrivateKey,
+    AgreementPublicKey,
+    PrivateKeyBase,
+    PrivateKeys,
+    PublicKeys,
+    SigningPrivateKey,
+    SigningPublicKey,
+    SymmetricKey,
+)
+
+if TYPE_CHECKING:
+    from cip83.api.secrets import KeyLike
+
+
+def load(given: KeyLike, name: str = "the key") -> Key:
+    if isinstance(given, PrivateKeyBase):
+        return given.private_keys()
+    if isinstance(given, Key):
+        return given
+    if isinstance(given, os.PathLike):
+        # The path is not shown until it proves to be a file: it may be a key that was pasted in its place.
+        content = read_file(given, limits.SMALL_FILE_BYTES, f"the file of {name}")
+        return parse_key(text.decode(content, os.fspath(given)), os.fspath(given))
+    if isinstance(given, bytes | bytearray):
+        raw = len(given) == 32
+        return SymmetricKey(bytes(given)) if raw else parse_key(text.decode(bytes(given), name), name)
+    if builder.is_pycardano(given):
+        given = given.to_json() if hasattr(given, "to_json") else str(given)
+    if not isinstance(given, str):
+        raise UsageError(f"{name} must be a path object, a key's text, 32 bytes or a key object")
+    return parse_key(given, name)
+
+
+def _refuse_symmetric_or_private(key: Key, use: str) -> None:
+    if isinstance(key, SymmetricKey):
+        raise UsageError(
+            f"{use} needs a public key as a UR, in bech32 or in cardano-cli's file; bare hex is taken as a "
+            "symmetric key, which goes after --key"
+        )
+    if isinstance(key, PrivateKey):
+        raise UsageError(f"{use} needs a public key, and this one is private; `cip83 pubkey` gives it")
+
+
+def recipient(given: KeyLike) -> AgreementPublicKey:
+    key = load(given, "the recipient")
+    _refuse_symmetric_or_private(key, "a recipient")
+    found = key.agreement if isinstance(key, PublicKeys) else key
+    if not isinstance(found, AgreementPublicKey):
+        raise UsageError("this key only checks signatures; ask its owner for the output of `cip83 pubkey`")
+    return AgreementPublicKey(found.data)
+
+
+def verifying_key(given: KeyLike) -> SigningPublicKey:
+    key = load(given, "the signer")
+    _refuse_symmetric_or_private(key, "checking a signature")
+    found = key.signing if isinstance(key, PublicKeys) else key
+    if not isinstance(found, SigningPublicKey):
+        raise UsageError("this key only receives memos; ask its owner for the output of `cip83 pubkey`")
+    return found
+
+
+def signing_key(given: KeyLike) -> SigningPrivateKey:
+    key = load(given, "the signing key")
+    found = key.signing if isinstance(key, PrivateKeys) else key
+    if not isinstance(found, SigningPrivateKey):
+        raise UsageError("signing needs a private key that can sign; `cip83 keygen` makes one")
+    return found
+
+
+def symmetric_key(given: KeyLike) -> SymmetricKey:
+    key = load(given)
+    if not isinstance(key, SymmetricKey):
+        raise UsageError(
+            "when encrypting, --key takes a symmetric key; for a recipient, give --to a public key"
+        )
+    return SymmetricKey(key.data)
+
+
+def opening_keys(
+    given: Iterable[KeyLike],
+) -> tuple[tuple[SymmetricKey, ...], tuple[AgreementPrivateKey, ...]]:
+    keys = [key.agreement if isinstance(key, PrivateKeys) else key for key in map(load, given)]
+    if not all(isinstance(key, SymmetricKey | AgreementPrivateKey) for key in keys):
+        raise UsageError("a public key, or one that only signs, opens nothing; give the private key")
+    return (
+        tuple(key for key in keys if isinstance(key, SymmetricKey)),
+        tuple(key for key in keys if isinstance(key, AgreementPrivateKey)),
+    )
+
+
+def generate_key(*, symmetric: bool = False) -> str:
+    """A new secret key as a UR: Ed25519 and X25519 keys, or with `symmetric` 32 shared bytes."""
+    key = SymmetricKey.generate() if symmetric else PrivateKeyBase.generate().private_keys("ed25519")
+    return key.to_ur()
+
+
+def public_key(key: KeyLike) -> str:
+    """The UR to give to those who write to you, or check your signature. Raises InputError or UsageError."""
+    found = load(key)
+    if isinstance(found, SymmetricKey):
+        raise UsageError("a symmetric key has no public part; share the key itself, in secret")
+    return (found.public_key() if isinstance(found, PrivateKey) else found).to_ur()

@@ -1,0 +1,58 @@
+"""Signatures and disclosure, for `envelope` memos."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from cip83 import limits
+from cip83.api import keys, secrets
+from cip83.api.reading import label_of
+from cip83.errors import InputError, MalformedError, UsageError
+from cip83.files import read_file
+from cip83.formats import text
+from cip83.formats.envelope import Envelope
+from cip83.memo import proofs
+from cip83.memo.proofs import Verified
+from cip83.sources import document
+
+if TYPE_CHECKING:
+    from cip83.api.secrets import KeyLike, Keys, Passphrases
+
+
+def disclose(source: Any, lines: Iterable[int], *, passphrase: Passphrases = None, key: Keys = None) -> str:
+    """A proof, as a UR, that shows these lines (from 1) of the memo and hides the others."""
+    given = secrets.for_reading(passphrase, key)
+    return proofs.disclose(label_of(document.one_memo(source)), given, set(lines)).to_ur()
+
+
+def _proof(given: str | bytes | os.PathLike[str]) -> Envelope:
+    content = read_file(given, limits.SMALL_FILE_BYTES) if isinstance(given, os.PathLike) else given
+    try:
+        return Envelope.from_ur(content if isinstance(content, str) else text.decode(content, "the proof"))
+    except MalformedError as error:
+        raise InputError(f"the proof is not what `cip83 disclose` writes: {error}") from None
+
+
+def verify(
+    source: Any,
+    *,
+    signer: KeyLike | None = None,
+    proof: str | bytes | os.PathLike[str] | None = None,
+    passphrase: Passphrases = None,
+    key: Keys = None,
+) -> Verified:
+    """Check that `signer` wrote the memo, or that `proof` belongs to it, or both. A proof needs no secret.
+
+    Raises VerificationError if the check fails, and otherwise what `decrypt` raises.
+    """
+    given = secrets.for_reading(passphrase, key)
+    public = None if signer is None else keys.verifying_key(signer)
+    if proof is not None:
+        if given.kinds():
+            raise UsageError("a proof is checked without a secret; leave out the key or passphrase")
+        return proofs.verify_proof(label_of(document.one_memo(source)), _proof(proof), public)
+    if public is None:
+        raise UsageError("there is nothing to check; give a signer (--signer) or a proof (--proof)")
+    return proofs.verify_signer(label_of(document.one_memo(source)), given, public)

@@ -1,0 +1,92 @@
+"""Reading one memo.
+
+Each `source` is metadata as a dict, JSON text, CBOR as bytes or hex, a transaction, a provider's reply,
+pasted base64, a UR, an object of pycardano, or a path object that leads to any of these.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from cip83.api import secrets
+from cip83.cardano.fees import FeeParameters
+from cip83.errors import InputError, NoMemoError
+from cip83.memo import inspection, reading, validation
+from cip83.memo.inspection import Inspection
+from cip83.memo.reading import Memo
+from cip83.memo.validation import Label
+from cip83.problems import Problem, error, errors_in
+from cip83.sources import document
+from cip83.sources.records import Record
+
+if TYPE_CHECKING:
+    from cip83.api.secrets import Keys, Passphrases
+    from cip83.modes.protocol import Secrets
+
+
+@dataclass(frozen=True)
+class Report:
+    problems: tuple[Problem, ...]
+
+    @property
+    def valid(self) -> bool:
+        """True if there are only warnings, or nothing."""
+        return not errors_in(self.problems)
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+def label_of(record: Record) -> Label:
+    return validation.read_label(record.labels) or Label(problems=[validation.NO_MEMO])
+
+
+def _around(record: Record) -> list[Problem]:
+    return [*validation.check_surroundings(record.labels), *record.all_problems()]
+
+
+def open_record(record: Record, given: Secrets, strict: bool) -> Memo:
+    return reading.decrypt(label_of(record), given, _around(record), strict)
+
+
+def decrypt(source: Any, *, passphrase: Passphrases = None, key: Keys = None, strict: bool = False) -> Memo:
+    """The memo in `source`. `passphrase` and `key` are one or several; with neither, the default is tried.
+
+    An ill-formed memo gives what is readable and lists its problems, unless `strict` is set.
+    Raises LockedError if no secret opens it, MalformedError (NoMemoError, UnsupportedModeError) if none
+    could, and InputError if `source` cannot be read.
+    """
+    given = secrets.for_reading(passphrase, key)
+    return open_record(document.one_memo(source), given, strict)
+
+
+def _problems_of(record: Record, name_it: bool) -> Iterable[Problem]:
+    problems = [*label_of(record).problems, *_around(record)] if record.available else record.problems
+    name = record.tx_hash or record.place
+    return [replace(p, path=f"{name} {p.path}".rstrip()) for p in problems] if name_it else problems
+
+
+def validate(source: Any) -> Report:
+    """Everything that is wrong with the memos in `source`, found without a secret. It never raises.
+
+    Input that cannot be read at all gives one problem, with the code "unreadable".
+    """
+    try:
+        records = document.memos(source)
+    except NoMemoError as failure:
+        return Report(failure.problems)
+    except InputError as failure:
+        return Report((error("unreadable", "", str(failure)),))
+    found = (problem for record in records for problem in _problems_of(record, len(records) > 1))
+    return Report(tuple(validation.capped(found)))
+
+
+def inspect_record(record: Record, parameters: FeeParameters | None) -> Inspection:
+    return inspection.inspect(record.labels, label_of(record), _around(record), parameters or FeeParameters())
+
+
+def inspect(source: Any, *, parameters: FeeParameters | None = None) -> Inspection:
+    """A memo's mode, structure, size and fee, without a secret. Raises NoMemoError or InputError."""
+    return inspect_record(document.one_memo(source), parameters)

@@ -1,0 +1,72 @@
+"""The `cip83` command. Each subcommand has a file, which is loaded only when it runs."""
+
+from __future__ import annotations
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from cip83.cli import terminal
+from cip83.errors import AttachError, Cip83Error, LockedError, MalformedError, VerificationError
+from cip83.files import reason
+
+_COMMANDS = (
+    *("encrypt", "decrypt", "validate", "inspect", "attach", "scan"),
+    *("keygen", "pubkey", "disclose", "verify", "modes", "check-openssl"),
+)
+#: What a shell reports for a command that SIGINT or SIGPIPE ended.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = import_module(f"cip83.cli.{cmd_name.replace('-', '_')}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> None:
+        """Every failure ends here, as a message and an exit status."""
+        try:
+            super().invoke(ctx)
+        except Cip83Error as error:
+            terminal.fail(error)
+            failed_check = isinstance(error, MalformedError | VerificationError | AttachError)
+            ctx.exit(3 if isinstance(error, LockedError) else 1 if failed_check else 2)
+        except BrokenPipeError:
+            _abandon_stdout()
+            ctx.exit(_PIPE_CLOSED)
+        except OSError as error:
+            _abandon_stdout()
+            terminal.say(f"error: cannot write the output: {reason(error)}")
+            ctx.exit(2)
+        except (KeyboardInterrupt, click.Abort):
+            ctx.exit(_INTERRUPTED)
+
+
+def _abandon_stdout() -> None:
+    """Python would try to flush it once more as it exits, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=terminal.example('cip83 encrypt "Invoice 42" | cip83 decrypt'),
+)
+@click.version_option(package_name="cip83", message="cip83 %(version)s")
+def main() -> None:
+    """Cardano transaction memos: metadata label 674, as in CIP-20 and CIP-83.
+
+    Exit status: 0 done; 1 ill-formed or no memo, or a failed check; 2 wrong call or unreadable input;
+    3 no given secret opens it.
+    """
+
+
+def run() -> None:
+    main(prog_name="cip83")

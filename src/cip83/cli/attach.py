@@ -1,0 +1,46 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from cip83.api.attaching import attach_to_transaction, transaction_file
+from cip83.cli import fee_options, terminal
+
+
+@click.command(
+    epilog=terminal.example("cip83 attach tx.json --memo memo.json --pay-from-output 1 -o tx.memo.json")
+)
+@click.argument("tx", type=terminal.FILE, required=False)
+@click.option("--memo", required=True, type=terminal.FILE, metavar="FILE", help="What `cip83 encrypt` wrote.")
+@click.option(
+    "--pay-from-output", type=click.IntRange(0), metavar="N", help="Output N, from 0, pays the added fee."
+)
+@click.option("--change-address", metavar="A", help="The one output to this address pays it.")
+@click.option("--keep-fee", is_flag=True, help="Nobody pays: the fee already covers the memo.")
+@click.option("--replace", is_flag=True, help="Overwrite a label that is already there.")
+@click.option("--drop-signatures", is_flag=True, help="Remove signatures, which the memo would void.")
+@click.option(
+    "--signers", type=click.IntRange(0), metavar="N", help="How many keys will sign, for the size check."
+)
+@fee_options.option
+@terminal.output_option
+def command(
+    tx: str | None, memo: str, parameters_file: str | None, output: str | None, **choices: Any
+) -> None:
+    """Put a memo into a transaction that is already built.
+
+    TX is hex, binary or a text envelope, and comes out in the same form, ready to sign. Say who pays with
+    one of --pay-from-output, --change-address and --keep-fee.
+    """
+    terminal.check_output(output, tx, memo, parameters_file)
+    parameters = fee_options.load(parameters_file)
+    metadata, content = terminal.read_input(memo), terminal.read_input(tx)
+    result = attach_to_transaction(content, metadata, parameters=parameters, **choices)
+    form = transaction_file(content)
+    terminal.write(form.render(result.cbor), output, binary=not form.is_text)
+    terminal.say(f"id:   {result.tx_id}")
+    terminal.say(f"size: {result.size:,} bytes unsigned ({result.added_bytes:+,})")
+    terminal.say(f"fee:  {result.fee:,} lovelace ({result.fee_change:+,})")
+    for warning in result.warnings:
+        terminal.warn(warning)

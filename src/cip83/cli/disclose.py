@@ -1,0 +1,33 @@
+from __future__ import annotations
+
+import click
+
+import cip83
+from cip83.cli import secret_options, terminal
+
+
+@click.command(
+    epilog=terminal.example(
+        'cip83 encrypt "Invoice 42" "Home address" --mode envelope --to shop.pub -o order.json',
+        "cip83 disclose order.json --key shop.key --line 1 -o proof.ur",
+    )
+)
+@click.argument("memo", type=terminal.FILE, required=False)
+@secret_options.reading_options
+@click.option("--line", "lines", type=int, multiple=True, required=True, metavar="N", help="From 1. Repeats.")
+@terminal.output_option
+def command(
+    memo: str | None,
+    sources: tuple[str, ...],
+    keys: tuple[str, ...],
+    lines: tuple[int, ...],
+    output: str | None,
+) -> None:
+    """Prove some lines of an envelope memo, and hide the rest.
+
+    Lines count as `cip83 decrypt` prints them. Anyone can check the proof with `cip83 verify --proof`.
+    """
+    terminal.check_output(output, memo, *keys, *secret_options.files_of(sources))
+    passphrases, key_files = secret_options.passphrases(sources), [*map(secret_options.key_file, keys)]
+    proof = cip83.disclose(terminal.read_input(memo), lines, passphrase=passphrases, key=key_files)
+    terminal.write(f"{proof}\n".encode(), output)

@@ -1,0 +1,38 @@
+from __future__ import annotations
+
+import click
+
+from cip83.api.reading import inspect_record
+from cip83.cli import fee_options, terminal
+from cip83.sources import document
+
+
+@click.command(epilog=terminal.example("cip83 inspect memo.json"))
+@click.argument("file", type=terminal.FILE, required=False)
+@terminal.json_option
+@fee_options.option
+def command(file: str | None, as_json: bool, parameters_file: str | None) -> None:
+    """Show a memo's mode, structure, size and fee, without a secret.
+
+    It also shows any Gordian Envelope as a tree, and the headers and recipients of any COSE message.
+    """
+    parameters = fee_options.load(parameters_file)
+    record = document.one_memo(terminal.read_input(file))
+    found = inspect_record(record, parameters)
+    # A signed COSE message, say, is no memo, and whoever gave it bare did not claim that it was.
+    no_memo = record.bare and bool(found.structure) and not found.valid
+    if as_json:
+        terminal.print_json(found.to_dict())
+    else:
+        facts = {
+            "mode": f"{found.mode or 'none'}{'' if found.standard else ' (not in CIP-83)'}",
+            "valid": "yes" if found.valid else "not as a memo" if no_memo else "no",
+            "size": f"{found.size:,} bytes, with {found.strings:,} string(s) in msg",
+            "adds": f"{found.added_bytes:,} bytes and {found.added_fee:,} lovelace to a transaction",
+        }
+        problems = [f"{problem.severity}: {problem}" for problem in found.problems]
+        lines = [f"{name + ':':7}{fact}" for name, fact in facts.items()]
+        terminal.print_lines(
+            lines + [line for part in (found.structure, problems) if part for line in ("", *part)]
+        )
+    click.get_current_context().exit(0 if found.valid or no_memo else 1)

@@ -1,0 +1,116 @@
+"""Results go to stdout or a file, and everything else to stderr. A stranger's text is escaped on the way."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO
+
+import click
+
+from cip83 import files, limits
+from cip83.errors import Cip83Error, InputError, MalformedError, UsageError
+from cip83.formats.text import escape, escape_json
+from cip83.problems import Problem
+
+#: Not checked here, so that our own messages explain what is wrong. The type gives shell completion.
+FILE = click.Path(allow_dash=True, readable=False)
+output_option = click.option(
+    "-o", "--output", type=FILE, metavar="FILE", help="Write here instead of stdout."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def example(*commands: str) -> str:
+    """The end of a command's help. The tests run each one."""
+    return "\b\nExample:\n" + "\n".join(f"  {command}" for command in commands)
+
+
+def say(message: str) -> None:
+    click.echo(escape(message), err=True)
+
+
+def warn(message: str | Problem) -> None:
+    say(f"warning: {message}")
+
+
+def fail(error: Cip83Error) -> None:
+    several = isinstance(error, MalformedError) and len(error.problems) > 1
+    for message in error.problems if several and isinstance(error, MalformedError) else [error]:
+        say(f"error: {message}")
+
+
+def is_terminal(stream: Any) -> bool:
+    return stream is not None and bool(stream.isatty())
+
+
+def stdin() -> BinaryIO:
+    """Standard input, which one command can read only once."""
+    claimed = click.get_current_context().meta
+    if claimed.get("stdin"):
+        raise UsageError("stdin can be read only once; give one of the two as a file")
+    if sys.stdin is None:
+        raise InputError("stdin is closed; name a file")
+    claimed["stdin"] = True
+    return sys.stdin.buffer
+
+
+def read_input(path: str | None) -> bytes:
+    if path not in (None, "-"):
+        return files.read_file(path or "", limits.DOCUMENT_BYTES)
+    stream = stdin()
+    if is_terminal(stream):
+        say("Reading from the keyboard; end with Ctrl-D (on Windows, Ctrl-Z and Enter).")
+    try:
+        return files.read_limited(stream, "stdin", limits.DOCUMENT_BYTES)
+    except OSError as error:
+        raise InputError(f"cannot read stdin: {files.reason(error)}") from None
+
+
+def check_output(path: str | None, *inputs: str | None) -> None:
+    """Refuse to write over an input, or over any file that holds a key."""
+    if path is None or not os.path.isfile(path):
+        return
+    if any(other and os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
+        raise UsageError(f"{path} is also an input, which would be lost; choose another name for the output")
+    if os.path.getsize(path) < 4 * limits.KIB and os.access(path, os.R_OK):
+        from cip83.cardano.key_files import holds_secret
+
+        if holds_secret(files.read_file(path, limits.SMALL_FILE_BYTES)):
+            raise UsageError(f"{path} holds a key, which is never overwritten; choose another name")
+
+
+@contextmanager
+def output_stream(path: str | None, append: bool = False) -> Iterator[BinaryIO]:
+    """A file is replaced only if the block ends without an error."""
+    if path is None or path == "-":
+        if sys.stdout is None:
+            raise UsageError("stdout is closed; give -o FILE")
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    try:
+        with open(path, "ab") if append else files.replacing(path) as stream:
+            yield stream
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {files.reason(error)}") from None
+
+
+def write(data: bytes, path: str | None = None, *, binary: bool = False) -> None:
+    if binary and path in (None, "-") and is_terminal(sys.stdout):
+        raise UsageError("binary output would garble the terminal; give -o FILE, or pipe it")
+    with output_stream(path) as stream:
+        stream.write(data)
+
+
+def print_lines(lines: Iterable[str], *, raw: bool = False) -> None:
+    write("".join(f"{line if raw else escape(line)}\n" for line in lines).encode("utf-8", "replace"))
+
+
+def print_json(value: Any) -> None:
+    print_lines([escape_json(json.dumps(value, ensure_ascii=False))], raw=True)
