@@ -19,6 +19,14 @@ _START = re.compile(
     rb"(?:\x82(?P<era>[\x00-\x17]))?"
     rb"(?:(?P<byron>\x83\x85[\x00-\x1b])|[\x82-\x88\x9f]\x82(?P<fields>[\x8a-\x97])[\x00-\x1b])"
 )
+_UINT = rb"(?:[\x00-\x17]|\x18.|\x19..|\x1a.{4}|\x1b.{8})"
+# A whole header from Babbage on: height, slot, three hashes and keys, the VRF result, the body's size and
+# hash, the operational certificate, the protocol version and the signature.
+_PRAOS_HEADER = re.compile(
+    rb"\x82[\x06\x07]\x85\x82\x8aU{2}(?:\x58\x20.{32}){3}\x82\x58\x40.{64}\x58\x50.{80}(U)\x58\x20.{32}"
+    rb"\x84\x58\x20.{32}U{2}\x58\x40.{64}\x82U{2}\x59\x01\xc0.{448}".replace(b"U", _UINT),
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,7 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
         raise later_era("block")
     header = (at + 1, cbor.skip(data, at + 1))
     bodies, after = cbor.children(data, header[1])
-    auxiliary_at = cbor.skip(data, after)
-    auxiliary = cbor.fields(data, auxiliary_at)
-    end = cbor.skip(data, auxiliary_at) if data[auxiliary_at] != 0xA0 else auxiliary_at + 1
+    auxiliary, end = cbor.fields_and_end(data, cbor.skip(data, after))
     failed: list[Span] = []
     if data[at] == 0x85:
         failed, end = cbor.children(data, end)
@@ -71,14 +77,12 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
 
 
 def claimed_end(data: bytes, pos: int) -> int | None:
-    """Where the block at `pos` ends by the body size in its header, if another block starts there.
-
-    This passes over a block without reading its transactions.
-    """
-    if not WRAPPED_START.match(data, pos):
+    """Where a wrapped block ends by the size in its header, which spares reading its transactions."""
+    if header := _PRAOS_HEADER.match(data, pos):
+        return header.end() + cbor.uint(data, header.start(1))
+    if not WRAPPED_START.match(data, pos) or data[pos + 4] != 0x8F:
         return None
     at = pos + 5
-    for _ in range(6 if data[pos + 4] == 0x8A else 7):
+    for _ in range(7):  # Up to Alonzo, the size is the header's eighth field.
         at = cbor.skip(data, at)
-    end = cbor.skip(data, pos + 3) + cbor.head(data, at)[1]
-    return end if end < len(data) and WRAPPED_START.match(data, end) else None
+    return cbor.skip(data, pos + 3) + cbor.head(data, at)[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -69,4 +70,9 @@ def main() -> None:
 
 
 def run() -> None:
-    main(prog_name="cip83")
+    # A command makes hardly any cycles, and looking for them takes a tenth of its time, at exit too.
+    gc.set_threshold(50_000)
+    try:
+        main(prog_name="cip83")
+    finally:
+        gc.freeze()

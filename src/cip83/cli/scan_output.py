@@ -13,7 +13,7 @@ from typing import BinaryIO
 from cip83.cli import terminal
 from cip83.cli.progress import Progress
 from cip83.scanning.engine import Output
-from cip83.scanning.reports import Report, jsonl, page, spreadsheet, table
+from cip83.scanning.reports import Report
 from cip83.scanning.results import STATUSES, Result
 from cip83.sources.records import Checkpoint, Notice
 
@@ -24,9 +24,22 @@ _WIDE = 155
 
 
 def _report(form: str, stream: BinaryIO) -> Report:
-    if form == "table":
-        return table.Table(narrow=stream.isatty() and shutil.get_terminal_size().columns < _WIDE)
-    return jsonl.JsonLines() if form == "jsonl" else spreadsheet.Csv() if form == "csv" else page.Page()
+    """Only the report that is used is imported."""
+    if form == "jsonl":
+        from cip83.scanning.reports.jsonl import JsonLines
+
+        return JsonLines()
+    if form == "csv":
+        from cip83.scanning.reports.spreadsheet import Csv
+
+        return Csv()
+    if form == "html":
+        from cip83.scanning.reports.page import Page
+
+        return Page()
+    from cip83.scanning.reports.table import Table
+
+    return Table(narrow=stream.isatty() and shutil.get_terminal_size().columns < _WIDE)
 
 
 class Sink:

@@ -8,10 +8,9 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Any
-
-import cbor2
 
 from cip83 import limits
 from cip83.errors import MalformedError, UsageError
@@ -49,6 +48,14 @@ class Raw:
 class Truncated(MalformedError):
     def __init__(self, message: str = "the CBOR ends in the middle of an item; get a complete copy") -> None:
         super().__init__(message)
+
+
+@cache
+def _cbor2() -> Any:
+    """Imported on first use: writing JSON and scanning need none of it."""
+    import cbor2
+
+    return cbor2
 
 
 def make_map(pairs: list[tuple[Any, Any]]) -> dict[Any, Any] | Pairs:
@@ -108,7 +115,7 @@ def skip(data: bytes, pos: int = 0) -> int:
                 if size := sizes[first]:
                     pos += size
                     due -= 1
-                elif first == 0x58:
+                elif first == 0x58 or first == 0x78:
                     pos += 2 + data[pos + 1]
                     due -= 1
                 elif 0x80 <= first < 0x98:
@@ -119,6 +126,11 @@ def skip(data: bytes, pos: int = 0) -> int:
                     due += 2 * first - 0x141
                 elif first == 0xD8:
                     pos += 2
+                elif first == 0xD9:
+                    pos += 3
+                elif first == 0x59:
+                    pos += 3 + (data[pos + 1] << 8 | data[pos + 2])
+                    due -= 1
                 else:
                     major, count, pos = head(data, pos)
                     if count < 0:
@@ -167,11 +179,15 @@ def children(data: bytes, pos: int, major: int = ARRAY) -> tuple[list[Span], int
 
 def fields(data: bytes, pos: int = 0) -> dict[int, Span]:
     """The span of each value in a map whose keys are distinct unsigned integers."""
-    spans, _ = children(data, pos, MAP)
+    return fields_and_end(data, pos)[0]
+
+
+def fields_and_end(data: bytes, pos: int) -> tuple[dict[int, Span], int]:
+    spans, end = children(data, pos, MAP)
     found = {uint(data, key[0]): value for key, value in zip(spans[::2], spans[1::2], strict=True)}
     if 2 * len(found) != len(spans):
         raise MalformedError(f"the CBOR map at byte {pos} repeats a key")
-    return found
+    return found, end
 
 
 def uint(data: bytes, pos: int) -> int:
@@ -229,7 +245,7 @@ def decode(data: bytes, *, nesting: int = limits.STRUCTURE_NESTING, text_errors:
                 if data[start] == 0xF8 and argument < 32:
                     raise _bad(start)
                 plain = 0xF4 <= data[start] <= 0xF6 or data[start] > 0xF8
-                value = cbor2.loads(data[start:pos]) if plain else Raw(data[start:pos])
+                value = _cbor2().loads(data[start:pos]) if plain else Raw(data[start:pos])
             elif due := 1 if major == TAG else argument * (2 if major == MAP else 1):
                 if len(stack) >= nesting:
                     raise _too_deep(nesting)
@@ -268,7 +284,7 @@ def _scalar(value: Any, deterministic: bool) -> bytes:
     if value is not None and not isinstance(value, int | float | str | bytes):
         raise UsageError(f"a {type(value).__name__} cannot be written as CBOR")
     try:
-        return cbor2.dumps(value, canonical=True)
+        return bytes(_cbor2().dumps(value, canonical=True))
     except UnicodeEncodeError:
         raise UsageError("text with an unpaired surrogate cannot be written as UTF-8") from None
 

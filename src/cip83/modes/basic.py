@@ -25,7 +25,7 @@ class Basic(PayloadMode):
     summary = "OpenSSL's AES-256-CBC with a passphrase (CIP-83); tampering does not show"
     accepts = ("passphrase",)
     #: A multiple of every kernel's lanes, and about a tenth of a second of work.
-    batch_size = 144
+    batch_size = 128
 
     def parse(self, payload: bytes) -> bytes:
         if not payload.startswith(openssl.MAGIC) and not openssl.MAGIC.startswith(payload):

@@ -2,37 +2,55 @@
 
 from __future__ import annotations
 
+import os
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
-from importlib import metadata
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from cip83.errors import Cip83Error, UnsupportedModeError, UsageError
 from cip83.formats.text import quote
 from cip83.modes.protocol import Mode, Opened, Secrets
 from cip83.problems import Problem
 
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
 GROUP = "cip83.modes"
 #: The modes of CIP-83 itself. Wallets show the others as base64.
 STANDARD = ("plain", "basic")
 
 
+def _own_entry_points() -> str:
+    """The text of our entry_points.txt. Importing importlib.metadata would be a fifth of a command's time."""
+    for folder in sys.path:
+        with suppress(OSError):
+            for name in os.listdir(folder or "."):
+                if name.startswith("cip83-") and name.endswith(".dist-info"):
+                    with open(os.path.join(folder, name, "entry_points.txt"), encoding="utf-8") as listing:
+                        return listing.read()
+    from importlib import metadata
+
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.distribution("cip83").read_text("entry_points.txt") or ""
+    raise UsageError("cip83 finds its modes through its package metadata; install it with pip")
+
+
 @cache
-def _built_in() -> dict[str, metadata.EntryPoint]:
+def _built_in() -> dict[str, str]:
     """Our own entry points. They are asked first, so no plugin can take one of their names."""
-    try:
-        return {
-            point.name: point for point in metadata.distribution("cip83").entry_points.select(group=GROUP)
-        }
-    except metadata.PackageNotFoundError:
-        raise UsageError("cip83 finds its modes through its package metadata; install it with pip") from None
+    section = _own_entry_points().partition(f"[{GROUP}]")[2].partition("[")[0]
+    return dict(re.findall(r"(\S+) *= *(\S+)", section))
 
 
 @cache
-def _plugins() -> dict[str, list[metadata.EntryPoint]]:
-    found: dict[str, list[metadata.EntryPoint]] = {}
+def _plugins() -> dict[str, list[EntryPoint]]:
+    from importlib import metadata
+
+    found: dict[str, list[EntryPoint]] = {}
     for point in metadata.entry_points(group=GROUP):
         if point.name not in _built_in() and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", point.name):
             found.setdefault(point.name, []).append(point)
@@ -54,7 +72,7 @@ def _unsupported(message: str) -> UnsupportedModeError:
 class _Guarded(Mode):
     """A third party's mode, whose faults must not become ours."""
 
-    def __init__(self, name: str, point: metadata.EntryPoint) -> None:
+    def __init__(self, name: str, point: EntryPoint) -> None:
         self._name = name
         with self._guard():
             self._mode = point.load()()
@@ -111,7 +129,8 @@ class _Guarded(Mode):
 @cache
 def _load(name: str) -> Mode:
     if name in _built_in():
-        mode: Mode = _built_in()[name].load()()
+        module, _, attribute = _built_in()[name].partition(":")
+        mode: Mode = getattr(import_module(module), attribute)()
         return mode
     points = _plugins()[name]
     if len({point.value for point in points}) > 1:

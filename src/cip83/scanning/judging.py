@@ -13,7 +13,7 @@ from cip83.modes import registry
 from cip83.modes.protocol import Opened, Secrets
 from cip83.problems import Problem, error, errors_in, warning
 from cip83.scanning.results import Result, Status
-from cip83.sources.records import Record
+from cip83.sources.records import FLAGS, Record
 
 _NEEDS_A_LOOK = (SALTED, "0x")
 
@@ -21,7 +21,7 @@ _NEEDS_A_LOOK = (SALTED, "0x")
 def ordinary(record: Record) -> Result | None:
     """The result for a plain memo with nothing to remark on, which most are. It spares them `judge`."""
     labels = record.labels
-    if type(labels) is not dict or record.problems or record.context:
+    if type(labels) is not dict or record.problems:
         return None
     value = labels.get(LABEL)
     if type(value) is not dict or len(value) != 1 or type(msg := value.get("msg")) is not list or not msg:
@@ -32,7 +32,11 @@ def ordinary(record: Record) -> Result | None:
                 return None
     except (AttributeError, UnicodeEncodeError):
         return None
-    return Result(record.tx_hash, "plain", "plain", msg, (), record.place)
+    if record.context is None:
+        return Result(record.tx_hash, "plain", "plain", msg, (), record.place)
+    if FLAGS.keys().isdisjoint(record.context):
+        return Result(record.tx_hash, "plain", "plain", msg, (), record.place, **record.context)
+    return None
 
 
 def _failed(problems: Sequence[Problem], otherwise: Status) -> Status:

@@ -15,8 +15,6 @@ from cip83.sources.streams import pump
 
 
 def _item(data: bytes, pos: int, place: str) -> tuple[Iterable[Item], int]:
-    if (end := block.claimed_end(data, pos)) and not may_hold_memo(data, pos, end):
-        return (), end
     at = Record({}, place)
     if block.starts_block(data, pos):
         try:
@@ -47,6 +45,17 @@ class _Parser:
             offset = self._offset + pos
             place = f"{self._name}, byte {offset}" if offset else self._name
             try:
+                if end := block.claimed_end(data, pos):
+                    # The size is believed only if another block starts where it says.
+                    if (
+                        end < len(data)
+                        and block.WRAPPED_START.match(data, end)
+                        and not may_hold_memo(data, pos, end)
+                    ):
+                        pos = end
+                        continue
+                    if len(data) < end <= pos + limits.CBOR_ITEM_BYTES and not final:
+                        break
                 found, pos = _item(data, pos, place)
                 items += found
             except Cip83Error as error:

@@ -8,14 +8,9 @@ from cip83.cardano import metadata
 from cip83.cardano.metadata import LABEL, values_of
 from cip83.errors import InputError
 from cip83.formats.cbor import Pairs, make_map
-from cip83.problems import error, warning
-from cip83.sources.records import Record
+from cip83.problems import error
+from cip83.sources.records import Record, lines_in
 
-_AMBIGUOUS = warning(
-    "ambiguous-bytes",
-    "674.msg",
-    "in this JSON a line like 0x... may be text or bytes, and it was read as text; the CBOR would tell",
-)
 _UNAVAILABLE = error(
     "metadata-unavailable",
     "674",
@@ -24,18 +19,17 @@ _UNAVAILABLE = error(
 )
 
 
-def _lines(value: Any) -> list[Any]:
-    msg = value.get("msg") if isinstance(value, dict) else None
-    return msg if isinstance(msg, list) else []
-
-
 def lines_as_text(value: Any) -> Any:
     """No-schema JSON in which a line that looks like bytes stays text."""
+    lines = lines_in(value)
+    if {*map(type, lines)} == {str} and (
+        len(value) == 1 or (len(value) == 2 and value.get("enc") == "basic")
+    ):
+        return value  # The usual memo has nothing to convert.
     converted = metadata.from_no_schema(value)
-    if lines := _lines(value):
-        converted["msg"] = [
-            old if isinstance(old, str) else new for old, new in zip(lines, converted["msg"], strict=True)
-        ]
+    if lines:
+        pairs = zip(lines, converted["msg"], strict=True)
+        converted["msg"] = [old if isinstance(old, str) else new for old, new in pairs]
     return converted
 
 
@@ -57,11 +51,7 @@ def from_labels(document: Any, at: Record, *, provider: bool = False) -> Record:
         return at.but(labels=labels, convert=metadata.from_no_schema)
     if memos and memos[-1] is None:
         return at.but(labels=labels, available=False).noting(_UNAVAILABLE)
-    if any(
-        isinstance(line, str) and metadata.reads_as_bytes(line) for memo in memos for line in _lines(memo)
-    ):
-        at = at.noting(_AMBIGUOUS)
-    return at.but(labels=labels, convert=lines_as_text)
+    return at.but(labels=labels, convert=lines_as_text, blurs_bytes=True)
 
 
 def from_provider(value: Any, at: Record) -> Record:

@@ -11,7 +11,6 @@ from typing import AnyStr
 from cip83 import limits
 from cip83.cardano.metadata import LABEL
 from cip83.errors import Cip83Error, InputError
-from cip83.formats import openssl
 from cip83.formats.cbor import Pairs
 from cip83.formats.text import hex_digits, split_lines
 from cip83.memo.validation import SALTED
@@ -57,7 +56,7 @@ def from_pasted(text: str, at: Record) -> Iterator[Item]:
         found = list(cbor_items.from_item(cbor_items.whole_item(data), at))
     except Cip83Error:
         # Whole blocks of noise are most likely OpenSSL's output without its salt.
-        unsalted = data and len(data) % openssl.BLOCK == 0 and not letters.isalpha()
+        unsalted = data and len(data) % 16 == 0 and not letters.isalpha()
         if not (mode := bare.mode_of(data) if data[:1] >= b"\xc0" else None) and not unsalted:
             raise InputError(UNKNOWN) from None
         found = [cbor_items.from_payload(data, mode or "basic", at)]
@@ -120,7 +119,7 @@ def read(chunks: Iterator[bytes], name: str) -> Batches:
         head, chunks = streams.peek(chunks, 8)
         if head.startswith(streams.GZIP):
             head, chunks = streams.peek(streams.gunzip(chunks), 8)
-        if head.startswith(openssl.MAGIC):
+        if bare.mode_of(head) == "basic":
             yield [cbor_items.from_payload(_joined(chunks, b""), "basic", Record({}, name))]
         elif _BINARY.match(head):
             yield from cbor_stream.read(chunks, name)

@@ -8,12 +8,18 @@ from typing import Any
 
 import msgspec
 
-from cip83.cardano.metadata import LABEL, Metadata
+from cip83.cardano.metadata import LABEL, Metadata, reads_as_bytes, values_of
 from cip83.errors import Cip83Error
 from cip83.formats.cbor import make_map
 from cip83.problems import Problem, warning
 
-_FLAGS = {
+_AMBIGUOUS = warning(
+    "ambiguous-bytes",
+    "674.msg",
+    "in this JSON a line like 0x... may be text or bytes, and it was read as text; the CBOR would tell",
+)
+#: The facts of a record's context that are also problems.
+FLAGS = {
     "scripts_failed": warning(
         "scripts-failed",
         "",
@@ -23,7 +29,12 @@ _FLAGS = {
 }
 
 
-class Record(msgspec.Struct):
+def lines_in(value: Any) -> list[Any]:
+    msg = value.get("msg") if isinstance(value, dict) else None
+    return msg if isinstance(msg, list) else []
+
+
+class Record(msgspec.Struct, gc=False):
     """One transaction's metadata, and what its source knows. With no labels it stands for a place."""
 
     labels: Metadata
@@ -34,6 +45,8 @@ class Record(msgspec.Struct):
     convert: Callable[[Any], Any] | None = None
     #: The source does not say that the label is 674.
     label_assumed: bool = False
+    #: The source writes bytes as 0x..., and text that looks the same as it is.
+    blurs_bytes: bool = False
     #: Fields of a scan result: slot, block, block_hash, time, scripts_failed, rolled_back.
     context: dict[str, Any] | None = None
     problems: tuple[Problem, ...] = ()
@@ -53,7 +66,11 @@ class Record(msgspec.Struct):
         return self.but(problems=(*self.problems, problem))
 
     def all_problems(self) -> list[Problem]:
-        return [*self.problems, *(_FLAGS[flag] for flag in self.context or () if flag in _FLAGS)]
+        problems = [*self.problems, *(FLAGS[flag] for flag in self.context or () if flag in FLAGS)]
+        memos = values_of(self.labels, LABEL) if self.blurs_bytes else ()
+        if any(isinstance(line, str) and reads_as_bytes(line) for memo in memos for line in lines_in(memo)):
+            problems.append(_AMBIGUOUS)
+        return problems
 
     @property
     def has_memo(self) -> bool:

@@ -66,7 +66,7 @@ def _ogmios_labels(labels: Row, at: Record) -> Record:
     if "json" not in entry:
         return at
     # Ogmios never writes bytes in its plain JSON, so its text is text.
-    return from_provider(entry["json"], at).but(problems=at.problems)
+    return from_provider(entry["json"], at).but(blurs_bytes=False)
 
 
 def _transaction(row: Row, at: Record, depth: int) -> Items:
@@ -239,14 +239,9 @@ def from_lines(rows: list[Any], prefix: str, first: int) -> list[Item]:
             assumed = value is not None
             if not assumed and type(labels := row.get("metadata")) is dict and len(labels) == 1:
                 value = labels.get("674")
-            if type(value) is dict and type(msg := value.get("msg")) is list and len(tx_hash) == 64:
-                for line in msg:
-                    if type(line) is not str or line[:2] == "0x":
-                        break
-                else:
-                    items.append(
-                        Record({LABEL: value}, f"{prefix}{number}", tx_hash.lower(), lines_as_text, assumed)
-                    )
-                    continue
+            if type(value) is dict and "msg" in value and len(tx_hash) == 64:
+                place = f"{prefix}{number}"
+                items.append(Record({LABEL: value}, place, tx_hash.lower(), lines_as_text, assumed, True))
+                continue
         items += from_value(row, f"{prefix}{number}")
     return items

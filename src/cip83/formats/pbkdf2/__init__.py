@@ -43,7 +43,7 @@ def derive_block(passphrase: bytes, salts: Sequence[bytes], block: int, iteratio
     """Output block number `block` (from 1, 32 bytes) for each salt. Needs a path other than FALLBACK."""
     name = path()
     # A few keys are done sooner in SHA-NI's streams than in a wide vector that is mostly empty.
-    if not _forced() and len(salts) <= _LANES.get("shani", 0):
+    if not _forced() and "shani" in _LANES and 2 * len(salts) <= _LANES[name]:
         name = "shani"
     key = hashlib.sha256(passphrase).digest() if len(passphrase) > 64 else passphrase
     suffix = block.to_bytes(4, "big")

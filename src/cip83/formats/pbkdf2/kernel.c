@@ -22,7 +22,7 @@ static const uint32_t PADDING[8] = {0x80000000, 0, 0, 0, 0, 0, 0, 768};
 /* HMAC's inner and outer pads. */
 static const uint32_t PADS[2] = {0x36363636, 0x5c5c5c5c};
 
-#define MAX_LANES 32
+#define MAX_LANES 16
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 64")
 
@@ -34,6 +34,7 @@ static const uint32_t PADS[2] = {0x36363636, 0x5c5c5c5c};
 #define TARGET __attribute__((target("avx512f")))
 #define WIDTH 16
 #define VECTORS 1
+#define MAJORITY(a, b, c) (vec) _mm512_ternarylogic_epi32((__m512i)(a), (__m512i)(b), (__m512i)(c), 0xe8)
 #include "lanes.h"
 
 #define NAMED(name) name##_avx2

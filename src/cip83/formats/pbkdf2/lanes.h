@@ -5,7 +5,11 @@
  *   TARGET       the attribute that enables the set for one function
  *   WIDTH        32-bit lanes in a register
  *   VECTORS      registers worked on side by side, so that one runs while another waits for a result
+ *   MAJORITY     optional: one instruction for it, where the compiler would not find that
  */
+#ifndef MAJORITY
+#define MAJORITY(a, b, c) ((b) ^ (((a) ^ (b)) & ((b) ^ (c))))
+#endif
 #define vec NAMED(vec)
 #define LANES (WIDTH * VECTORS)
 #define ROTR(x, n) ((x) >> (n) | (x) << (32 - (n)))
@@ -31,7 +35,7 @@ TARGET INLINE void NAMED(compress)(const uint32_t start[8], vec w[16][VECTORS]) 
         vec e = s[(4 - t) & 7][v], f = s[(5 - t) & 7][v], g = s[(6 - t) & 7][v], h = s[(7 - t) & 7][v];
         vec sum = h + K[t] + w[t & 15][v] + (g ^ (e & (f ^ g))) + (ROTR(e, 6) ^ ROTR(e, 11) ^ ROTR(e, 25));
         s[(3 - t) & 7][v] += sum;
-        s[(7 - t) & 7][v] = sum + (b ^ ((a ^ b) & (b ^ c))) + (ROTR(a, 2) ^ ROTR(a, 13) ^ ROTR(a, 22));
+        s[(7 - t) & 7][v] = sum + MAJORITY(a, b, c) + (ROTR(a, 2) ^ ROTR(a, 13) ^ ROTR(a, 22));
     }
     UNROLLED for (int i = 0; i < 8; i++) EACH(v) w[i][v] = s[i][v] + start[i];
 }
@@ -64,6 +68,7 @@ TARGET static void NAMED(run)(const uint32_t key[16], uint32_t (*blocks)[8], uin
             blocks[lane][i] = total[i][lane / WIDTH][lane % WIDTH];
 }
 
+#undef MAJORITY
 #undef vec
 #undef LANES
 #undef ROTR

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import msgspec
@@ -10,12 +11,20 @@ from cip83.formats.text import escape_json
 from cip83.scanning.reports import Report
 from cip83.scanning.results import Result
 
-#: Each character that `escape_json` changes starts with one of these in UTF-8.
-_SUSPECT = (b"\x7f", b"\xc2", b"\xd8\x9c", b"\xe2\x80", b"\xe2\x81")
+#: The UTF-8 of what `escape_json` changes. A pattern that starts with a literal is searched for much faster.
+_UNSAFE = [
+    re.compile(pattern).search
+    for pattern in (
+        rb"\x7f",
+        rb"\xc2[\x80-\x9f]",
+        rb"\xd8\x9c",
+        rb"\xe2(?:\x80[\x8e\x8f\xa8-\xae]|\x81[\xa6-\xa9])",
+    )
+]
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class JsonLines(Report):
     def rows(self, results: Sequence[Result]) -> bytes:
         data = _encode_lines(results)
-        return escape_json(data.decode()).encode() if any(start in data for start in _SUSPECT) else data
+        return escape_json(data.decode()).encode() if any(found(data) for found in _UNSAFE) else data
