@@ -40,7 +40,9 @@ def load(given: KeyLike, name: str = "the key") -> Key:
         raw = len(given) == 32
         return SymmetricKey(bytes(given)) if raw else parse_key(text.decode(bytes(given), name), name)
     if builder.is_pycardano(given):
-        given = given.to_json() if hasattr(given, "to_json") else str(given)
+        from cip83.cardano.keys import from_pycardano
+
+        return from_pycardano(given)
     if not isinstance(given, str):
         raise UsageError(f"{name} must be a path object, a key's text, 32 bytes or a key object")
     return parse_key(given, name)

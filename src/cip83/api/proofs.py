@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from cip83 import limits
 from cip83.api import keys, secrets
 from cip83.api.reading import label_of
-from cip83.errors import InputError, MalformedError, UsageError
+from cip83.errors import InputError, MalformedError, UsageError, VerificationError
 from cip83.files import read_file
-from cip83.formats import text
+from cip83.formats import text, ur
 from cip83.formats.envelope import Envelope
 from cip83.memo import proofs
 from cip83.memo.proofs import Verified
@@ -29,10 +29,15 @@ def disclose(source: Any, lines: Iterable[int], *, passphrase: Passphrases = Non
 
 def _proof(given: str | bytes | os.PathLike[str]) -> Envelope:
     content = read_file(given, limits.SMALL_FILE_BYTES) if isinstance(given, os.PathLike) else given
+    written = content if isinstance(content, str) else text.decode(content, "the proof")
     try:
-        return Envelope.from_ur(content if isinstance(content, str) else text.decode(content, "the proof"))
+        ur.decode(written)
     except MalformedError as error:
         raise InputError(f"the proof is not what `cip83 disclose` writes: {error}") from None
+    try:
+        return Envelope.from_ur(written)
+    except MalformedError as error:
+        raise VerificationError(f"the proof does not hold: {error}") from None
 
 
 def verify(

@@ -103,12 +103,24 @@ def _public(raw: bytes) -> PublicKeys:
 def from_text_envelope(document: Any) -> PrivateKeys | PublicKeys:
     match document:
         case {"type": str(kind), "cborHex": str(digits)}:
+            if not kind and digits.startswith("5880"):  # pycardano leaves a derived key's type empty.
+                kind = "SigningKey_ed25519_bip32"
             if "_ed25519" not in kind or not ("SigningKey" in kind or "VerificationKey" in kind):
                 raise InputError(f"it holds a {quote(kind)}, not an Ed25519 signing or verification key")
             raw = cbor.decode(from_hex(digits) or b"")
             if isinstance(raw, bytes):
                 return _private(raw, "bip32" in kind) if "SigningKey" in kind else _public(raw)
     raise InputError('it is JSON, but not a key file of cardano-cli with "type" and "cborHex"')
+
+
+def from_pycardano(key: Any) -> PrivateKeys | PublicKeys:
+    """By its class, since a derived key has no type in its JSON."""
+    classes = {kind.__name__ for kind in type(key).__mro__}
+    if classes & {"SigningKey", "ExtendedSigningKey"}:
+        return _private(key.payload, "ExtendedSigningKey" in classes)
+    if classes & {"VerificationKey", "ExtendedVerificationKey"}:
+        return _public(key.payload)
+    raise InputError(ADDRESS if classes & {"Address", "VerificationKeyHash"} else "this object is not a key")
 
 
 def from_bech32(text: str) -> PrivateKeys | PublicKeys:

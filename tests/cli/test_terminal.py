@@ -1,0 +1,54 @@
+"""The command on a pseudo-terminal."""
+
+import os
+import select
+import subprocess
+from pathlib import Path
+
+import cip83
+from support import COMMAND, cli, write
+from support.chain import json_lines, memo, row
+
+
+def on_terminal(*arguments, typed=()):
+    """All that the terminal showed. Each of `typed` answers one prompt."""
+    ours, theirs = os.openpty()
+    name, answers, shown = os.ttyname(theirs), list(typed), b""
+    # A session leader that opens a terminal gets it as its controlling one.
+    script = f'exec "$@" <>{name} >&0 2>&0'
+    with subprocess.Popen(
+        ["sh", "-c", script, "-", COMMAND, *map(str, arguments)], start_new_session=True
+    ) as process:
+        while process.poll() is None or select.select([ours], [], [], 0)[0]:
+            if select.select([ours], [], [], 0.05)[0]:
+                shown += os.read(ours, 65_536)
+                if answers and shown.endswith((b"Passphrase: ", b"Again: ")):
+                    os.write(ours, answers.pop(0).encode() + b"\n")
+    os.close(ours), os.close(theirs)
+    return shown.decode()
+
+
+def test_control_characters_are_escaped_on_a_terminal_only():
+    path = write("memo", memo("\x1b[2Ja\u202eb"))
+    assert on_terminal("decrypt", path) == "\\x1b[2Ja\\u202eb\r\n"
+    assert on_terminal("decrypt", path, "--raw") == "\x1b[2Ja\u202eb\r\n"
+    assert cli("decrypt", path).out == "\x1b[2Ja\u202eb\n"
+
+
+def test_binary_is_not_written_to_a_terminal():
+    assert "garble" in on_terminal("encrypt", "hi", "--format", "cbor")
+
+
+def test_asking_for_a_passphrase():
+    assert "differ" in on_terminal("encrypt", "hi", "--pass", "ask", "-o", "memo", typed=["one", "two"])
+    assert not Path("memo").exists()
+    assert "hunter2" not in on_terminal("encrypt", "hi", "--pass", "ask", "-o", "memo", typed=["hunter2"] * 2)
+    assert cip83.decrypt(Path("memo"), passphrase="hunter2").lines == ["hi"]
+    assert on_terminal("decrypt", "memo", typed=["hunter2"]).endswith("hi\r\n")
+
+
+def test_the_progress_bar():
+    path = write("rows", json_lines(row(number, {"msg": ["hi"]}) for number in range(2_000)))
+    shown = on_terminal("scan", path, "-o", "out")
+    assert "[#" in shown and "%" in shown and shown.rsplit("\r", 2)[1].startswith("2,000 memos: 2,000 plain")
+    assert "\r" not in cli("scan", path, "-o", "out").err

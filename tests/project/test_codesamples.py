@@ -1,0 +1,114 @@
+import json
+import runpy
+import shutil
+import sys
+from pathlib import Path
+
+import cbor2
+import pytest
+from playwright.sync_api import expect
+from pycardano import PaymentSigningKey
+
+import cip83
+from support import ROOT, cli, run, succeed, tool, write
+from support.browser import chromium
+from support.chain import ADDRESS, block, json_lines, memo, row, transaction, tx_hash
+from support.offline import OfflineContext
+
+SAMPLES = ROOT / "codesamples"
+MEMOS = [["aaaaaaaaaaaaa€"], ["Grüße, 世界 🚀", "", ' "quoted" \\ / $(x) '], ["x" * 64] * 20]
+SECRET = "pä ss 🔑"
+
+
+def both_ways(sample):
+    """`sample(action, text, passphrase)` gives its output, or None if it fails."""
+    for lines in MEMOS:
+        made = sample("encrypt", "\n".join(lines), SECRET)
+        assert {len(chunk) for chunk in json.loads(made)["674"]["msg"][:-1]} <= {64}
+        opened = cip83.decrypt(made, passphrase=SECRET)
+        assert (opened.lines, opened.problems) == (lines, ())
+        ours = json.dumps(cip83.encrypt(lines, passphrase=SECRET))
+        assert sample("decrypt", ours, SECRET) == "\n".join(lines)
+    example = (ROOT / "fixtures/cip83-example.json").read_text()
+    assert sample("decrypt", example, "").startswith("Invoice-No")
+    assert sample("decrypt", example, "wrong100") is None  # Its padding is good.
+    assert sample("encrypt", "é" * 33, "") is None
+
+
+@pytest.mark.parametrize(
+    ("program", "name"), [("bash", "memo.sh"), ("node", "memo.mjs"), ("php", "memo.php")]
+)
+def test_basic(program, name):
+    def sample(action, text, passphrase):
+        done = run(
+            tool(program),
+            SAMPLES / "basic" / name,
+            action,
+            stdin=text + "\n",
+            env={"MEMO_PASSPHRASE": passphrase},
+        )
+        return None if done.returncode else done.out.removesuffix("\n")
+
+    tool("jq"), tool("openssl")
+    both_ways(sample)
+
+
+def test_basic_in_the_browser():
+    def sample(action, text, passphrase):
+        page.goto((SAMPLES / "basic/memo.html").as_uri())
+        page.fill("#input", text), page.fill("#passphrase", passphrase), page.click(f"#{action}")
+        expect(page.locator("#output")).not_to_be_empty(timeout=60_000)
+        output = page.text_content("#output")
+        return None if output.startswith("Failed") else output
+
+    with chromium() as browser:
+        page = browser.new_page(offline=True)
+        both_ways(sample)
+
+
+def test_a_payment_reaches_the_shop():
+    pay = runpy.run_path(SAMPLES / "python/pay.py")["pay"]
+    payments = runpy.run_path(SAMPLES / "python/shop.py")["payments"]
+    key = PaymentSigningKey.generate()
+    short, full = (
+        pay(OfflineContext(), key, ADDRESS, amount, "Invoice 42", SECRET) for amount in (2 * 10**6, 5 * 10**6)
+    )
+    assert cip83.decrypt(full, passphrase=SECRET).lines == ["Invoice 42"]
+    amounts = {str(tx.id): cbor2.loads(tx.to_cbor())[0][1][0][1] for tx in (short, full)}
+    chain = [block([transaction(memo("Invoice 43"), valid=False)]), short, full, full]
+    due = {"42": 5 * 10**6, "43": 1}
+    assert list(payments(chain, due, lambda tx: amounts.get(tx, 10**9), SECRET)) == [("42", str(full.id))]
+
+
+def test_a_scan_on_a_local_dask_cluster():
+    values = [cip83.encrypt(str(number), passphrase=SECRET)[674] for number in range(3)]
+    rows = write("rows", json_lines(row(number, values[number % 3]) for number in range(600)))
+    done = succeed(sys.executable, SAMPLES / "python/scan_on_dask.py", rows, env={"MEMO_PASSPHRASE": SECRET})
+    found = [(entry["tx_hash"], entry["lines"]) for entry in map(json.loads, done.out.splitlines())]
+    assert found == [(tx_hash(number), [str(number % 3)]) for number in range(600)]
+    assert "pä ss" not in done.err
+
+
+def test_a_third_partys_mode_once_installed():
+    source = shutil.copytree(SAMPLES / "fernet-mode", Path("source").absolute())
+    succeed(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-index",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        "site",
+        source,
+    )
+    env = {"PYTHONPATH": str(Path("site").absolute())}
+    cli("keygen", "--symmetric", "-o", "key")
+    made = cli("encrypt", "Grüße", "--mode", "fernet", "--key", "key", env=env).out
+    assert "(plugin)" in cli("modes", env=env).out
+    assert cli("decrypt", "--key", "key", stdin=made, env=env).out == "Grüße\n"
+    assert "1 decrypted" in cli("scan", "--key", "key", stdin=made, env=env).err
+    cli("decrypt", stdin=made, env=env, status=3)
+    cli("encrypt", "hi", "--mode", "fernet", "--pass", "pass:x", env=env, status=2)
+    assert "unknown-enc" in cli("validate", stdin=made, status=1).out

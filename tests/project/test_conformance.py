@@ -1,0 +1,93 @@
+import json
+import re
+
+import cbor2
+import jsonschema
+import pycddl
+import pytest
+
+import cip83
+from support import FIXTURES, ROOT, codes
+
+SUITE = json.loads((FIXTURES / "conformance.json").read_text(encoding="utf-8"))
+CASES = {case["name"]: case for case in SUITE["cases"]}
+
+
+def source_of(case):
+    return case["json"] if "json" in case else bytes.fromhex(case["cbor"])
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_case(name):
+    case, keys = CASES[name], SUITE["keys"]
+    source, passphrase, key = source_of(case), case.get("passphrase"), keys.get(case.get("key"))
+    report = cip83.validate(source)
+    assert report.valid == case["valid"]
+    for severity in ("error", "warning"):
+        assert {problem.code for problem in report.problems if problem.severity == severity} == set(
+            case[severity + "s"]
+        )
+
+    results = list(cip83.scan(source, passphrases=passphrase, keys=key))
+    assert [(r.status, r.lines) for r in results] == [(case["status"], case["lines"])] * bool(case["status"])
+    if case["lines"]:
+        memo = cip83.decrypt(source, passphrase=passphrase, key=key)
+        assert memo.lines == case["lines"] and codes(memo) == codes(report) + case.get("opened_problems", [])
+    else:
+        with pytest.raises(cip83.Cip83Error) as caught:
+            cip83.decrypt(source, passphrase=passphrase, key=key)
+        assert isinstance(caught.value, cip83.LockedError) == (case["status"] == "locked")
+    if "proof" in case:
+        assert cip83.verify(source, proof=case["proof"], signer=keys[case["signer"]]).lines == [
+            case["lines"][0],
+            None,
+            None,
+        ]
+
+
+def test_the_frozen_key_gives_the_frozen_public_key():
+    assert cip83.public_key(SUITE["keys"]["private"]) == SUITE["keys"]["public"]
+
+
+def test_the_suite_has_every_code_that_the_docs_give_to_validation():
+    page = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
+    documented = set(
+        re.findall(r"^\| `([a-z0-9-]+)`", page.partition("## After decrypting")[0], re.MULTILINE)
+    )
+    assert documented == {code for case in CASES.values() for code in case["errors"] + case["warnings"]}
+
+
+def test_the_json_schema():
+    validator = jsonschema.Draft202012Validator(json.loads((FIXTURES / "label-674.schema.json").read_text()))
+    validator.check_schema(validator.schema)
+    refused = (
+        "no-memo",
+        "not-a-map",
+        "msg-",
+        "line-not",
+        "enc-not",
+        "missing-salt",
+        "bad-label",
+        "line-too-long: 65",
+    )
+    for name, case in CASES.items():
+        if "json" in case and (case["valid"] or name.startswith(refused)):
+            assert validator.is_valid(json.loads(case["json"])) == case["valid"], name
+
+
+def test_the_cddl():
+    schema = pycddl.Schema((FIXTURES / "label-674.cddl").read_text())
+    for case in CASES.values():
+        if "json" in case and case["valid"]:
+            schema.validate_cbor(cbor2.dumps({674: json.loads(case["json"])["674"]}))
+    for value in (
+        "memo",
+        {},
+        {"msg": "a"},
+        {"msg": []},
+        {"msg": [1]},
+        {"msg": ["é" * 33]},
+        {"msg": ["a"], "enc": 1},
+    ):
+        with pytest.raises(pycddl.ValidationError):
+            schema.validate_cbor(cbor2.dumps({674: value}))

@@ -1,0 +1,104 @@
+"""The docs are run: each `sh` block in a shell, and each `python` or `pycon` block in Python.
+
+A `bash` block needs a node or a live provider, or runs these tests, so only its flags are checked.
+"""
+
+import doctest
+import re
+import shutil
+from pathlib import Path
+
+import cbor2
+import pytest
+
+import cip83
+from cip83 import limits
+from cip83.cli import main
+from support import FIXTURES, ROOT, cli, succeed, write
+from support.chain import transaction
+
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    FIXTURES / "README.md",
+    ROOT / "codesamples/README.md",
+]
+COMMANDS = main.list_commands(None)
+
+
+def text_of(path):
+    return (ROOT / path).read_text(encoding="utf-8")
+
+
+@pytest.fixture(autouse=True)
+def _files_that_examples_assume():
+    shutil.copytree(FIXTURES, "fixtures")
+    write("tx.json", {"type": "Tx ConwayEra", "description": "", "cborHex": cbor2.dumps(transaction()).hex()})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_examples_and_links(page):
+    text, names = text_of(page), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "sh":
+            succeed("bash", "-euo", "pipefail", "-c", code)
+        elif language == "python":
+            exec(code, names)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
+            assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
+            names = example.globs
+        for name, rest in (
+            re.findall(r"\bcip83 ([a-z-]+)(.*)", code.replace("\\\n", " ")) if language == "bash" else ()
+        ):
+            known = {flag for parameter in main.get_command(None, name).params for flag in parameter.opts}
+            assert set(re.findall(r"--[a-z-]+", rest)) <= known
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_each_help_ends_with_an_example_that_works():
+    for arguments in ([], *([name] for name in COMMANDS)):
+        *_, example = cli(*arguments, "--help").out.split("Example:\n")
+        assert example.split()[0] == "cip83" and set(arguments) <= set(example.split())
+        succeed("bash", "-euo", "pipefail", "-c", example)
+    assert Path("proof.ur").exists()
+
+
+def test_shell_completion():
+    assert "complete " in cli(env={"_CIP83_COMPLETE": "bash_source"}).out
+    words = {"_CIP83_COMPLETE": "bash_complete", "COMP_WORDS": "cip83 scan --format j", "COMP_CWORD": "3"}
+    assert cli(env=words).out == "plain,jsonl\n"
+
+
+def test_every_flag_is_documented():
+    pages = "".join(map(text_of, PAGES))
+    parameters = [parameter for name in COMMANDS for parameter in main.get_command(None, name).params]
+    options = [parameter.opts for parameter in parameters if parameter.opts[0].startswith("-")]
+    assert [flags for flags in options if not any(re.search(rf"[` ]{flag}\b", pages) for flag in flags)] == []
+
+
+def test_every_public_name_is_documented():
+    page = text_of("docs/python.md")
+    assert [name for name in cip83.__all__ if not getattr(cip83, name) or f"`{name}" not in page] == []
+
+
+def test_every_limit_is_in_the_table_with_its_value():
+    rows = {
+        line.split("`")[-2]: line for line in text_of("docs/limits.md").splitlines() if line.endswith("` |")
+    }
+    assert rows.keys() == {name for name in vars(limits) if name.isupper()} - {"KIB", "MIB"}
+    for name, line in rows.items():
+        value = getattr(limits, name)
+        value = value[-1] if isinstance(value, range) else value
+        assert any(
+            f" {form}" in line for form in (f"{value:,}", f"{value / 2**10:g} KiB", f"{value / 2**20:g} MiB")
+        ), name
+
+
+def test_every_problem_code_is_documented():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.py"))
+    used = set(re.findall(r'\b(?:error|warning|_wrong_type)\(\s*"([a-z0-9]+(?:-[a-z0-9]+)*)",', source))
+    assert (
+        len(used) > 25 and [code for code in used if f"| `{code}`" not in text_of("docs/validation.md")] == []
+    )

@@ -1,0 +1,106 @@
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+import cip83
+from cip83.formats import openssl
+from support import FIXTURES, cli, write
+from support.browser import chromium
+from support.chain import basic, json_lines, row, tx_hash
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def show(browser):
+    """Opens the report of these label values, and afterwards checks that the page kept to itself."""
+    context = browser.new_context(viewport={"width": 360, "height": 740}, offline=True)
+    page, events = context.new_page(), []
+    page.on("request", lambda request: request.is_navigation_request() or events.append(request.url))
+    for name in ("pageerror", "dialog"):
+        page.on(name, lambda event: events.append(event))
+
+    def open_report(values, more="", status=0):
+        rows = json_lines(row(number, value) for number, value in enumerate(values)) + more
+        report = write("report.html", cli("scan", "--format", "html", stdin=rows, status=status).stdout)
+        page.goto(report.as_uri())
+        return page
+
+    yield open_report
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    context.close()
+    assert events == []
+
+
+def test_memo_text_is_only_text(show):
+    lines = [
+        "</script><script>alert(1)</script>",
+        "<img src=x onerror=alert(1)>",
+        "<!--",
+        "https://x.invalid",
+        "%DATA%",
+    ]
+    page = show([{"msg": [*lines, "a\u202eb", "W" * 64]}, {"enc": "<b>", "msg": ["<i>"]}], "<u>\n", status=2)
+    assert page.locator(".text > div").all_text_contents() == [*lines, "a\\u202eb", "W" * 64]
+    assert page.locator("a, img, b, i, u").count() == 0
+    expect(page.locator("#notices")).to_contain_text("line 3")
+    assert page.evaluate("fetch('data:,x').then(() => 'allowed', () => 'blocked')") == "blocked"
+    assert (
+        page.evaluate("try { document.body.innerHTML = '<p>'; 'allowed' } catch { 'blocked' }") == "blocked"
+    )
+
+
+def test_a_locked_memo_opens_in_the_browser_by_keyboard(show):
+    forms = ['["Grüße 🚀",""]', '["line"]\n', '"string"', "bare\r\ntext\n"]
+    page = show([basic(openssl.encrypt(text.encode(), "pä ss".encode()))[674] for text in forms])
+    assert "Grüße" not in page.content()
+    for _ in range(3):
+        page.keyboard.press("Tab")
+    page.keyboard.type("wrong\n")
+    expect(page.locator("#progress")).to_contain_text("opened 0 of 4")
+    page.keyboard.press("Control+A")
+    page.keyboard.insert_text("pä ss")
+    page.keyboard.press("Enter")
+    expect(page.locator("#summary")).to_have_text("4 memos: 4 decrypted")
+    assert page.locator(".text > div").all_text_contents() == [
+        "Grüße 🚀",
+        "",
+        "line",
+        "string",
+        "bare",
+        "text",
+    ]
+
+
+def test_good_padding_does_not_fool_the_browser(show):
+    cases = json.loads((FIXTURES / "conformance.json").read_text(encoding="utf-8"))["cases"]
+    case = next(case for case in cases if case["name"].startswith("a wrong passphrase with good padding"))
+    page = show([json.loads(case["json"])["674"]])
+    page.fill("#passphrase", case["passphrase"])
+    page.click("#open")
+    expect(page.locator("#progress")).to_contain_text("opened 0 of 1")
+
+
+def test_fifty_thousand_memos(show):
+    values = [{"msg": [f"Invoice {number}"]} for number in range(49_998)]
+    page = show([*values, {"msg": "string"}, cip83.encrypt("hi", passphrase="mine")[674]])
+    expect(page.locator("#summary")).to_have_text("50,000 memos: 49,998 plain, 1 locked, 1 invalid")
+    assert page.locator("#memos > li").count() == 100
+    page.locator("#next").press("Enter")
+    expect(page.locator("#range")).to_have_text("101–200 of 50,000")
+    page.fill("#search", "invoice 43210")
+    expect(page.locator("#memos .id")).to_have_text([tx_hash(43_210)])
+    page.fill("#search", "")
+    page.select_option("#status", "invalid")
+    expect(page.locator("#memos > li")).to_contain_text(["msg-not-array"])
+
+
+def test_an_empty_report(show):
+    expect(show([]).locator("#range")).to_have_text("No memo matches")

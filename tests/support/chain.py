@@ -1,0 +1,72 @@
+"""Small transactions, blocks and rows, built with cbor2 and hashlib and none of our code."""
+
+import base64
+import hashlib
+import json
+
+import cbor2
+
+ADDRESS = "addr_test1vpfwv0ezc5g8a4mkku8hhy3y3vp92t7s3ul8g778g5yegsgalc6gc"
+ADDRESS_BYTES = bytes.fromhex("6052e63f22c5107ed776b70f7b92248b02552fd08f3e747bc745099441")
+SIGNED = {0: [[bytes(32), bytes(64)]]}
+
+
+def blake(data):
+    return hashlib.blake2b(data, digest_size=32).digest()
+
+
+def tx_hash(number):
+    return hashlib.sha256(b"%d" % number).hexdigest()
+
+
+def memo(*lines):
+    return {674: {"msg": list(lines)}}
+
+
+def basic(payload):
+    text = base64.b64encode(payload).decode()
+    return {674: {"enc": "basic", "msg": [text[at : at + 64] for at in range(0, len(text), 64)]}}
+
+
+def payload_of(metadata):
+    return base64.b64decode("".join(metadata[674]["msg"]))
+
+
+def with_payload(mode, payload):
+    return {674: {**basic(payload)[674], "enc": mode}}
+
+
+def transaction(
+    auxiliary=None, *, number=0, change=10_000_000, fee=200_000, witnesses=None, valid=True, extra=()
+):
+    """As a value for cbor2. Output 1 is the change."""
+    outputs = [[b"\x60" + bytes(28), 2_000_000], [ADDRESS_BYTES, change]]
+    body = {0: [[bytes(32), number]], 1: outputs, 2: fee}
+    if auxiliary is not None:
+        body[7] = blake(cbor2.dumps(auxiliary))
+    return [{**body, **dict(extra)}, witnesses or {}, valid, auxiliary]
+
+
+def id_of(tx):
+    return blake(cbor2.dumps(tx[0])).hex()
+
+
+def block(transactions, slot=1_000, height=10):
+    parts = [
+        [tx[0] for tx in transactions],
+        [tx[1] for tx in transactions],
+        {index: tx[3] for index, tx in enumerate(transactions) if tx[3] is not None},
+        [index for index, tx in enumerate(transactions) if not tx[2]],
+    ]
+    size = sum(len(cbor2.dumps(part)) for part in parts)
+    key, vrf, certificate = bytes(32), [bytes(64), bytes(80)], [bytes(32), 0, 0, bytes(64)]
+    header = [[height, slot, key, key, key, vrf, size, key, certificate, [9, 0]], bytes(448)]
+    return cbor2.dumps([7, [header, *parts]])
+
+
+def row(number, value):
+    return {"tx_hash": tx_hash(number), "json_metadata": value}
+
+
+def json_lines(rows):
+    return "".join(json.dumps(entry, ensure_ascii=False) + "\n" for entry in rows)

@@ -1,0 +1,213 @@
+"""Stand-ins for Blockfrost and Koios on loopback, which enforce each one's documented limits.
+
+They share a clock with the client, so that waiting takes no time and can be measured.
+"""
+
+import json
+import threading
+from dataclasses import dataclass, field
+from functools import cache
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+import cbor2
+import jsonschema
+import yaml
+
+from support import npm_package
+from support.chain import ADDRESS, id_of, memo, transaction
+
+TOKEN = "previewS3cretT0kenS3cretT0ken"
+
+
+class Clock:
+    def __init__(self):
+        self.now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+
+@dataclass
+class Tx:
+    number: int
+    height: int
+    valid: bool = True
+    has_memo: bool = True
+    hash: str = field(init=False)
+
+    def __post_init__(self):
+        self.metadata = memo(f"memo {self.number}") if self.has_memo else None
+        value = transaction(self.metadata, number=self.number, valid=self.valid)
+        self.hash, self.cbor = id_of(value), cbor2.dumps(value).hex()
+
+
+def chain(count, start=0, blocks_apart=1, per_block=3):
+    return [Tx(number, 1 + number // per_block * blocks_apart) for number in range(start, start + count)]
+
+
+class Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def log_message(self, *arguments):
+        pass
+
+    def do_GET(self):
+        server, url = self.server, urlsplit(self.path)
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        server.requests.append((server.clock.now, url.path, dict(self.headers)))
+        fault = server.faults.pop(len(server.requests), None)
+        reply = fault() if callable(fault) else fault
+        if reply == "hang up":
+            self.close_connection = True
+            return
+        status, value, *headers = reply or server.answer(
+            url.path, dict(parse_qsl(url.query)), body, self.headers
+        )
+        server.statuses.append(status)
+        data = value if isinstance(value, bytes) else json.dumps(value).encode()
+        self.send_response(status)
+        for name, text in [("Content-Length", len(data)), *headers]:
+            self.send_header(name, str(text))
+        self.end_headers()
+        self.wfile.write(data)
+
+    do_POST = do_GET
+
+
+class Server(ThreadingHTTPServer):
+    def __init__(self, clock):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.clock, self.url = clock, f"http://127.0.0.1:{self.server_port}/api"
+        self.chain, self.requests, self.statuses = [], [], []
+        #: By the number of the request, from 1: a reply, "hang up", or a function that may give either.
+        self.faults = {}
+        self.keeps_cbor = True
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def handle_error(self, request, client_address):
+        self.statuses.append("the stand-in failed")
+
+    def __exit__(self, *details):
+        self.shutdown()
+        self.server_close()
+
+
+@cache
+def openapi():
+    return yaml.load((npm_package("@blockfrost/openapi") / "openapi.yaml").read_text(), yaml.CSafeLoader)
+
+
+def json_schema(node):
+    """OpenAPI's `nullable` in JSON Schema's words, with references resolved."""
+    if isinstance(node, list):
+        return [json_schema(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if "$ref" in node:
+        _, _, section, name = node["$ref"].split("/")
+        return json_schema(openapi()["components"][section][name])
+    plain = {key: json_schema(value) for key, value in node.items() if key != "example"}
+    return {"anyOf": [plain, {"type": "null"}]} if node.get("nullable") else plain
+
+
+@cache
+def operation(route):
+    found = json_schema(openapi()["paths"][route]["get"])
+    schema = found["responses"]["200"]["content"]["application/json"]["schema"]
+    return {p["name"] for p in found["parameters"] if p["in"] == "query"}, jsonschema.Draft7Validator(schema)
+
+
+def refusal(status):
+    return status, {"status_code": status, "error": "Error", "message": "Refused."}
+
+
+class Blockfrost(Server):
+    """Its routes, parameters and replies are checked against Blockfrost's own OpenAPI file."""
+
+    allowance, counted_at = 500, 0.0
+
+    def answer(self, path, query, body, headers):
+        now = self.clock.now
+        self.allowance, self.counted_at = min(500, self.allowance + 10 * (now - self.counted_at)) - 1, now
+        if headers.get("project_id") != TOKEN:
+            return refusal(403)
+        if self.allowance < 0:
+            return refusal(429)
+        if not path.startswith("/api/"):
+            return 404, b"<html>Not here</html>"
+        route, reply = self.route(path.split("/")[2:], query)
+        parameters, validator = operation(route)
+        if not query.keys() <= parameters or not 1 <= int(query.get("count", 100)) <= 100:
+            return refusal(400)
+        if reply is None:
+            return refusal(404)
+        validator.validate(reply)
+        return 200, reply
+
+    def route(self, parts, query):
+        def page(rows):
+            size, number = int(query.get("count", 100)), int(query.get("page", 1))
+            return (rows[::-1] if query.get("order") == "desc" else rows)[(number - 1) * size : number * size]
+
+        def encoded(tx):
+            return {"metadata": cbor2.dumps(tx.metadata).hex(), "cbor_metadata": None}
+
+        found = [tx for tx in self.chain if tx.hash == parts[1]]
+        match parts:
+            case ["metadata", "txs", "labels", "674", "cbor"]:
+                rows = [
+                    {"tx_hash": tx.hash, **encoded(tx)} for tx in page([t for t in self.chain if t.has_memo])
+                ]
+                return "/metadata/txs/labels/{label}/cbor", rows or None
+            case ["txs", _, "cbor"]:
+                return "/txs/{hash}/cbor", {"cbor": found[0].cbor} if found and self.keeps_cbor else None
+            case ["txs", _, "metadata", "cbor"]:
+                rows = [{"label": "674", **encoded(tx)} for tx in found if tx.has_memo]
+                return "/txs/{hash}/metadata/cbor", rows if found else None
+            case ["addresses", address, "transactions"]:
+                listed = page([tx for tx in self.chain if tx.height >= int(query.get("from", 0))])
+                rows = [
+                    {"tx_hash": t.hash, "tx_index": 0, "block_height": t.height, "block_time": 1}
+                    for t in listed
+                ]
+                return "/addresses/{address}/transactions", rows if address == ADDRESS else None
+
+
+class Koios(Server):
+    page_limit, registered_limit = 1_000, 5_000
+
+    def answer(self, path, query, body, headers):
+        token = headers.get("Authorization")
+        if token not in (None, f"Bearer {TOKEN}"):
+            return 401, b"Unauthorized"
+        if sum(at > self.clock.now - 10 for at, _, _ in self.requests[-101:]) > 100:
+            return 429, b"Too many requests"
+        if len(body) > (self.registered_limit if token else 1_000):
+            return 413, b"Payload too large"
+        given = json.loads(body) if body else query
+        wanted = [tx for tx in self.chain if tx.hash in given.get("_tx_hashes", ())][::-1]
+        after = int(given.get("_after_block_height", 0))
+        if path == "/api/tx_cbor":
+            cbor = [
+                {"cbor": tx.cbor if self.keeps_cbor else None, "valid_contract": tx.valid} for tx in wanted
+            ]
+            return 200, [
+                {"tx_hash": t.hash, "block_height": t.height, **c} for t, c in zip(wanted, cbor, strict=True)
+            ]
+        if path == "/api/tx_metadata":
+            return 200, [{"tx_hash": tx.hash, "metadata": tx.metadata} for tx in wanted]
+        if path == "/api/tx_by_metalabel" and given["_label"] == "674":
+            listed = [tx for tx in self.chain if tx.has_memo and tx.height > after]
+        elif path == "/api/address_txs":
+            listed = [tx for tx in self.chain if tx.height >= after and given["_addresses"] == [ADDRESS]]
+        else:
+            return 404, b"<html>Not here</html>"
+        ordered = query.get("order") == "block_height.asc,tx_hash.asc"
+        listed.sort(key=lambda tx: (tx.height, tx.hash), reverse=not ordered)
+        listed = listed[int(query.get("offset", 0)) :][: min(self.page_limit, int(query.get("limit", 1_000)))]
+        return 200, [{"tx_hash": tx.hash, "block_height": tx.height} for tx in listed]
