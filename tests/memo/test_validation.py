@@ -95,5 +95,17 @@ def test_a_structure_that_holds_itself_is_refused():
     assert codes(cip83.validate({674: loop})) == ["unreadable"]
 
 
+def test_odd_python_values_in_a_row_are_reported():
+    huge = 10**5_000
+    for source in (
+        {huge: 1},
+        {"label": huge, "json_metadata": 1},
+        {"json_metadata": {"msg": ["a"], (None,): 1}},
+        '{"cborHex": "00", "type": ' + "[" * 5_000 + "]" * 5_000 + "}",
+    ):
+        assert not cip83.validate(source).valid
+    assert "pathlib.Path" in cip83.validate("memo.json").problems[0].message
+
+
 def test_a_mistyped_label_is_named():
     assert codes(cip83.validate('{"0674": {"msg": ["hi"]}}')) == ["no-memo", "bad-label"]

@@ -76,10 +76,15 @@ def test_the_json_schema():
 
 
 def test_the_cddl():
-    schema = pycddl.Schema((FIXTURES / "label-674.cddl").read_text())
+    """pycddl has no `any` keys, and lets a wildcard undo a cut. So each half gets a rule it can take."""
+    text = (FIXTURES / "label-674.cddl").read_text()
+    with_extras, without = (
+        pycddl.Schema(text.replace("* any => any", rule)) for rule in ("* tstr => any", "")
+    )
     for case in CASES.values():
         if "json" in case and case["valid"]:
-            schema.validate_cbor(cbor2.dumps({674: json.loads(case["json"])["674"]}))
+            with_extras.validate_cbor(cbor2.dumps({674: json.loads(case["json"])["674"]}))
+    without.validate_cbor(cbor2.dumps({674: {"msg": ["é" * 32], "enc": "plain"}}))
     for value in (
         "memo",
         {},
@@ -90,4 +95,4 @@ def test_the_cddl():
         {"msg": ["a"], "enc": 1},
     ):
         with pytest.raises(pycddl.ValidationError):
-            schema.validate_cbor(cbor2.dumps({674: value}))
+            without.validate_cbor(cbor2.dumps({674: value}))

@@ -180,6 +180,12 @@ def test_what_json_leaves_ambiguous_is_said():
     assert (legacy.status, codes(legacy)) == ("invalid", ["invalid-utf8"])
 
 
+@pytest.mark.parametrize("time", ["01/03/2024 10:00", "45352"])
+def test_a_time_that_a_spreadsheet_rewrote_is_not_guessed(time):
+    done = scan(stdin=f"time,bytes\n{time},{LABELS.hex()}\n2024-03-01 10:00:00,{LABELS.hex()}\n")
+    assert [found.get("time") for found in done.rows] == [None, 1709287200] and "ambiguous" in done.err
+
+
 def test_rows_without_a_label_count_once_one_is_a_memo():
     other = [row(number, {"price": 1}) for number in range(2)]
     done = scan(stdin=json_lines(other))
@@ -202,6 +208,28 @@ def test_rows_without_a_label_count_once_one_is_a_memo():
 def test_the_quick_parser_hides_no_duplicate_key_or_large_number(value):
     text = "".join(f'{{"tx_hash":"{ID}","json_metadata":{held}}}\n' for held in (json.dumps(WRONG), value))
     assert [result.status for result in cip83.scan(text)] == ["plain", "invalid"]
+
+
+def test_the_short_cut_for_usual_rows_agrees_with_the_long_way():
+    contents = [
+        {"json_metadata": WRONG},
+        {"metadata": {"674": WRONG}},
+        {"json_metadata": WRONG, "metadata": None},
+    ]
+    extras = [
+        {},
+        {"label": "674"},
+        {"label": 1},
+        {"slot": 5, "block_time": 7},
+        {"slot": -1},
+        {"valid_contract": False},
+    ]
+    extras += [{"slot_no": 1, "slot": 2}, {"cbor": WIRE.hex()}]
+    rows = [{"tx_hash": ID.upper(), **content, **extra} for content in contents for extra in extras]
+    quick, long = (
+        [{**r.to_dict(), "source": 0} for r in cip83.scan(source)] for source in (json_lines(rows), rows)
+    )
+    assert quick == long and len(quick) > 20
 
 
 GOOD = [json.dumps(row(number, {"msg": [str(number)]})) for number in range(3)]

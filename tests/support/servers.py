@@ -3,6 +3,7 @@
 They share a clock with the client, so that waiting takes no time and can be measured.
 """
 
+import gzip
 import json
 import threading
 from dataclasses import dataclass, field
@@ -71,7 +72,13 @@ class Handler(BaseHTTPRequestHandler):
         server.statuses.append(status)
         data = value if isinstance(value, bytes) else json.dumps(value).encode()
         self.send_response(status)
-        for name, text in [("Content-Length", len(data)), *headers]:
+        if len(data) > 1_000:  # As the real servers send all but the smallest replies.
+            packed = gzip.compress(data)
+            data = b"%x\r\n%s\r\n0\r\n\r\n" % (len(packed), packed)
+            headers += [("Content-Encoding", "gzip"), ("Transfer-Encoding", "chunked")]
+        else:
+            headers += [("Content-Length", len(data))]
+        for name, text in headers:
             self.send_header(name, str(text))
         self.end_headers()
         self.wfile.write(data)

@@ -37,21 +37,19 @@ def _is_one(value: Any) -> bool:
 
 
 def _from_record(record: Any, at: Record, cursor: Cursor) -> Batches:
-    if isinstance(record, Provider):
-        yield from record.batches(cursor)
-    elif isinstance(record, os.PathLike):
+    if isinstance(record, os.PathLike):
         yield from folders.read_path(os.fspath(record), cursor)
     elif hasattr(record, "read"):
         yield from folders.read_stream(record, at.place)
-    elif isinstance(record, str | bytes | bytearray | memoryview) and at.tx_hash is None:
-        content = record.encode("utf-8", "surrogatepass") if isinstance(record, str) else record
+    elif at.tx_hash is not None:
+        yield list(document.items_of(record, at)) or [at]
+    elif isinstance(record, str | bytes | bytearray | memoryview):
+        content = document.content_of(record) if isinstance(record, str) else record
         yield from recognise.read(streams.chunks_of(io.BytesIO(content)), at.place)
     else:
-        try:
-            is_row = isinstance(record, dict | list) and at.tx_hash is None
-            yield list(shapes.walk(record, at) if is_row else document.items_of(record, at)) or [at]
-        except Cip83Error as failure:
-            yield [Notice(at.place, str(failure))]
+        yield list((shapes.walk if isinstance(record, dict | list) else document.items_of)(record, at)) or [
+            at
+        ]
 
 
 def _batches(records: Iterable[Any], cursor: Cursor) -> Batches:
@@ -63,8 +61,13 @@ def _batches(records: Iterable[Any], cursor: Cursor) -> Batches:
             case tuple((str(tx_hash), metadata)):
                 at = at.but(tx_hash=row_fields.hash_of(tx_hash) or scrub(tx_hash))
                 record = metadata
-        if record is not None:
-            yield from _from_record(record, at, cursor)
+        if isinstance(record, Provider):
+            yield from record.batches(cursor)
+        elif record is not None:
+            try:
+                yield from _from_record(record, at, cursor)
+            except Cip83Error as failure:
+                yield [Notice(at.place, str(failure))]
         if slow or (record is None and at.tx_hash is None):
             yield []
         asked = time.monotonic()

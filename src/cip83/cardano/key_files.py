@@ -14,7 +14,7 @@ from cip83.formats.components import (
     SigningPublicKey,
     SymmetricKey,
 )
-from cip83.formats.text import decode, from_hex, hex_digits, split_lines
+from cip83.formats.text import from_hex, hex_digits, split_lines
 
 PrivateKey = PrivateKeys | AgreementPrivateKey | SigningPrivateKey
 PublicKey = PublicKeys | AgreementPublicKey | SigningPublicKey
@@ -22,6 +22,8 @@ Key = SymmetricKey | PrivateKey | PublicKey
 
 
 def _parse(text: str) -> object:
+    if not text:
+        raise InputError("it is empty")
     if text.startswith("{"):
         from cip83.cardano import keys
 
@@ -56,14 +58,3 @@ def parse_key(text: str, name: str) -> Key:
     except (InputError, MalformedError) as error:
         raise InputError(f"{name} cannot be used as a key: {error}") from None
     return key
-
-
-def holds_secret(content: bytes) -> bool:
-    """Whether a file is a private or symmetric key, of any kind that cardano-cli writes too."""
-    try:
-        text = decode(content, "")
-        return ('"cborHex"' in text and "SigningKey" in text) or isinstance(
-            parse_key(text, ""), SymmetricKey | PrivateKey
-        )
-    except InputError:
-        return False

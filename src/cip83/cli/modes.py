@@ -22,7 +22,7 @@ def _describe(name: str) -> dict[str, Any]:
 @click.command(epilog=terminal.example("cip83 modes"))
 @terminal.json_option
 def command(as_json: bool) -> None:
-    """List the installed modes, and the path that derives keys in bulk."""
+    """List the installed modes, and the kernel in use."""
     modes, kernel = [_describe(name) for name in registry.names()], pbkdf2.path()
     if as_json:
         terminal.print_json({"modes": modes, "kernel": kernel, "kernels": pbkdf2.available()})

@@ -124,7 +124,7 @@ def command(
     output: str | None,
     **query: Any,
 ) -> None:
-    """Find, check and open every memo in files, folders or a provider.
+    """Open every memo in files, folders or a provider.
 
     The default passphrase is always tried. Tokens come from BLOCKFROST_PROJECT_ID and KOIOS_API_TOKEN, and
     the database from CIP83_DBSYNC_URL. It exits 0 whatever the memos hold, and 2 if any input could not

@@ -79,7 +79,7 @@ def _content(kind: str, where: str) -> bytes:
 
 
 def _first_line(content: bytes, name: str, writing: bool) -> list[bytes]:
-    """The passphrase that was meant; when reading, also what OpenSSL would have taken from these bytes."""
+    """The passphrase that was meant; when reading, also what OpenSSL would have taken, and it trimmed."""
     raw = content.split(b"\n")[0]
     if content.startswith(b"\xff\xfe") and len(content) % 2:
         content += b"\0"  # Reading one line stopped in the middle of UTF-16's line end.
@@ -88,12 +88,15 @@ def _first_line(content: bytes, name: str, writing: bool) -> list[bytes]:
     except InputError:
         if writing:
             raise
+        terminal.warn(
+            f"{name} is not UTF-8, so its bytes are tried as they are; if they fail, save it as UTF-8"
+        )
         return [raw.removesuffix(b"\r"), raw]
     meant = lines[0]
     if not meant:
         raise UsageError(f"the first line of {name} is empty; put the passphrase there")
     if not writing:
-        return [meant.encode(), raw[:_OPENSSL_LINE].split(b"\0")[0]]
+        return [meant.encode(), raw[:_OPENSSL_LINE].split(b"\0")[0], meant.strip().encode()]
     if any(line.strip() for line in lines[1:]):
         terminal.warn(f"only the first line of {name} is the passphrase, as with OpenSSL")
     if meant != meant.strip():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,11 @@ from cip83.problems import Problem
 
 #: Not checked here, so that our own messages explain what is wrong. The type gives shell completion.
 FILE = click.Path(allow_dash=True, readable=False)
+#: A secret key as a UR, in cardano-cli's file, in bech32, or as 64 hex digits that are not our own output.
+_SECRET_KEY = (
+    rb'(?i)ur:(crypto-(prv)?key|\w+-private-key)|SigningKey\w*"|_x?sk1\w{50}'
+    rb"|\A\W*(0x)?(?!a11902a2)[0-9a-f]{64}\s*\Z"
+)
 output_option = click.option(
     "-o", "--output", type=FILE, metavar="FILE", help="Write here instead of stdout."
 )
@@ -77,9 +83,8 @@ def check_output(path: str | None, *inputs: str | None) -> None:
     if any(other and os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
         raise UsageError(f"{path} is also an input, which would be lost; choose another name for the output")
     if os.path.getsize(path) < 4 * limits.KIB and os.access(path, os.R_OK):
-        from cip83.cardano.key_files import holds_secret
-
-        if holds_secret(files.read_file(path, limits.SMALL_FILE_BYTES)):
+        content = files.read_file(path, limits.SMALL_FILE_BYTES).replace(b"\0", b"")  # UTF-16 too.
+        if re.search(_SECRET_KEY, content):
             raise UsageError(f"{path} holds a key, which is never overwritten; choose another name")
 
 

@@ -24,7 +24,7 @@ def command(
     proof: str | None,
     as_json: bool,
 ) -> None:
-    """Check who signed an envelope memo, or that a proof belongs to it.
+    """Check the signer of an envelope memo, or a proof of it.
 
     It prints the lines that were checked with their positions, and exits 1 if the check fails.
     """

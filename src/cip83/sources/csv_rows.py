@@ -11,6 +11,7 @@ from cip83.errors import InputError
 from cip83.formats import json_text
 from cip83.sources import shapes
 from cip83.sources.records import Item, Notice, Record, guarded
+from cip83.sources.row_fields import TIME_NAMES, time_of
 
 _JSON_COLUMNS = ("json", "json_metadata", "metadata")
 _CONTENT = {*_JSON_COLUMNS, "bytes", "cbor", "cbor_metadata"}
@@ -66,6 +67,7 @@ class CsvRows:
         #: The lines of a row whose quotes are still open.
         self._held: list[str] = []
         self._place = ""
+        self._doubted_time = False
 
     def feed(self, line: str, place: str) -> Iterator[Item]:
         if self._header is None:
@@ -91,4 +93,11 @@ class CsvRows:
         if not cells:
             yield Notice(self._place, "the row is not CSV, or a cell is too long; export it again")
         elif any(cells):
+            times = [cell for name, cell in zip(self._header[1], cells, strict=False) if name in TIME_NAMES]
+            if not self._doubted_time and any(cell and time_of(cell) is None for cell in times):
+                self._doubted_time = True
+                message = (
+                    "times in this form are ambiguous, and are left out; write them as 2024-03-01 10:00:00"
+                )
+                yield Notice(self._place, message, failed=False)
             yield from guarded(_row(self._header[1], cells, Record({}, self._place)), self._place)

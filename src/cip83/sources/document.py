@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -70,6 +71,13 @@ def _from_bytes(data: bytes, at: Record) -> Iterator[Item]:
     return (item for batch in batches for item in batch)
 
 
+def content_of(given: str) -> bytes:
+    """Text is content and never a path, so that a stranger's string cannot name a file."""
+    if re.fullmatch(r"[\w./\\: -]{1,200}\.[a-z]{2,6}", given):
+        raise InputError("this text looks like a file's name; to read the file, pass a pathlib.Path")
+    return given.encode("utf-8", "surrogatepass")
+
+
 def items_of(source: Any, at: Record) -> Iterator[Item]:
     """`source` is a path, text, bytes, parsed JSON, Python metadata or an object of pycardano."""
     if isinstance(source, os.PathLike):
@@ -77,7 +85,7 @@ def items_of(source: Any, at: Record) -> Iterator[Item]:
     elif builder.is_pycardano(source):
         source = builder.to_cbor(source)
     if isinstance(source, str):
-        source = source.encode("utf-8", "surrogatepass")
+        source = content_of(source)
     if isinstance(source, bytes | bytearray | memoryview):
         return _from_bytes(bytes(source), at)
     if isinstance(source, Mapping) and not isinstance(source, dict):

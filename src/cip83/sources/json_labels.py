@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from cip83.cardano import metadata
@@ -27,15 +28,18 @@ def lines_as_text(value: Any) -> Any:
     ):
         return value  # The usual memo has nothing to convert.
     converted = metadata.from_no_schema(value)
-    if lines:
-        pairs = zip(lines, converted["msg"], strict=True)
-        converted["msg"] = [old if isinstance(old, str) else new for old, new in pairs]
+    for msg in values_of(converted, "msg") if lines else ():
+        msg[:] = [old if isinstance(old, str) else new for old, new in zip(lines, msg, strict=True)]
     return converted
 
 
 def is_label_map(value: Any) -> bool:
-    return isinstance(value, dict | Pairs) and (
-        not value.items() or any(str(key).strip().lstrip("+-").isdigit() for key, _ in value.items())
+    """By any key that is meant as a number, even one that is no valid label."""
+    if not isinstance(value, dict | Pairs):
+        return False
+    keys = [key for key, _ in value.items()]
+    return not keys or any(
+        isinstance(key, int) or (isinstance(key, str) and key.strip().lstrip("+-").isdigit()) for key in keys
     )
 
 
@@ -60,13 +64,9 @@ def from_provider(value: Any, at: Record) -> Record:
 
 
 def names_memo(label: Any) -> bool:
-    """Whether a row's label is 674. Spreadsheets turn it into 674.0, and large labels into 1,8E+19."""
-    try:
-        if isinstance(label, int | float | str):
-            return (
-                float(str(label).replace(",", ".").replace("\xa0", "").replace(" ", "").strip("'")) == LABEL
-            )
-    except ValueError:
-        if isinstance(label, str) and label.replace(",", "").replace(".", "").isdigit():
-            return False
-    raise InputError("the row's label is not a number; export it again")
+    """Whether a row's label is 674. Spreadsheets turn it into 674,00, and others into 1,967 or 1.8E+19."""
+    if isinstance(label, int | float):
+        return label == LABEL
+    if not isinstance(label, str) or not re.fullmatch(r"'?[0-9][0-9.,'\s]*([eE]\+?[0-9]+)?", label.strip()):
+        raise InputError("the row's label is not a number; export it again")
+    return re.fullmatch(r"'?0*674([.,]0{1,2})?|6[.,]740*[eE]\+?0?2", label.strip()) is not None

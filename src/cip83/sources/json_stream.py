@@ -12,7 +12,8 @@ import msgspec
 from cip83 import limits
 from cip83.formats import json_text
 from cip83.formats.json_text import JsonError
-from cip83.sources import shapes
+from cip83.formats.text import scrub
+from cip83.sources import shapes, usual_rows
 from cip83.sources.records import Batches, Item, Notice
 from cip83.sources.streams import pump
 
@@ -62,7 +63,7 @@ class _Parser:
         start = 1 if text.startswith("\n") else 0
         end = text.rfind("\n")
         if end > start and not self._element and not self._lost and (rows := _quick_rows(text[start:end])):
-            items = shapes.from_lines(rows, f"{self._name}, line ", self._line + start)
+            items = usual_rows.from_lines(rows, f"{self._name}, line ", self._line + start)
             self._line += start + len(rows)
             pos = end + 1
         while (after := self._step(text, pos, final, items)) > pos:
@@ -97,6 +98,8 @@ class _Parser:
             if not (error.cut and too_long):
                 line = self._line + text.count("\n", pos, error.pos)
                 reason = f"this is not valid JSON ({error}, on line {line}); mend it, or get a complete copy"
+                if scrub(row := text[pos : error.pos + 1]) != row:
+                    reason = "this is not UTF-8, which JSON must be; save it as UTF-8"
             items.append(Notice(self._place(), reason))
             # A cut row can swallow the next one as its value, so look back two rows from the error.
             passed = deque(self._way_back().finditer(text, pos + 1, error.pos + 1), maxlen=2)

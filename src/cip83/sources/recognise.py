@@ -9,7 +9,7 @@ from itertools import chain
 from typing import AnyStr
 
 from cip83 import limits
-from cip83.cardano.metadata import LABEL
+from cip83.cardano.metadata import LABEL, values_of
 from cip83.errors import Cip83Error, InputError
 from cip83.formats.cbor import Pairs
 from cip83.formats.text import hex_digits, split_lines
@@ -100,6 +100,7 @@ def _from_text(chunks: Iterator[str], name: str) -> Batches:
             if kind := _kind_of(head, len(head) > limits.ROW_CHARS):
                 break
     if not kind and not head.strip():
+        yield [Notice(name, "it is empty", failed=False)]
         return
     kind = kind or _kind_of(head, True)
     chunks = chain([head], chunks)
@@ -129,25 +130,27 @@ def read(chunks: Iterator[bytes], name: str) -> Batches:
         yield [Notice(name, str(error))]
 
 
-def _shows_memo(record: Record) -> bool:
-    value = next((value for _, value in record.labels.items()), None)
-    return isinstance(value, dict | Pairs) and any(key in ("msg", "enc") for key, _ in value.items())
+def _shows_memo(item: Item) -> bool:
+    if not isinstance(item, Record) or not item.has_memo:
+        return False
+    value = values_of(item.labels, LABEL)[0]
+    has_msg = isinstance(value, dict | Pairs) and any(key in ("msg", "enc") for key, _ in value.items())
+    return has_msg or not item.label_assumed
 
 
 def settle_label(batches: Batches, name: str) -> Batches:
-    """Blockfrost's JSON rows by label do not say which label. One that looks like a memo settles it.
+    """Blockfrost's JSON rows by label do not say which label. The first sure memo settles it.
 
     Until then rows are held, so that a reply for another label is not reported as ill-formed memos.
     """
     held: list[Item] = []
     dropped = 0
     for batch in batches:
-        doubtful = [item for item in batch if isinstance(item, Record) and item.label_assumed]
-        if any(map(_shows_memo, doubtful)):
+        if any(map(_shows_memo, batch)):
             yield held + batch
             held = []
             yield from batches
-        elif doubtful:
+        elif doubtful := [item for item in batch if isinstance(item, Record) and item.label_assumed]:
             yield [item for item in batch if not (isinstance(item, Record) and item.label_assumed)]
             held += doubtful
             dropped += max(0, len(held) - _DOUBTFUL_ROWS)

@@ -10,11 +10,13 @@ from typing import Any
 from cip83.formats.text import from_hex, scrub
 from cip83.sources.records import Record
 
+TIME_NAMES = ("block_time", "tx_timestamp", "timestamp", "time")
 _NAMES = {
     "slot": ("slot", "absolute_slot", "slot_no", "absolute_slot_number"),
     "block": ("block_height", "block_no", "block_number", "height"),
-    "time": ("block_time", "tx_timestamp", "timestamp", "time"),
+    "time": TIME_NAMES,
 }
+FIELD_OF = {name: field for field, names in _NAMES.items() for name in names}
 _ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.\d+)?(?:Z|\+00(?::?00)?)?")
 
 
@@ -37,7 +39,7 @@ def number_of(value: Any) -> int | None:
     return value if type(value) is int and 0 <= value < 2**64 else None
 
 
-def _time_of(value: Any) -> int | None:
+def time_of(value: Any) -> int | None:
     """Other spellings of a date are ambiguous, so they give no time."""
     if isinstance(value, str) and (match := _ISO_TIME.fullmatch(value)):
         try:
@@ -46,7 +48,9 @@ def _time_of(value: Any) -> int | None:
             )
         except ValueError:
             return None
-    return number_of(value)
+    seconds = number_of(value)
+    # A spreadsheet's count of days is far smaller than any time on a chain.
+    return None if isinstance(value, str) and seconds is not None and seconds < 10**9 else seconds
 
 
 def _failed(row: dict[Any, Any]) -> bool:
@@ -54,10 +58,8 @@ def _failed(row: dict[Any, Any]) -> bool:
         row.get("spends") == "collaterals"
         or row.get("script_validity") == "invalid"
         or row.get("successful") is False
-        or (
-            isinstance(valid := row.get("valid_contract"), int | str)
-            and str(valid).lower() in ("false", "f", "0")
-        )
+        or row.get("valid_contract") == 0
+        or (isinstance(valid := row.get("valid_contract"), str) and valid.lower() in ("false", "f", "0"))
     )
 
 
@@ -75,6 +77,6 @@ def locate(row: Any, at: Record, *hash_names: str) -> Record:
         slot=number_of(raw["slot"]),
         block=number_of(raw["block"]),
         block_hash=hash_of(row.get("block_hash")),
-        time=_time_of(raw["time"]),
+        time=time_of(raw["time"]),
         scripts_failed=_failed(row),
     )

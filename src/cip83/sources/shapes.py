@@ -13,7 +13,7 @@ from cip83.formats.cbor import Pairs, make_map
 from cip83.formats.text import from_hex, quote
 from cip83.problems import warning
 from cip83.sources import cbor_items, json_labels
-from cip83.sources.json_labels import from_labels, from_provider, lines_as_text, names_memo
+from cip83.sources.json_labels import from_labels, from_provider, names_memo
 from cip83.sources.records import Item, Notice, Record, guarded
 from cip83.sources.row_fields import hash_of, locate
 
@@ -38,8 +38,10 @@ def _dict(value: Any) -> Row:
 
 
 def _text_envelope(row: Row, at: Record, depth: int) -> Items:
-    kind, digits = str(row.get("type", "Tx")), row["cborHex"]
-    if "Tx" not in kind or "TxWitness" in kind or not isinstance(digits, str):
+    kind, digits = row.get("type") or "Tx", row["cborHex"]
+    if not isinstance(kind, str) or not isinstance(digits, str):
+        raise InputError("this is not a transaction: a text envelope's type and cborHex are text")
+    if "Tx" not in kind or "TxWitness" in kind:
         raise InputError(f"this is not a transaction: the file's type is {quote(kind)}")
     yield from cbor_items.from_hex_field(digits, at)
 
@@ -195,7 +197,7 @@ def from_row(row: Row, at: Record, depth: int = 0) -> Items:
     for keys, read in _SHAPES:
         if keys <= row.keys():
             return read(row, at, depth)
-    names = [key for key in row if key in _WRAPPERS or str(key).startswith("/")]
+    names = [key for key in row if key in _WRAPPERS or (isinstance(key, str) and key.startswith("/"))]
     if not names:
         raise Unrecognised
     inner = [list(_dict(row[name]).values()) if name == "errors" else row[name] for name in names]
@@ -228,20 +230,3 @@ def walk(value: Any, at: Record) -> Items:
 
 def from_value(value: Any, place: str) -> Items:
     return guarded(walk(value, Record({}, place)), place)
-
-
-def from_lines(rows: list[Any], prefix: str, first: int) -> list[Item]:
-    """`from_value` for each row, with a short cut for the two rows that exports are mostly made of."""
-    items: list[Item] = []
-    for number, row in enumerate(rows, first):
-        if type(row) is dict and len(row) == 2 and type(tx_hash := row.get("tx_hash")) is str:
-            value = row.get("json_metadata")
-            assumed = value is not None
-            if not assumed and type(labels := row.get("metadata")) is dict and len(labels) == 1:
-                value = labels.get("674")
-            if type(value) is dict and "msg" in value and len(tx_hash) == 64:
-                place = f"{prefix}{number}"
-                items.append(Record({LABEL: value}, place, tx_hash.lower(), lines_as_text, assumed, True))
-                continue
-        items += from_value(row, f"{prefix}{number}")
-    return items
