@@ -90,9 +90,9 @@ def test_the_cddl():
         {},
         {"msg": "a"},
         {"msg": []},
-        {"msg": [1]},
+        {"msg": [[]]},
         {"msg": ["é" * 33]},
-        {"msg": ["a"], "enc": 1},
+        {"msg": ["a"], "enc": []},
     ):
         with pytest.raises(pycddl.ValidationError):
             without.validate_cbor(cbor2.dumps({674: value}))

@@ -57,7 +57,7 @@ def test_memos_reach_the_kernel_in_batches(monkeypatch):
     monkeypatch.setattr(pbkdf2, "derive_block", lambda *a: sizes.append((a[2], len(a[1]))) or real(*a))
     locked = cip83.encrypt("Invoice 7, and more than a block", passphrase="mine")[674]
     assert len(list(cip83.scan(json_lines(row(n, locked) for n in range(256)), jobs=1))) == 256
-    assert [size for block, size in sizes if block == 1] == [128, 128]
+    assert [size for block, size in sizes if block == 1] == [64] * 4
 
 
 def test_the_short_cut_agrees_with_the_full_check(monkeypatch):

@@ -14,7 +14,8 @@ from cip83.sources import document
 def command(file: str | None, as_json: bool, parameters_file: str | None) -> None:
     """Show a memo's mode, structure, size and fee.
 
-    It needs no secret. It also shows any Gordian Envelope as a tree, and the headers and recipients of any COSE message.
+    It needs no secret. It also shows any Gordian Envelope as a tree, and the headers and recipients of any
+    COSE message.
     """
     parameters = fee_options.load(parameters_file)
     record = document.one_memo(terminal.read_input(file))

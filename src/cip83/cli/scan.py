@@ -1,11 +1,10 @@
 from __future__ import annotations
 
 import os
-import signal
+import sys
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -22,6 +21,9 @@ from cip83.sources import folders
 from cip83.sources.cursor import Cursor
 from cip83.sources.providers.base import NETWORKS, Provider
 from cip83.sources.records import Batches, Notice
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 def _provider(
@@ -74,6 +76,7 @@ def _processes(jobs: int) -> Executor | None:
     """Without the kernel, deriving a key holds the GIL, so threads would gain nothing."""
     if jobs == 1 or pbkdf2.path() != pbkdf2.FALLBACK:
         return None
+    import signal
     from concurrent.futures import ProcessPoolExecutor
 
     return ProcessPoolExecutor(jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
@@ -147,6 +150,7 @@ def command(
         progress.total = sum(_sizes(paths))
     append = cursor_file is not None and output is not None
 
+    sys.setswitchinterval(0.0005)  # A worker that is back from the kernel should not idle for the GIL.
     with ExitStack() as stack:
         stack.callback(progress.clear)
         stack.callback(cursor.flush)

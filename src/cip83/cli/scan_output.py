@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
@@ -37,6 +36,8 @@ def _report(form: str, stream: BinaryIO) -> Report:
         from cip83.scanning.reports.page import Page
 
         return Page()
+    import shutil
+
     from cip83.scanning.reports.table import Table
 
     return Table(narrow=stream.isatty() and shutil.get_terminal_size().columns < _WIDE)

@@ -6,8 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -15,6 +14,9 @@ from cip83 import files, limits
 from cip83.cli import terminal
 from cip83.errors import InputError, UsageError
 from cip83.formats import text
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -131,6 +133,8 @@ def passphrases(sources: Iterable[str], *, writing: bool = False) -> list[bytes]
 
 def key_file(path: str) -> Path | bytes:
     """A secret key is named by its file, so that it never stands among a command's arguments."""
+    from pathlib import Path
+
     return terminal.read_input(path) if path == "-" else Path(path)
 
 

@@ -24,8 +24,8 @@ def _judge(plaintext: bytes | None) -> Opened | None:
 class Basic(PayloadMode):
     summary = "OpenSSL's AES-256-CBC with a passphrase (CIP-83); tampering does not show"
     accepts = ("passphrase",)
-    #: A multiple of every kernel's lanes, and about a tenth of a second of work.
-    batch_size = 128
+    #: A multiple of every kernel's lanes, and about a twentieth of a second of work.
+    batch_size = 64
 
     def parse(self, payload: bytes) -> bytes:
         if not payload.startswith(openssl.MAGIC) and not openssl.MAGIC.startswith(payload):

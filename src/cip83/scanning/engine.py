@@ -6,8 +6,8 @@ import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from cip83.errors import Cip83Error, UsageError
 from cip83.formats import pbkdf2
@@ -16,6 +16,9 @@ from cip83.modes.protocol import Opened, Secrets
 from cip83.scanning import judging
 from cip83.scanning.results import Result
 from cip83.sources.records import Batches, Checkpoint, Item, Notice, Record
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
 
 Output = list[Result | Notice | Checkpoint]
 
@@ -34,7 +37,7 @@ class _Group:
     def __init__(self) -> None:
         self.output: Output = []
         self.locked: dict[str, list[Result]] = {}
-        self.futures: list[Future[list[Opened | Cip83Error]]] = []
+        self.pending: list[tuple[list[Result], Future[list[Opened | Cip83Error]]]] = []
         self.waited = 0.0
 
 
@@ -51,19 +54,17 @@ class _Pipeline:
         for name, results in group.locked.items():
             call = (name, [result.msg or [] for result in results], self._secrets)
             if self._executor:
-                group.futures.append(self._executor.submit(judging.open_batch, *call))
+                group.pending.append((results, self._executor.submit(judging.open_batch, *call)))
             else:
-                group.futures.append(Future())
-                group.futures[-1].set_result(judging.open_batch(*call))
+                judging.settle(results, judging.open_batch(*call))
         if group.output:
             self._sent.append(group)
 
     def _collect(self, keep: int) -> Iterator[Output]:
         sent = self._sent
-        while sent and (len(sent) > keep or all(future.done() for future in sent[0].futures)):
-            for results, future in zip(sent[0].locked.values(), sent[0].futures, strict=True):
-                for result, outcome in zip(results, future.result(), strict=True):
-                    judging.settle(result, outcome)
+        while sent and (len(sent) > keep or all(future.done() for _, future in sent[0].pending)):
+            for results, future in sent[0].pending:
+                judging.settle(results, future.result())
             yield sent.popleft().output
 
     def _take(self, batch: list[Item]) -> Iterator[Output]:
@@ -114,7 +115,7 @@ class _Pipeline:
 
     def cancel(self) -> None:
         for group in self._sent:
-            for future in group.futures:
+            for _, future in group.pending:
                 future.cancel()
 
 
@@ -132,6 +133,8 @@ def scan(
     """Threads are enough for workers, since the kernel and scrypt release the GIL."""
     with ExitStack() as stack:
         if executor is None and jobs > 1:
+            from concurrent.futures import ThreadPoolExecutor
+
             executor = stack.enter_context(ThreadPoolExecutor(jobs, "cip83"))
         pipeline = _Pipeline(secrets, executor, jobs)
         stack.callback(pipeline.cancel)

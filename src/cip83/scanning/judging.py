@@ -69,12 +69,13 @@ def open_batch(name: str, msgs: list[list[str]], secrets: Secrets) -> list[Opene
     )
 
 
-def settle(result: Result, outcome: Opened | Cip83Error) -> None:
-    if isinstance(outcome, Opened):
-        result.lines, result.msg = outcome.lines, None
-        result.problems += tuple(reading.findings(outcome))
-    elif isinstance(outcome, MalformedError):
-        result.problems += outcome.problems
-    elif not isinstance(outcome, LockedError):
-        result.problems += (warning("not-tried", "674.msg", str(outcome)),)
-    result.status = _failed(result.problems, "locked" if result.lines is None else "decrypted")
+def settle(results: list[Result], outcomes: list[Opened | Cip83Error]) -> None:
+    for result, outcome in zip(results, outcomes, strict=True):
+        if isinstance(outcome, Opened):
+            result.lines, result.msg = outcome.lines, None
+            result.problems += tuple(reading.findings(outcome))
+        elif isinstance(outcome, MalformedError):
+            result.problems += outcome.problems
+        elif not isinstance(outcome, LockedError):
+            result.problems += (warning("not-tried", "674.msg", str(outcome)),)
+        result.status = _failed(result.problems, "locked" if result.lines is None else "decrypted")
