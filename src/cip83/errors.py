@@ -31,7 +31,7 @@ class MalformedError(Cip83Error):
     ) -> None:
         super().__init__(message)
         #: Everything known to be wrong, as `validate` reports it.
-        self.problems: tuple[Problem, ...] = tuple(problems) or (error(code, path, message),)
+        self.problems: list[Problem] = list(problems) or [error(code, path, message)]
 
     @classmethod
     def of(cls, problems: Sequence[Problem]) -> MalformedError:

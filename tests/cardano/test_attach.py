@@ -100,7 +100,7 @@ def test_every_real_transaction_and_emurgos_library_agrees():
         check_result(wire, result, payer)
         assert cip83.decrypt(result.cbor, passphrase="pw", strict=True).lines == ["Invoice 42"]
         done.append((path.name, unsigned(wire), result))
-    assert (len(done), len(refused)) == (35, 21)
+    assert (len(done), len(refused)) == (38, 18)
 
     wires = [wire.hex() for _, before, result in done for wire in (before, result.cbor)]
     seen = node_peer("csl.cjs", "@emurgo/cardano-serialization-lib-nodejs", wires)

@@ -46,7 +46,7 @@ def test_build_sign_serialise_and_decrypt(data):
         assert (kept in wire) == (kept in before)
     for source in (tx, tx.auxiliary_data, tx.auxiliary_data.data, wire, tx.to_cbor_hex(), builder):
         assert cip83.decrypt(source, passphrase="pw").lines == ["Invoice 42"]
-        assert cip83.validate(source).problems == ()
+        assert cip83.validate(source).problems == []
     assert next(cip83.scan([tx], passphrases="pw")).tx_hash == str(tx.id)
 
 

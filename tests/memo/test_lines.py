@@ -54,5 +54,6 @@ def test_a_memo_that_cannot_fit_says_by_how_much():
     # 245 lines of 66 bytes, 11 around them, and 224 for the smallest payment, are 21 over 16,384.
     with pytest.raises(cip83.MalformedError, match="16,181 bytes, 21 more"):
         lines(["a" * 64] * 245)
-    with pytest.raises(cip83.Cip83Error, match="more than"):
-        cip83.encrypt("a" * 13_000, passphrase="x")
+    for size in (13_000, 1_000_000):
+        with pytest.raises(cip83.MalformedError, match="more than"):
+            cip83.encrypt("a" * size, passphrase="x")

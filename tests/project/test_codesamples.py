@@ -26,7 +26,7 @@ def both_ways(sample):
         made = sample("encrypt", "\n".join(lines), SECRET)
         assert {len(chunk) for chunk in json.loads(made)["674"]["msg"][:-1]} <= {64}
         opened = cip83.decrypt(made, passphrase=SECRET)
-        assert (opened.lines, opened.problems) == (lines, ())
+        assert (opened.lines, opened.problems) == (lines, [])
         ours = json.dumps(cip83.encrypt(lines, passphrase=SECRET))
         assert sample("decrypt", ours, SECRET) == "\n".join(lines)
     example = (ROOT / "fixtures/cip83-example.json").read_text()

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Report:
-    problems: tuple[Problem, ...]
+    problems: list[Problem]
 
     @property
     def valid(self) -> bool:
@@ -78,9 +78,9 @@ def validate(source: Any) -> Report:
     except NoMemoError as failure:
         return Report(failure.problems)
     except InputError as failure:
-        return Report((error("unreadable", "", str(failure)),))
+        return Report([error("unreadable", "", str(failure))])
     found = (problem for record in records for problem in _problems_of(record, len(records) > 1))
-    return Report(tuple(validation.capped(found)))
+    return Report(validation.capped(found))
 
 
 def inspect_record(record: Record, parameters: FeeParameters | None) -> Inspection:

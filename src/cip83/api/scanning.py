@@ -124,7 +124,7 @@ def _results(
                     on_error(entry.place, entry.message)
                 else:
                     yield Result(
-                        None, "invalid", None, None, (error("unreadable", "", entry.message),), entry.place
+                        None, "invalid", None, None, [error("unreadable", "", entry.message)], entry.place
                     )
     finally:
         cursor.flush()

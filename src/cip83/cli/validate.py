@@ -11,7 +11,7 @@ def _report(path: str) -> cip83.Report:
     try:
         return cip83.validate(terminal.read_input(path))
     except cip83.InputError as failure:
-        return cip83.Report((error("unreadable", "", str(failure)),))
+        return cip83.Report([error("unreadable", "", str(failure))])
 
 
 @click.command(epilog=terminal.example("cip83 validate memo.json"))

@@ -30,7 +30,7 @@ class Inspection:
     added_bytes: int
     added_fee: int
     structure: list[str]
-    problems: tuple[Problem, ...]
+    problems: list[Problem]
 
     def to_dict(self) -> dict[str, Any]:
         found = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -42,7 +42,7 @@ def inspect(labels: Metadata, label: Label, context: Iterable[Problem], fees: Fe
     if label.mode and label.msg:
         with suppress(Cip83Error):  # The reason is among the problems.
             structure = registry.get(label.mode).describe(label.msg)
-    problems = (*label.problems, *context)
+    problems = [*label.problems, *context]
     size = rules.encoded_size({LABEL: values_of(labels, LABEL)[-1]})
     return Inspection(
         mode=label.mode,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from cip83 import limits
-from cip83.errors import UsageError
+from cip83.errors import MalformedError, UsageError
 from cip83.formats.text import split_lines
 
 
@@ -58,8 +58,10 @@ def prepare(text: str | Iterable[str]) -> list[str]:
                 f"line {number} is not valid Unicode; check the encoding of its source"
             ) from None
     if size > limits.METADATA_BYTES // 8:  # No mode is asked to work on what cannot come near fitting.
-        raise UsageError(
+        raise MalformedError(
             f"the text takes {size:,} bytes, {size - limits.TX_BYTES:,} more than a whole transaction of "
-            f"{limits.TX_BYTES:,} bytes; shorten the memo"
+            f"{limits.TX_BYTES:,} bytes; shorten the memo",
+            "too-large",
+            path="",
         )
     return [piece for line in lines for piece in split(line)]

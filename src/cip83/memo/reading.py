@@ -22,7 +22,7 @@ class Memo:
     lines: list[str]
     mode: str
     #: What was wrong with it, though it could be read.
-    problems: tuple[Problem, ...] = ()
+    problems: list[Problem]
 
     @property
     def text(self) -> str:
@@ -63,7 +63,7 @@ def decrypt(label: Label, secrets: Secrets, context: Iterable[Problem], strict: 
     if name == "plain":
         if secrets.kinds():
             problems.append(warning("not-encrypted", "674", "the memo is not encrypted: no secret was used"))
-        return Memo(msg, name, tuple(problems))
+        return Memo(msg, name, problems)
     by_default = name == "basic" and not secrets.kinds()
     try:
         opened = registry.get(name).decrypt(msg, with_default(secrets) if by_default else secrets)
@@ -75,4 +75,4 @@ def decrypt(label: Label, secrets: Secrets, context: Iterable[Problem], strict: 
         if name == "basic" and not secrets.passphrases:
             raise LockedError("no key opens a basic memo; give a passphrase (--pass) instead") from None
         raise
-    return Memo(opened.lines, name, (*problems, *findings(opened)))
+    return Memo(opened.lines, name, problems + findings(opened))

@@ -29,7 +29,7 @@ def _own_entry_points() -> str:
     for folder in sys.path:
         with suppress(OSError):
             for name in os.listdir(folder or "."):
-                if name.startswith("cip83-") and name.endswith(".dist-info"):
+                if name.startswith("cip83-") and re.fullmatch(r"cip83-[0-9][^-]*\.dist-info", name):
                     with open(os.path.join(folder, name, "entry_points.txt"), encoding="utf-8") as listing:
                         return listing.read()
     from importlib import metadata

@@ -33,9 +33,9 @@ def ordinary(record: Record) -> Result | None:
     except (AttributeError, UnicodeEncodeError):
         return None
     if record.context is None:
-        return Result(record.tx_hash, "plain", "plain", msg, (), record.place)
+        return Result(record.tx_hash, "plain", "plain", msg, [], record.place)
     if FLAGS.keys().isdisjoint(record.context):
-        return Result(record.tx_hash, "plain", "plain", msg, (), record.place, **record.context)
+        return Result(record.tx_hash, "plain", "plain", msg, [], record.place, **record.context)
     return None
 
 
@@ -52,7 +52,7 @@ def judge(record: Record) -> tuple[Result, bool] | None:
         label = Label(problems=[error("unreadable", "674", str(failure))])
     if label is None:
         return None
-    problems = (*label.problems, *record.all_problems())
+    problems = label.problems + record.all_problems()
     plain = label.mode == "plain"
     status = _failed(problems, "plain" if plain else "locked")
     lines, msg = (label.msg, None) if plain else (None, label.msg)
@@ -73,9 +73,9 @@ def settle(results: list[Result], outcomes: list[Opened | Cip83Error]) -> None:
     for result, outcome in zip(results, outcomes, strict=True):
         if isinstance(outcome, Opened):
             result.lines, result.msg = outcome.lines, None
-            result.problems += tuple(reading.findings(outcome))
+            result.problems += reading.findings(outcome)
         elif isinstance(outcome, MalformedError):
             result.problems += outcome.problems
         elif not isinstance(outcome, LockedError):
-            result.problems += (warning("not-tried", "674.msg", str(outcome)),)
+            result.problems.append(warning("not-tried", "674.msg", str(outcome)))
         result.status = _failed(result.problems, "locked" if result.lines is None else "decrypted")

@@ -20,7 +20,7 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     mode: str | None
     #: None when nothing is readable.
     lines: list[str] | None
-    problems: tuple[Problem, ...]
+    problems: list[Problem]
     #: The file with its line or byte, or the provider.
     source: str | None = None
     slot: int | None = None
@@ -39,4 +39,4 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     def to_dict(self) -> dict[str, Any]:
         """As in the JSON Lines report."""
         fields: dict[str, Any] = msgspec.to_builtins(self)
-        return {**fields, "problems": list(fields["problems"])}
+        return fields
