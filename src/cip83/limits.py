@@ -28,6 +28,8 @@ METADATA_BYTES = 256 * KIB
 METADATA_VALUES = 100_000
 #: One block or transaction. Byron allowed blocks of 2,000,000 bytes; today's have 90,112.
 CBOR_ITEM_BYTES = 4 * MIB
+#: Values in such an item. Byron's, mostly hashes and addresses, average more than 8 bytes each.
+CBOR_VALUES = 300_000
 #: One JSON row, CSV row or line of hex: room for the largest block. A top-level array is not a row.
 ROW_CHARS = 8 * MIB
 #: The whole input of a command that handles one memo or one transaction.

@@ -35,6 +35,12 @@ CASES = {
     "deep CBOR": lambda: LABEL + b"\x81" * 200_000 + b"\x00",
     "deep indefinite CBOR": lambda: LABEL + b"\x9f" * 3 * MIB,
     "deep tags": lambda: LABEL + b"\xc1" * 3 * MIB + b"\x00",
+    "deep tags, as hex": lambda: (LABEL + b"\xc1" * 3 * MIB + b"\x00").hex(),
+    "wide CBOR": lambda: LABEL + b"\x9f" + b"\x98\x00" * (2 * MIB - 9) + b"\xff",
+    "wide indefinite CBOR": lambda: LABEL + b"\x9f" + b"\x9f\xff" * (2 * MIB - 9) + b"\xff",
+    "a wide transaction": lambda: (
+        b"\x84\xa3\x00\x9f" + b"\xc1\x00" * MIB + b"\xff\x01\x80\x02\x00\xa0\xf5" + LABEL + b"\x00"
+    ),
     "deep envelope": lambda: b"\xd8\xc8" * 5_000 + b"\x00",
     "deep COSE": lambda: b"\xd8\x60\x84\x40\xa0\x40" + b"\x81\x84\x40\xa0\x40" * 2_000 + b"\x80",
     "a huge claimed string": lambda: LABEL + b"\x7b" + b"\xff" * 8,
@@ -47,6 +53,8 @@ CASES = {
     "a gzip bomb": lambda: bomb(b"", b"\0"),
     "a gzip bomb of space": lambda: bomb(b"[", b" "),
     "a gzip bomb of blank lines": lambda: bomb(b"key,bytes\n", b"\n"),
+    "a gzip bomb of rows": lambda: bomb(b"", b"{}\n"),
+    "block headers without end": lambda: b"\x82\x06\x85\x82\x8a\x00" * 200_000,
     "gzip in gzip": lambda: gzip.compress(bomb(b"", b"\0")),
     "costly scrypt": lambda: costly(2, 40, 8, 1),
     "wide scrypt": lambda: costly(2, 1, 1, 2**30),

@@ -129,7 +129,7 @@ class Dribble(io.RawIOBase):
 
 def check(content):
     assert cip83.decrypt(content, strict=True).lines == LINES
-    assert cip83.validate(content).problems == ()
+    assert cip83.validate(content).problems == []
     assert [(r.status, r.lines) for r in cip83.scan([content, Dribble(content)], jobs=1)] == [
         ("decrypted", LINES)
     ] * 2
@@ -264,6 +264,20 @@ def test_one_bad_element_of_an_array_hides_no_other(gap):
     done = scan(stdin="[" + f",{gap}".join([GOOD[0], '{"tx_hash": oops}', GOOD[1], GOOD[2]]), status=2)
     assert [found["lines"] for found in done.rows] == [["0"], ["1"], ["2"]]
     assert "item 2: this is not valid JSON" in done.err and "never closed" in done.err
+
+
+def test_one_bad_item_in_binary_hides_no_other():
+    wires = [bytes.fromhex(digits) for digits in HEX]
+    blocks = [block([transaction(memo(str(number)))]) for number in range(3)]
+    for content in (
+        wires[0] + cbor2.dumps([1, 2, 3]) + wires[1] + wires[2],
+        blocks[0] + blocks[0][:-20] + blocks[1] + blocks[2],
+        blocks[0] + b"\xff" * 3_000 + blocks[1] + blocks[2],
+    ):
+        for source in (content, Dribble(content)):
+            results = list(cip83.scan(source))
+            assert [result.lines for result in results if result.status == "plain"] == [["0"], ["1"], ["2"]]
+            assert "unreadable" in codes(results[1])
 
 
 def test_a_cut_gzip_gives_what_it_has():

@@ -12,6 +12,8 @@ from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
 CONWAY = 7
+#: More than the header of any era takes.
+HEADER_BYTES = 1_100
 #: How a wrapped block from Shelley on begins: the way back in after damage in a chunk file.
 WRAPPED_START = re.compile(rb"\x82[\x02-\x07][\x84\x85]\x82[\x8a\x8f]")
 # An optional era, the block's array, then its header: Byron's five fields, or [header body, signature].
@@ -82,7 +84,10 @@ def claimed_end(data: bytes, pos: int) -> int | None:
         return header.end() + cbor.uint(data, header.start(1))
     if not WRAPPED_START.match(data, pos) or data[pos + 4] != 0x8F:
         return None
-    at = pos + 5
-    for _ in range(7):  # Up to Alonzo, the size is the header's eighth field.
-        at = cbor.skip(data, at)
-    return cbor.skip(data, pos + 3) + cbor.head(data, at)[1]
+    start, at = data[pos : pos + HEADER_BYTES], 5
+    try:
+        for _ in range(7):  # Up to Alonzo, the size is the header's eighth field.
+            at = cbor.skip(start, at)
+        return pos + cbor.skip(start, 3) + cbor.head(start, at)[1]
+    except MalformedError:
+        return None

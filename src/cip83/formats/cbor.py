@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any
 
 from cip83 import limits
@@ -109,47 +109,49 @@ def skip(data: bytes, pos: int = 0) -> int:
     due = 1  # Items still to pass before the innermost indefinite-length container goes on.
     outer: list[int] = []
     try:
-        while True:
-            while due:
-                first = data[pos]
-                if size := sizes[first]:
-                    pos += size
-                    due -= 1
-                elif first == 0x58 or first == 0x78:
-                    pos += 2 + data[pos + 1]
-                    due -= 1
-                elif 0x80 <= first < 0x98:
+        for _ in repeat(None, limits.CBOR_VALUES):
+            if not due:
+                if not outer:
+                    break
+                if data[pos] == BREAK:
                     pos += 1
-                    due += first - 0x81
-                elif 0xA0 <= first < 0xB8:
-                    pos += 1
-                    due += 2 * first - 0x141
-                elif first == 0xD8:
-                    pos += 2
-                elif first == 0xD9:
-                    pos += 3
-                elif first == 0x59:
-                    pos += 3 + (data[pos + 1] << 8 | data[pos + 2])
-                    due -= 1
-                else:
-                    major, count, pos = head(data, pos)
-                    if count < 0:
-                        outer.append(due - 1)
-                        due = 0
-                        if len(outer) > limits.NESTING:
-                            raise _too_deep(limits.NESTING)
-                    elif major <= TEXT:
-                        pos += count
-                        due -= 1
-                    elif major != TAG:
-                        due += (count if major == ARRAY else 2 * count) - 1
-            if not outer:
-                break
-            if data[pos] == BREAK:
-                pos += 1
-                due = outer.pop()
-            else:
+                    due = outer.pop()
+                    continue
                 due = 1
+            first = data[pos]
+            if size := sizes[first]:
+                pos += size
+                due -= 1
+            elif first == 0x58 or first == 0x78:
+                pos += 2 + data[pos + 1]
+                due -= 1
+            elif 0x80 <= first < 0x98:
+                pos += 1
+                due += first - 0x81
+            elif 0xA0 <= first < 0xB8:
+                pos += 1
+                due += 2 * first - 0x141
+            elif first == 0xD8:
+                pos += 2
+            elif first == 0xD9:
+                pos += 3
+            elif first == 0x59:
+                pos += 3 + (data[pos + 1] << 8 | data[pos + 2])
+                due -= 1
+            else:
+                major, count, pos = head(data, pos)
+                if count < 0:
+                    outer.append(due - 1)
+                    due = 0
+                    if len(outer) > limits.NESTING:
+                        raise _too_deep(limits.NESTING)
+                elif major <= TEXT:
+                    pos += count
+                    due -= 1
+                elif major != TAG:
+                    due += (count if major == ARRAY else 2 * count) - 1
+        else:
+            raise MalformedError(f"a CBOR item holds more than the limit of {limits.CBOR_VALUES:,} values")
     except IndexError:
         raise Truncated from None
     if pos > len(data):

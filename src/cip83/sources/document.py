@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -67,7 +68,7 @@ def _from_bytes(data: bytes, at: Record) -> Iterator[Item]:
             return _from_value(json_text.parse(decoded), at)
     except (json_text.JsonError, InputError):
         pass  # The readers of streams take JSON Lines, and word the errors.
-    batches = recognise.read(iter([data]), at.place)
+    batches = recognise.read(streams.chunks_of(io.BytesIO(data)), at.place)
     return (item for batch in batches for item in batch)
 
 

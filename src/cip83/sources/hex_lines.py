@@ -14,6 +14,12 @@ from cip83.sources.records import Item, Notice, Record, guarded
 
 #: How a block, a transaction, auxiliary data or a memo begins, which a wrapped line seldom does by chance.
 START = re.compile(r"(?i)820[0-7]8[3-5]8|8[45]828[af]|8[34][ab].00|8[34]b[8f]|d90103|(82)?a.1902a2")
+#: No tool wraps hex closer. A shorter line counts as this long, which bounds the number of lines.
+_NARROWEST = 32
+_TOO_LONG = (
+    f"wrapped hex is longer than the limit of {limits.ROW_CHARS:,} digits "
+    f"or {limits.ROW_CHARS // _NARROWEST:,} lines; put each item on one line"
+)
 
 
 def _whole(digits: str) -> bytes | None:
@@ -47,10 +53,10 @@ class HexLines:
             return
         self._place = self._place if self._held else place
         self._held.append(digits)
-        self._size += len(digits)
+        self._size += max(len(digits), _NARROWEST)
         if self._size > limits.ROW_CHARS:
             self._held, self._size = [], 0
-            yield Notice(self._place, f"wrapped hex is longer than the limit of {limits.ROW_CHARS:,} digits")
+            yield Notice(self._place, _TOO_LONG)
 
     def flush(self) -> Iterator[Item]:
         digits, self._held, self._size = "".join(self._held), [], 0

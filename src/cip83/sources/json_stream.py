@@ -15,7 +15,7 @@ from cip83.formats.json_text import JsonError
 from cip83.formats.text import scrub
 from cip83.sources import shapes, usual_rows
 from cip83.sources.records import Batches, Item, Notice
-from cip83.sources.streams import pump
+from cip83.sources.streams import STRIDE, pump
 
 _decode = msgspec.json.Decoder().decode
 _encode = msgspec.json.Encoder().encode
@@ -61,12 +61,12 @@ class _Parser:
         items: list[Item] = []
         pos = 0
         start = 1 if text.startswith("\n") else 0
-        end = text.rfind("\n")
+        end = text.rfind("\n", 0, STRIDE)
         if end > start and not self._element and not self._lost and (rows := _quick_rows(text[start:end])):
             items = usual_rows.from_lines(rows, f"{self._name}, line ", self._line + start)
             self._line += start + len(rows)
             pos = end + 1
-        while (after := self._step(text, pos, final, items)) > pos:
+        while (final or pos < STRIDE) and (after := self._step(text, pos, final, items)) > pos:
             self._line += text.count("\n", pos, after)
             pos = after
         if final and self._element:

@@ -19,6 +19,8 @@ from cip83.sources.records import Batches, Item
 
 GZIP = b"\x1f\x8b"
 CHUNK = 64 * limits.KIB
+#: A parser may stop once it has used this much, and is then called again. That bounds one batch.
+STRIDE = 2 * CHUNK
 #: A pipe that is silent for this long is a trickle, and not a fast writer taking breath.
 _PATIENCE = 0.02
 
@@ -65,16 +67,17 @@ def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
     return head, chain([head], chunks)
 
 
-def gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _inflate(chunks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
+    """Each piece of output, with the input used so far. Members may follow each other, as after `cat`."""
     inflater = zlib.decompressobj(31)
-    packed = unpacked = 0
+    packed = 0
     for chunk in chunks:
         if not chunk:
-            yield chunk
+            yield chunk, packed
         packed += len(chunk)
         more = bool(chunk)
         while more:
-            if inflater.eof:  # Members may follow each other, as after `cat a.gz b.gz`.
+            if inflater.eof:
                 if not (chunk := chunk.lstrip(b"\0")):
                     break
                 inflater = zlib.decompressobj(31)
@@ -84,16 +87,29 @@ def gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
                 raise InputError("the gzip data is damaged; get a good copy") from None
             chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
             more = bool(chunk) or len(out) == CHUNK
-            unpacked += len(out)
-            if unpacked > limits.GZIP_GRACE_BYTES + limits.GZIP_RATIO * (packed - len(chunk)):
-                raise InputError(
-                    f"the gzip data grows more than the limit of {limits.GZIP_RATIO} times; "
-                    "if you trust it, unpack it first"
-                )
             if out:
-                yield out
+                yield out, packed - len(chunk)
     if not inflater.eof:
         raise InputError("the gzip data is cut short; get a complete copy")
+
+
+def gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Output that grows like a bomb's is held back, so that no parser spends time on it."""
+    held: list[bytes] = []
+    unpacked = 0
+    for out, packed in _inflate(chunks):
+        held.append(out)
+        unpacked += len(out)
+        excess = unpacked - limits.GZIP_RATIO * packed
+        if excess > limits.GZIP_GRACE_BYTES or len(held) * CHUNK > 4 * limits.GZIP_GRACE_BYTES:
+            raise InputError(
+                f"the gzip data grows more than the limit of {limits.GZIP_RATIO} times; "
+                "if you trust it, unpack it first"
+            )
+        if excess <= 0 or not out:
+            yield from held
+            held.clear()
+    yield from held
 
 
 def decode(chunks: Iterator[bytes], head: bytes) -> Iterator[str]:
@@ -122,11 +138,13 @@ def pump(
             fresh = fresh or bool(chunk)
             # Waiting for twice as much keeps one long item from being parsed over and over.
             if fresh and (len(held) >= wanted or not chunk):
-                items, used = parse(held, False)
-                held, fresh = held[used:], False
-                wanted = 2 * len(held)
-                if items:
-                    yield items
+                used = STRIDE
+                while used >= STRIDE:
+                    items, used = parse(held, False)
+                    held = held[used:]
+                    if items:
+                        yield items
+                wanted, fresh = 2 * len(held), False
             if not chunk:
                 yield []
     except InputError as error:  # What came before the break is still reported.
