@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 
 from cip83.errors import MalformedError
-from cip83.formats.components.base import Bytes, Component
+from cip83.formats.components.base import Bytes, Component, RandomBytes
 from cip83.formats.components.generation import Generation
 from cip83.formats.components.symmetric import EncryptedMessage, SymmetricKey
 
@@ -43,14 +42,10 @@ class AgreementPublicKey(Bytes):
         return SealedMessage(message, ephemeral.public_key(), generation=self.generation)
 
 
-class AgreementPrivateKey(Bytes):
+class AgreementPrivateKey(RandomBytes):
     NAME = "an X25519 private key"
     FORMS = ((40010, "agreement-private-key"), (702, "agreement-private-key"))
     SECRET = True
-
-    @classmethod
-    def generate(cls, generation: Generation = Generation.CURRENT) -> AgreementPrivateKey:
-        return cls(os.urandom(32), generation=generation)
 
     def public_key(self) -> AgreementPublicKey:
         public = X25519PrivateKey.from_private_bytes(self.data).public_key()

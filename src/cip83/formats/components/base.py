@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
@@ -116,3 +117,11 @@ class Bytes(Component):
     @classmethod
     def _parse(cls: type[B], content: Any, generation: Generation) -> B:
         return cls(content, generation=generation)
+
+
+class RandomBytes(Bytes):
+    """A component that any 32 random bytes make."""
+
+    @classmethod
+    def generate(cls: type[B], generation: Generation = Generation.CURRENT) -> B:
+        return cls(os.urandom(32), generation=generation)

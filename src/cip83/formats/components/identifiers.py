@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from cip83.formats.components.base import Bytes
+from cip83.formats.components.base import Bytes, RandomBytes
 from cip83.formats.components.generation import Generation
 
 
@@ -17,15 +17,11 @@ class Digest(Bytes):
         return cls(generation.hash(data), generation=generation)
 
 
-class ARID(Bytes):
+class ARID(RandomBytes):
     """An apparently random identifier, which the 2022 generation calls a CID."""
 
     NAME = "an ARID"
     FORMS = ((40012, "arid"), (58, "crypto-cid"))
-
-    @classmethod
-    def generate(cls, generation: Generation = Generation.CURRENT) -> ARID:
-        return cls(os.urandom(32), generation=generation)
 
 
 class Salt(Bytes):

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
 from cip83.errors import MalformedError
 from cip83.formats.components.agreement import AgreementPrivateKey, AgreementPublicKey
-from cip83.formats.components.base import Bytes, Component
+from cip83.formats.components.base import Component, RandomBytes
 from cip83.formats.components.generation import Generation
 from cip83.formats.components.signing import Scheme, SigningPrivateKey, SigningPublicKey
 
@@ -60,17 +59,13 @@ class PrivateKeys(Component):
         return cls(SigningPrivateKey.from_item(first), AgreementPrivateKey.from_item(second))
 
 
-class PrivateKeyBase(Bytes):
+class PrivateKeyBase(RandomBytes):
     """Key material from which a signing key and an X25519 key are derived."""
 
     NAME = "a private key base"
     FORMS = ((40016, "crypto-prvkey-base"), (50, "crypto-prvkeys"))
     SIZE = None
     SECRET = True
-
-    @classmethod
-    def generate(cls, generation: Generation = Generation.CURRENT) -> PrivateKeyBase:
-        return cls(os.urandom(32), generation=generation)
 
     def private_keys(self, scheme: Scheme = "schnorr") -> PrivateKeys:
         generation = self.generation

@@ -10,7 +10,7 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
 from cip83.errors import LockedError, MalformedError, UsageError
-from cip83.formats.components.base import Bytes, Component, sized
+from cip83.formats.components.base import Component, RandomBytes, sized
 from cip83.formats.components.generation import Generation
 
 
@@ -52,14 +52,10 @@ class EncryptedMessage(Component):
         raise MalformedError("an encrypted message must be [ciphertext, nonce, auth] and an optional aad")
 
 
-class SymmetricKey(Bytes):
+class SymmetricKey(RandomBytes):
     NAME = "a symmetric key"
     FORMS = ((40023, "crypto-key"), (57, "crypto-key"))
     SECRET = True
-
-    @classmethod
-    def generate(cls, generation: Generation = Generation.CURRENT) -> SymmetricKey:
-        return cls(os.urandom(32), generation=generation)
 
     def encrypt(self, plaintext: bytes, aad: bytes = b"") -> EncryptedMessage:
         """Encrypt under a fresh random nonce, in this key's generation."""
