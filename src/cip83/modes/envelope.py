@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from cip83 import limits
 from cip83.errors import LockedError, UsageError
@@ -12,10 +12,6 @@ from cip83.modes import envelope_layout as layout
 from cip83.modes.payload import PayloadMode, from_msg
 from cip83.modes.protocol import Opened, Secrets
 from cip83.problems import Problem, warning
-
-
-def _is_encrypted(envelope: Envelope) -> bool:
-    return layout.layers(envelope)[-1].subject.kind == "encrypted"
 
 
 def unlock(envelope: Envelope, secrets: Secrets) -> list[Envelope]:
@@ -40,11 +36,10 @@ class EnvelopeMode(PayloadMode):
         layout.layers(envelope)[-1].check_locks()
         return envelope
 
-    def check(self, msg: Sequence[str]) -> Iterable[Problem]:
-        problems = list(super().check(msg))
-        if not problems and not _is_encrypted(self.parse(from_msg(msg))):
-            return [warning("not-encrypted", "674.msg", "the envelope is not encrypted: anyone can read it")]
-        return problems
+    def remarks(self, parsed: Envelope) -> Sequence[Problem]:
+        if layout.layers(parsed)[-1].subject.kind == "encrypted":
+            return ()
+        return [warning("not-encrypted", "674.msg", "the envelope is not encrypted: anyone can read it")]
 
     def seal(self, lines: Sequence[str], secrets: Secrets) -> bytes:
         locks = secrets.kinds() - {"signer"}

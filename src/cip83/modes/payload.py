@@ -6,6 +6,7 @@ import base64
 import json
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from cip83 import limits
 from cip83.errors import MalformedError
@@ -18,9 +19,12 @@ from cip83.problems import Problem, warning
 _UNCLEAN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
-def to_msg(payload: bytes) -> list[str]:
-    text = base64.b64encode(payload).decode()
+def chunked(text: str) -> list[str]:
     return [text[at : at + limits.STRING_BYTES] for at in range(0, len(text), limits.STRING_BYTES)]
+
+
+def to_msg(payload: bytes) -> list[str]:
+    return chunked(base64.b64encode(payload).decode())
 
 
 def from_msg(msg: Sequence[str]) -> bytes:
@@ -93,9 +97,12 @@ class PayloadMode(Mode):
     def encrypt(self, lines: Sequence[str], secrets: Secrets) -> list[str]:
         return to_msg(self.seal(lines, secrets))
 
+    def remarks(self, parsed: Any) -> Sequence[Problem]:
+        """Warnings about what `parse` returned."""
+        return ()
+
     def check(self, msg: Sequence[str]) -> Iterable[Problem]:
         try:
-            self.parse(from_msg(msg))
+            return self.remarks(self.parse(from_msg(msg)))
         except MalformedError as error:
             return error.problems
-        return ()

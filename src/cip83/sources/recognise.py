@@ -15,6 +15,7 @@ from cip83.formats.cbor import Pairs
 from cip83.formats.text import hex_digits, split_lines
 from cip83.memo.validation import SALTED
 from cip83.modes import bare
+from cip83.modes.payload import chunked
 from cip83.sources import cbor_items, cbor_stream, csv_rows, hex_lines, json_stream, line_stream, streams
 from cip83.sources.records import Batches, Item, Notice, Record
 
@@ -42,11 +43,7 @@ def from_pasted(text: str, at: Record) -> Iterator[Item]:
         return
     letters = "".join(text.translate(dict.fromkeys(b"\"',[]")).replace("\\/", "/").split())
     if letters.startswith(SALTED):  # Even if it is damaged: validation says how.
-        msg = [
-            letters[start : start + limits.STRING_BYTES]
-            for start in range(0, len(letters), limits.STRING_BYTES)
-        ]
-        yield at.but(labels={LABEL: {"enc": "basic", "msg": msg}}, bare=True)
+        yield at.but(labels={LABEL: {"enc": "basic", "msg": chunked(letters)}}, bare=True)
         return
     try:
         data = base64.b64decode(letters, validate=True)
