@@ -47,9 +47,8 @@ def _from_record(record: Any, at: Record, cursor: Cursor) -> Batches:
         content = document.content_of(record) if isinstance(record, str) else record
         yield from recognise.read(streams.chunks_of(io.BytesIO(content)), at.place)
     else:
-        yield list((shapes.walk if isinstance(record, dict | list) else document.items_of)(record, at)) or [
-            at
-        ]
+        read = shapes.walk if isinstance(record, dict | list) else document.items_of
+        yield list(read(record, at)) or [at]
 
 
 def _batches(records: Iterable[Any], cursor: Cursor) -> Batches:
@@ -98,11 +97,8 @@ def scan(
     results so far. With `cursor`, a file, a later scan of the same provider or paths goes on from the last
     result that was taken.
     """
-    given, workers, place = (
-        secrets.for_reading(passphrases, keys),
-        engine.check_settings(jobs),
-        Cursor(cursor),
-    )
+    given = secrets.for_reading(passphrases, keys)
+    workers, place = engine.check_settings(jobs), Cursor(cursor)
     many = [records] if _is_one(records) or not isinstance(records, Iterable) else records
     batches = recognise.settle_label(_batches(many, place), "the records")
     return _results(engine.scan(batches, given, workers, executor), place, on_error)

@@ -41,7 +41,7 @@ def command(
     FILE, or stdin, holds metadata, a transaction, a provider's reply, pasted base64 or a UR. Without --pass
     or --key, the default passphrase is tried.
     """
-    given = secrets.for_reading(secret_options.passphrases(sources), [*map(secret_options.key_file, keys)])
+    given = secrets.for_reading(*secret_options.for_reading(sources, keys))
     record = document.one_memo(terminal.read_input(file))
     try:
         memo = open_record(record, given, strict)

@@ -28,6 +28,6 @@ def command(
     Lines count as `cip83 decrypt` prints them. Anyone can check the proof with `cip83 verify --proof`.
     """
     terminal.check_output(output, memo, *keys, *secret_options.files_of(sources))
-    passphrases, key_files = secret_options.passphrases(sources), [*map(secret_options.key_file, keys)]
+    passphrases, key_files = secret_options.for_reading(sources, keys)
     proof = cip83.disclose(terminal.read_input(memo), lines, passphrase=passphrases, key=key_files)
     terminal.write(f"{proof}\n".encode(), output)

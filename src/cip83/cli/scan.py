@@ -144,7 +144,7 @@ def command(
         if output and os.path.realpath(output) == os.path.realpath(cursor_file):
             raise UsageError("the cursor and the output need a file each")
     terminal.check_output(output, *paths, *keys, *secret_options.files_of(sources))
-    given = secrets.for_reading(secret_options.passphrases(sources), [*map(secret_options.key_file, keys)])
+    given = secrets.for_reading(*secret_options.for_reading(sources, keys))
     workers, cursor, progress = engine.check_settings(jobs), Cursor(cursor_file), Progress(not quiet)
     if progress.enabled and not provider and "-" not in paths:
         progress.total = sum(_sizes(paths))

@@ -138,6 +138,11 @@ def key_file(path: str) -> Path | bytes:
     return terminal.read_input(path) if path == "-" else Path(path)
 
 
+def for_reading(sources: Iterable[str], keys: Iterable[str]) -> tuple[list[bytes], list[Path | bytes]]:
+    """The values of `reading_options`, as the library takes them."""
+    return passphrases(sources), [*map(key_file, keys)]
+
+
 def public_key(given: str) -> Path | bytes | str:
     """A public key may stand there itself."""
     looks_like_one = re.fullmatch(r"(?i)ur:.*|[a-z_0-9]+1[a-z0-9]{38,}|(0x)?[0-9a-f]{56,}", given.strip())

@@ -44,8 +44,8 @@ def warn(message: str | Problem) -> None:
 
 
 def fail(error: Cip83Error) -> None:
-    several = isinstance(error, MalformedError) and len(error.problems) > 1
-    for message in error.problems if several and isinstance(error, MalformedError) else [error]:
+    problems = error.problems if isinstance(error, MalformedError) else []
+    for message in problems if len(problems) > 1 else [error]:
         say(f"error: {message}")
 
 

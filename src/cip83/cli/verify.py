@@ -28,7 +28,7 @@ def command(
 
     It prints the lines that were checked with their positions, and exits 1 if the check fails.
     """
-    passphrases, key_files = secret_options.passphrases(sources), [*map(secret_options.key_file, keys)]
+    passphrases, key_files = secret_options.for_reading(sources, keys)
     found = cip83.verify(
         terminal.read_input(memo),
         signer=None if signer is None else secret_options.public_key(signer),
