@@ -1,7 +1,7 @@
 # Each target makes the environment that it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNEL := $(wildcard src/cip83/formats/pbkdf2/*.[ch])
+NATIVE := $(wildcard src/cip83/formats/*/*.[ch])
 FUZZ_SECONDS ?= 240
 
 .PHONY: demo test lint bench fuzz
@@ -35,11 +35,11 @@ fuzz: .venv/.dev
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/.installed: pyproject.toml setup.py $(KERNEL) | $(BIN)/pip
+.venv/.installed: pyproject.toml setup.py $(NATIVE) | $(BIN)/pip
 	$(BIN)/pip install -q -e .
 	@touch $@
 
-.venv/.dev: pyproject.toml setup.py $(KERNEL) | $(BIN)/pip
+.venv/.dev: pyproject.toml setup.py $(NATIVE) | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[dev]'
 	@touch $@ .venv/.installed
 

@@ -1,4 +1,4 @@
-"""The optional native kernel. Everything else is in pyproject.toml."""
+"""The optional native parts. Everything else is in pyproject.toml."""
 
 from setuptools import Extension, setup
 
@@ -15,7 +15,15 @@ setup(
             extra_compile_args=["-O2", "-g0"],
             py_limited_api=True,
             optional=True,
-        )
+        ),
+        Extension(
+            "cip83.formats.cbor._native",
+            sources=["src/cip83/formats/cbor/_native.c"],
+            define_macros=[("Py_LIMITED_API", "0x030A0000")],
+            extra_compile_args=["-O2"],
+            py_limited_api=True,
+            optional=True,
+        ),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp310"}},
 )

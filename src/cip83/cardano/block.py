@@ -69,7 +69,8 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
         raise later_era("block")
     header = (at + 1, cbor.skip(data, at + 1))
     bodies, after = cbor.children(data, header[1])
-    auxiliary, end = cbor.fields_and_end(data, cbor.skip(data, after))
+    witnesses_end = cbor.skip(data, after)
+    auxiliary, end = cbor.fields(data, witnesses_end), cbor.skip(data, witnesses_end)
     failed: list[Span] = []
     if data[at] == 0x85:
         failed, end = cbor.children(data, end)

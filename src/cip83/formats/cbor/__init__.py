@@ -1,0 +1,96 @@
+"""What cbor2 cannot do: byte spans, duplicate keys, uninterpreted tags and deterministic encoding."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cip83 import limits
+from cip83.errors import MalformedError
+from cip83.formats.cbor import reading
+from cip83.formats.cbor.reading import head, uint
+from cip83.formats.cbor.values import (
+    ARRAY,
+    BREAK,
+    BYTES,
+    MAP,
+    NINT,
+    NULL,
+    SIMPLE,
+    TAG,
+    TEXT,
+    UINT,
+    Pairs,
+    Raw,
+    Span,
+    Tag,
+    Truncated,
+    make_map,
+)
+from cip83.formats.cbor.writing import encode, encode_head
+
+__all__ = [
+    "ARRAY",
+    "BREAK",
+    "BYTES",
+    "MAP",
+    "NATIVE",
+    "NINT",
+    "NULL",
+    "SIMPLE",
+    "TAG",
+    "TEXT",
+    "UINT",
+    "Pairs",
+    "Raw",
+    "Span",
+    "Tag",
+    "Truncated",
+    "children",
+    "decode",
+    "decode_deterministic",
+    "encode",
+    "encode_head",
+    "fields",
+    "head",
+    "make_map",
+    "skip",
+    "uint",
+]
+
+try:
+    from cip83.formats.cbor import _native
+except ImportError:  # Installed without a compiler.
+    NATIVE = False
+    skip, children, fields, _decode = reading.skip, reading.children, reading.fields, reading.decode
+else:
+    NATIVE = True
+    _native.setup(
+        reading.fault,
+        reading.simple_value,
+        make_map,
+        Tag,
+        limits.CBOR_VALUES,
+        limits.METADATA_VALUES,
+        limits.NESTING,
+    )
+    skip, children, fields, _decode = _native.skip, _native.children, _native.fields, _native.decode
+
+
+def decode(data: bytes, *, nesting: int = limits.STRUCTURE_NESTING, text_errors: str = "strict") -> Any:
+    """The one item that `data` holds, with maps as dict or Pairs and every tag as Tag."""
+    return _decode(data, nesting, text_errors)
+
+
+def decode_deterministic(data: bytes) -> Any:
+    value = decode(data)
+    if encode(value, deterministic=True) != data or _has_odd_simple(value):
+        raise MalformedError("the CBOR is not in the deterministic form that this format requires")
+    return value
+
+
+def _has_odd_simple(value: Any) -> bool:
+    if isinstance(value, dict | Pairs):
+        return any(_has_odd_simple(list(pair)) for pair in value.items())
+    if isinstance(value, list):
+        return any(map(_has_odd_simple, value))
+    return _has_odd_simple(value.value) if isinstance(value, Tag) else isinstance(value, Raw)

@@ -1,0 +1,16 @@
+from collections.abc import Callable
+from typing import Any
+
+def setup(
+    fault: Callable[[str, int], Exception],
+    simple_value: Callable[[bytes], Any],
+    make_map: Callable[[list[tuple[Any, Any]]], Any],
+    tag: Callable[[int, Any], Any],
+    most_values: int,
+    most_children: int,
+    deepest: int,
+) -> None: ...
+def skip(data: bytes, pos: int = 0) -> int: ...
+def children(data: bytes, pos: int, major: int = 4) -> tuple[list[tuple[int, int]], int]: ...
+def fields(data: bytes, pos: int = 0) -> dict[int, tuple[int, int]]: ...
+def decode(data: bytes, nesting: int, text_errors: str) -> Any: ...

@@ -1,0 +1,27 @@
+"""Comparing the two CBOR readers. The property test and the fuzzer both use it."""
+
+from cip83 import MalformedError, limits
+from cip83.formats import cbor
+from cip83.formats.cbor import reading
+
+
+def outcome(call, *arguments):
+    try:
+        return repr(call(*arguments))  # Unlike ==, repr tells 1 from True, and takes NaN for NaN.
+    except MalformedError as error:
+        return type(error), str(error)
+
+
+def assert_twins_agree(wire):
+    for name, *arguments in (
+        ("skip", 0),
+        ("skip", len(wire) // 2),
+        ("skip", len(wire) + 9),
+        ("children", 0),
+        ("children", 0, cbor.MAP),
+        ("fields", 0),
+        ("decode", limits.STRUCTURE_NESTING, "strict"),
+        ("decode", 3, "surrogateescape"),
+    ):
+        native, python = (outcome(getattr(twin, name), wire, *arguments) for twin in (cbor._native, reading))
+        assert native == python, (name, wire[:100].hex())
