@@ -27,6 +27,7 @@ _HOMES = {
     "api.attaching": ("attach", "attach_to_transaction"),
     "api.keys": ("generate_key", "public_key"),
     "api.proofs": ("disclose", "verify"),
+    "api.providers": ("Blockfrost", "DbSync", "Koios"),
     "api.reading": ("Report", "decrypt", "inspect", "validate"),
     "api.scanning": ("scan",),
     "api.writing": ("encrypt", "serialize"),
@@ -37,15 +38,14 @@ _HOMES = {
     "memo.reading": ("Memo",),
     "modes.protocol": ("Mode", "Opened", "Secrets"),
     "scanning.results": ("Result",),
-    "sources.providers.blockfrost": ("Blockfrost",),
-    "sources.providers.dbsync": ("DbSync",),
-    "sources.providers.koios": ("Koios",),
+    "scanning.delivery": ("Results",),
 }
 
 if TYPE_CHECKING:
     from cip83.api.attaching import attach, attach_to_transaction
     from cip83.api.keys import generate_key, public_key
     from cip83.api.proofs import disclose, verify
+    from cip83.api.providers import Blockfrost, DbSync, Koios
     from cip83.api.reading import Report, decrypt, inspect, validate
     from cip83.api.scanning import scan
     from cip83.api.writing import encrypt, serialize
@@ -55,10 +55,8 @@ if TYPE_CHECKING:
     from cip83.memo.proofs import Verified
     from cip83.memo.reading import Memo
     from cip83.modes.protocol import Mode, Opened, Secrets
+    from cip83.scanning.delivery import Results
     from cip83.scanning.results import Result
-    from cip83.sources.providers.blockfrost import Blockfrost
-    from cip83.sources.providers.dbsync import DbSync
-    from cip83.sources.providers.koios import Koios
 else:
 
     def __getattr__(name: str) -> object:
@@ -93,6 +91,7 @@ __all__ = [
     "ProviderError",
     "Report",
     "Result",
+    "Results",
     "Secrets",
     "UnsupportedModeError",
     "UsageError",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,10 +12,20 @@ from typing import BinaryIO
 from cip83.errors import InputError, UsageError
 
 StrPath = str | os.PathLike[str]
+TX_ID_ADVICE = "a transaction's id; fetch its memo with `cip83 scan --provider koios --tx ID`"
 
 
 def reason(error: OSError) -> str:
     return (error.strerror or type(error).__name__).lower()
+
+
+def advice_for(name: str) -> str:
+    """The next step for what people type where a file is expected, or ""."""
+    if re.fullmatch(r"(?:https?://\S*/)?[0-9a-fA-F]{64}(?:#\d+)?", name):
+        return f"; it looks like {TX_ID_ADVICE}"
+    if re.match(r'U2FsdGVk|(?i:ur:)|\s*[{\[]\s*"|[A-Za-z0-9+/]{60,}={0,2}$', name):
+        return "; if this is the memo itself, give it on stdin, as in `echo ... | cip83 decrypt`"
+    return ""
 
 
 def read_limited(stream: BinaryIO, name: str, limit: int) -> bytes:
@@ -36,6 +47,16 @@ def read_file(path: StrPath, limit: int, name: str | None = None) -> bytes:
         raise InputError(f"cannot read {name}: {reason(error)}") from None
 
 
+def sync_folder(folder: str) -> None:
+    """Make a new name in it survive a power cut, where the system can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
 def replacing(path: StrPath) -> Iterator[BinaryIO]:
     """A stream whose content takes the place of `path` when the block ends without an error."""
@@ -53,6 +74,7 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
             stream.flush()
             os.fsync(stream.fileno())
         os.replace(scratch, target)
+        sync_folder(folder)
     finally:
         with suppress(OSError):
             os.unlink(scratch)

@@ -42,6 +42,8 @@ SMALL_FILE_BYTES = 1 * MIB
 CURSOR_BYTES = 128 * MIB
 #: One reply of a provider: a page of 1,000 rows, or 100 transactions as hex.
 REPLY_BYTES = 32 * MIB
+#: One message of a node or of Ogmios. A block of 90,112 bytes takes a few MiB as Ogmios's detailed JSON.
+MESSAGE_BYTES = 16 * MIB
 #: Chain data, full of hashes, shrinks less than 20 times; deflate's ceiling is 1,032.
 GZIP_RATIO = 500
 #: The ratio is judged only after this much output, since small files can shrink a great deal.

@@ -15,6 +15,7 @@ from cip83.formats.envelope import Envelope
 from cip83.memo import writing
 from cip83.scanning.reports import jsonl, spreadsheet, table
 from support import chain
+from support.twins import assert_twins_agree
 
 SUITE = json.loads((Path(__file__).parents[2] / "fixtures/conformance.json").read_text(encoding="utf-8"))
 PRIVATE, SHARED = (components.from_ur(SUITE["keys"][name]) for name in ("private", "symmetric"))
@@ -39,6 +40,8 @@ def files(data):
 
 
 def spans(data):
+    if cbor.NATIVE:
+        assert_twins_agree(data)
     with refusals():
         cbor.children(data, 0)
     with refusals():

@@ -14,7 +14,6 @@ import pytest
 
 import cip83
 from cip83.formats import pbkdf2
-from cip83.scanning import judging
 from support import COMMAND, cli, missing, scan, succeed, write
 from support.chain import json_lines, memo, row, tx_hash
 
@@ -58,14 +57,6 @@ def test_memos_reach_the_kernel_in_batches(monkeypatch):
     locked = cip83.encrypt("Invoice 7, and more than a block", passphrase="mine")[674]
     assert len(list(cip83.scan(json_lines(row(n, locked) for n in range(256)), jobs=1))) == 256
     assert [size for block, size in sizes if block == 1] == [64] * 4
-
-
-def test_the_short_cut_agrees_with_the_full_check(monkeypatch):
-    lines = ["", "é" * 32, "é" * 33, "0xab", "0xAB", "U2FsdGVk", "\ud800", 1, None, b"a", ["a"]]
-    records = [form({"msg": [line]}) for line in lines for form in (lambda v: {674: v}, lambda v: row(0, v))]
-    quick = list(cip83.scan(records))
-    monkeypatch.setattr(judging, "ordinary", lambda record: None)
-    assert list(cip83.scan(records)) == quick and len(quick) == len(records)
 
 
 def test_it_is_lazy():

@@ -11,7 +11,6 @@ import psycopg
 import pytest
 
 import cip83
-from cip83.sources.cursor import Cursor
 from support import missing, scan, succeed, tool
 from support.chain import ADDRESS, memo, tx_hash
 

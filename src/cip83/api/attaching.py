@@ -6,6 +6,8 @@ import os
 from typing import Any
 
 from cip83 import limits
+from cip83.api import kinds
+from cip83.api.kinds import Builder, BuiltTransaction, Source
 from cip83.cardano import attach as editing
 from cip83.cardano import builder as pycardano
 from cip83.cardano import rules
@@ -19,7 +21,7 @@ from cip83.sources import document
 from cip83.sources.transaction_file import TransactionFile
 
 
-def _checked_labels(metadata: Any) -> dict[int, Any]:
+def _checked_labels(metadata: Source) -> dict[int, Any]:
     labels = document.one_memo(metadata).labels
     problems = validation.check_all(labels)
     writing.refuse_errors(problems)
@@ -29,7 +31,7 @@ def _checked_labels(metadata: Any) -> dict[int, Any]:
     return labels
 
 
-def attach(builder: Any, metadata: Any, *, replace: bool = False) -> None:
+def attach(builder: Builder, metadata: Source, *, replace: bool = False) -> None:
     """Merge `metadata` into a pycardano TransactionBuilder, keeping its other labels and scripts.
 
     Call it before `build` or `build_and_sign`, which then work out the fee and the hash.
@@ -38,7 +40,7 @@ def attach(builder: Any, metadata: Any, *, replace: bool = False) -> None:
     pycardano.merge_into(builder, _checked_labels(metadata), replace)
 
 
-def transaction_file(transaction: Any) -> TransactionFile:
+def transaction_file(transaction: BuiltTransaction) -> TransactionFile:
     if isinstance(transaction, os.PathLike):
         transaction = read_file(transaction, limits.DOCUMENT_BYTES)
     elif isinstance(transaction, str):
@@ -51,8 +53,8 @@ def transaction_file(transaction: Any) -> TransactionFile:
 
 
 def attach_to_transaction(
-    transaction: Any,
-    metadata: Any,
+    transaction: BuiltTransaction,
+    metadata: Source,
     *,
     pay_from_output: int | None = None,
     change_address: str | None = None,
@@ -79,6 +81,7 @@ def attach_to_transaction(
         for number in (pay_from_output, signers)
     ):
         raise UsageError("an output's index and the number of signers are whole numbers from 0")
+    kinds.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
     tx = transaction_file(transaction).transaction
     labels = {label: cbor.encode(value) for label, value in _checked_labels(metadata).items()}
     try:

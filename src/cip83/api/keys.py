@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from cip83 import limits
+from cip83.api import kinds
 from cip83.cardano import builder
 from cip83.cardano.key_files import Key, PrivateKey, parse_key
 from cip83.errors import UsageError
@@ -22,12 +22,10 @@ from cip83.formats.components import (
     SigningPublicKey,
     SymmetricKey,
 )
-
-if TYPE_CHECKING:
-    from cip83.api.secrets import KeyLike
+from cip83.modes.protocol import Secrets
 
 
-def load(given: KeyLike, name: str = "the key") -> Key:
+def load(given: kinds.Key, name: str = "the key") -> Key:
     if isinstance(given, PrivateKeyBase):
         return given.private_keys()
     if isinstance(given, Key):
@@ -58,7 +56,7 @@ def _refuse_symmetric_or_private(key: Key, use: str) -> None:
         raise UsageError(f"{use} needs a public key, and this one is private; `cip83 pubkey` gives it")
 
 
-def recipient(given: KeyLike) -> AgreementPublicKey:
+def recipient(given: kinds.Key) -> AgreementPublicKey:
     key = load(given, "the recipient")
     _refuse_symmetric_or_private(key, "a recipient")
     found = key.agreement if isinstance(key, PublicKeys) else key
@@ -67,7 +65,7 @@ def recipient(given: KeyLike) -> AgreementPublicKey:
     return AgreementPublicKey(found.data)
 
 
-def verifying_key(given: KeyLike) -> SigningPublicKey:
+def verifying_key(given: kinds.Key) -> SigningPublicKey:
     key = load(given, "the signer")
     _refuse_symmetric_or_private(key, "checking a signature")
     found = key.signing if isinstance(key, PublicKeys) else key
@@ -76,7 +74,7 @@ def verifying_key(given: KeyLike) -> SigningPublicKey:
     return found
 
 
-def signing_key(given: KeyLike) -> SigningPrivateKey:
+def signing_key(given: kinds.Key) -> SigningPrivateKey:
     key = load(given, "the signing key")
     found = key.signing if isinstance(key, PrivateKeys) else key
     if not isinstance(found, SigningPrivateKey):
@@ -84,7 +82,7 @@ def signing_key(given: KeyLike) -> SigningPrivateKey:
     return found
 
 
-def symmetric_key(given: KeyLike) -> SymmetricKey:
+def symmetric_key(given: kinds.Key) -> SymmetricKey:
     key = load(given)
     if not isinstance(key, SymmetricKey):
         raise UsageError(
@@ -93,13 +91,17 @@ def symmetric_key(given: KeyLike) -> SymmetricKey:
     return SymmetricKey(key.data)
 
 
-def opening_keys(
-    given: Iterable[KeyLike],
-) -> tuple[tuple[SymmetricKey, ...], tuple[AgreementPrivateKey, ...]]:
-    keys = [key.agreement if isinstance(key, PrivateKeys) else key for key in map(load, given)]
-    if not all(isinstance(key, SymmetricKey | AgreementPrivateKey) for key in keys):
+def opening_key(given: kinds.Key) -> SymmetricKey | AgreementPrivateKey:
+    key = load(given)
+    found = key.agreement if isinstance(key, PrivateKeys) else key
+    if not isinstance(found, SymmetricKey | AgreementPrivateKey):
         raise UsageError("a public key, or one that only signs, opens nothing; give the private key")
-    return (
+    return found
+
+
+def as_secrets(passphrases: tuple[bytes, ...], keys: Sequence[object]) -> Secrets:
+    return Secrets(
+        passphrases,
         tuple(key for key in keys if isinstance(key, SymmetricKey)),
         tuple(key for key in keys if isinstance(key, AgreementPrivateKey)),
     )
@@ -111,7 +113,7 @@ def generate_key(*, symmetric: bool = False) -> str:
     return key.to_ur()
 
 
-def public_key(key: KeyLike) -> str:
+def public_key(key: kinds.Key) -> str:
     """The UR to give to those who write to you, or check your signature. Raises InputError or UsageError."""
     found = load(key)
     if isinstance(found, SymmetricKey):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
 
 from cip83 import limits
-from cip83.api import keys, secrets
+from cip83.api import keys, kinds, secrets
+from cip83.api.kinds import Key, Keys, Passphrases, Source
 from cip83.api.reading import label_of
 from cip83.errors import InputError, MalformedError, UsageError, VerificationError
 from cip83.files import read_file
@@ -17,17 +17,18 @@ from cip83.memo import proofs
 from cip83.memo.proofs import Verified
 from cip83.sources import document
 
-if TYPE_CHECKING:
-    from cip83.api.secrets import KeyLike, Keys, Passphrases
 
-
-def disclose(source: Any, lines: Iterable[int], *, passphrase: Passphrases = None, key: Keys = None) -> str:
+def disclose(
+    source: Source, lines: Iterable[int], *, passphrase: Passphrases = None, key: Keys = None
+) -> str:
     """A proof, as a UR, that shows these lines (from 1) of the memo and hides the others."""
-    given = secrets.for_reading(passphrase, key)
-    return proofs.disclose(label_of(document.one_memo(source)), given, set(lines)).to_ur()
+    given = secrets.for_reading(passphrase, key).secrets
+    kinds.check("lines", lines, Iterable, "a list of numbers")
+    return proofs.disclose(label_of(document.one_memo(source)), given, list(lines)).to_ur()
 
 
 def _proof(given: str | bytes | os.PathLike[str]) -> Envelope:
+    kinds.check("the proof", given, str | bytes | os.PathLike, "text, bytes or a path object")
     content = read_file(given, limits.SMALL_FILE_BYTES) if isinstance(given, os.PathLike) else given
     written = content if isinstance(content, str) else text.decode(content, "the proof")
     try:
@@ -41,9 +42,9 @@ def _proof(given: str | bytes | os.PathLike[str]) -> Envelope:
 
 
 def verify(
-    source: Any,
+    source: Source,
     *,
-    signer: KeyLike | None = None,
+    signer: Key | None = None,
     proof: str | bytes | os.PathLike[str] | None = None,
     passphrase: Passphrases = None,
     key: Keys = None,
@@ -52,7 +53,7 @@ def verify(
 
     Raises VerificationError if the check fails, and otherwise what `decrypt` raises.
     """
-    given = secrets.for_reading(passphrase, key)
+    given = secrets.for_reading(passphrase, key).secrets
     public = None if signer is None else keys.verifying_key(signer)
     if proof is not None:
         if given.kinds():

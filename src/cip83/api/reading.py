@@ -8,22 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
 
-from cip83.api import secrets
+from cip83.api import kinds, secrets
+from cip83.api.kinds import Keys, Passphrases, Source
 from cip83.cardano.fees import FeeParameters
-from cip83.errors import InputError, NoMemoError
+from cip83.errors import InputError, NoMemoError, UsageError
 from cip83.memo import inspection, reading, validation
 from cip83.memo.inspection import Inspection
-from cip83.memo.reading import Memo
+from cip83.memo.reading import Keyring, Memo
 from cip83.memo.validation import Label
 from cip83.problems import Problem, error, errors_in
 from cip83.sources import document
 from cip83.sources.records import Record
-
-if TYPE_CHECKING:
-    from cip83.api.secrets import Keys, Passphrases
-    from cip83.modes.protocol import Secrets
 
 
 @dataclass(frozen=True)
@@ -43,15 +39,20 @@ def label_of(record: Record) -> Label:
     return validation.read_label(record.labels) or Label(problems=[validation.NO_MEMO])
 
 
-def _around(record: Record) -> list[Problem]:
-    return [*validation.check_surroundings(record.labels), *record.all_problems()]
+def _context_of(record: Record) -> list[Problem]:
+    return [
+        *validation.check_surroundings(record.labels),
+        *record.context_problems(label_of(record).msg if record.blurs_bytes else None),
+    ]
 
 
-def open_record(record: Record, given: Secrets, strict: bool) -> Memo:
-    return reading.decrypt(label_of(record), given, _around(record), strict)
+def open_record(record: Record, given: Keyring, strict: bool) -> Memo:
+    return reading.decrypt(label_of(record), given, _context_of(record), strict)
 
 
-def decrypt(source: Any, *, passphrase: Passphrases = None, key: Keys = None, strict: bool = False) -> Memo:
+def decrypt(
+    source: Source, *, passphrase: Passphrases = None, key: Keys = None, strict: bool = False
+) -> Memo:
     """The memo in `source`. `passphrase` and `key` are one or several; with neither, the default is tried.
 
     An ill-formed memo gives what is readable and lists its problems, unless `strict` is set.
@@ -63,12 +64,12 @@ def decrypt(source: Any, *, passphrase: Passphrases = None, key: Keys = None, st
 
 
 def _problems_of(record: Record, name_it: bool) -> Iterable[Problem]:
-    problems = [*label_of(record).problems, *_around(record)] if record.available else record.problems
+    problems = [*label_of(record).problems, *_context_of(record)] if record.available else record.problems
     name = record.tx_hash or record.place
     return [replace(p, path=f"{name} {p.path}".rstrip()) for p in problems] if name_it else problems
 
 
-def validate(source: Any) -> Report:
+def validate(source: Source) -> Report:
     """Everything that is wrong with the memos in `source`, found without a secret. It never raises.
 
     Input that cannot be read at all gives one problem, with the code "unreadable".
@@ -77,16 +78,19 @@ def validate(source: Any) -> Report:
         records = document.memos(source)
     except NoMemoError as failure:
         return Report(failure.problems)
-    except InputError as failure:
+    except (InputError, UsageError) as failure:
         return Report([error("unreadable", "", str(failure))])
     found = (problem for record in records for problem in _problems_of(record, len(records) > 1))
     return Report(validation.capped(found))
 
 
 def inspect_record(record: Record, parameters: FeeParameters | None) -> Inspection:
-    return inspection.inspect(record.labels, label_of(record), _around(record), parameters or FeeParameters())
+    return inspection.inspect(
+        record.labels, label_of(record), _context_of(record), parameters or FeeParameters()
+    )
 
 
-def inspect(source: Any, *, parameters: FeeParameters | None = None) -> Inspection:
+def inspect(source: Source, *, parameters: FeeParameters | None = None) -> Inspection:
     """A memo's mode, structure, size and fee, without a secret. Raises NoMemoError or InputError."""
+    kinds.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
     return inspect_record(document.one_memo(source), parameters)

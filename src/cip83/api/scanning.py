@@ -3,124 +3,214 @@
 from __future__ import annotations
 
 import io
-import logging
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, closing, suppress
+from types import SimpleNamespace
+from typing import Any, cast
 
-from cip83.api import secrets
-from cip83.cardano import builder
-from cip83.errors import Cip83Error
+from cip83.api import kinds, secrets, settings
+from cip83.api.kinds import Addresses, Keys, Names, Passphrases, Readable, Source
+from cip83.api.providers import Provider
+from cip83.cardano import builder, networks
+from cip83.errors import Cip83Error, UsageError
 from cip83.files import StrPath
 from cip83.formats.text import scrub
-from cip83.problems import error
-from cip83.scanning import engine
+from cip83.scanning.delivery import Delivery, Results, Tally
+from cip83.scanning.inputs import Input, Inputs, Stream, file_at
+from cip83.scanning.judging import Judge
+from cip83.scanning.opening import Opener
 from cip83.scanning.results import Result
-from cip83.sources import document, folders, recognise, row_fields, shapes, streams
-from cip83.sources.cursor import Cursor
-from cip83.sources.providers.base import Provider
-from cip83.sources.records import Batches, Checkpoint, Notice, Record
+from cip83.sources import cursor as cursors
+from cip83.sources import document, folders, reading, unlabelled
+from cip83.sources.dialects.facts import hash_of
+from cip83.sources.dialects.reader import Reader
+from cip83.sources.records import PAUSE, Notice, Record
 
-if TYPE_CHECKING:
-    from cip83.api.secrets import Keys, Passphrases
+#: One thing to scan. None in an iterable says that it is about to block.
+Scannable = Source | tuple[str, Source | None] | Readable | Provider | None
 
 #: Seconds. An iterable that takes longer over a record is a trickle, whose memos are not held for a batch.
 _SLOW = 0.02
-_LOG = logging.getLogger("cip83")
+_CONTENT = (str, bytes, bytearray, memoryview)
 
 
-def _is_one(value: Any) -> bool:
-    kinds = (str, bytes, bytearray, memoryview, Mapping, os.PathLike)
-    return isinstance(value, kinds) or hasattr(value, "read") or builder.is_pycardano(value)
+def _as_pair(record: object) -> tuple[str, Any] | None:
+    return (
+        (record[0], record[1])
+        if isinstance(record, tuple) and len(record) == 2 and isinstance(record[0], str)
+        else None
+    )
 
 
-def _from_record(record: Any, at: Record, cursor: Cursor) -> Batches:
-    if isinstance(record, os.PathLike):
-        yield from folders.read_path(os.fspath(record), cursor)
-    elif hasattr(record, "read"):
-        yield from folders.read_stream(record, at.place)
-    elif at.tx_hash is not None:
-        yield list(document.items_of(record, at)) or [at]
-    elif isinstance(record, str | bytes | bytearray | memoryview):
-        content = document.content_of(record) if isinstance(record, str) else record
-        yield from recognise.read(streams.chunks_of(io.BytesIO(content)), at.place)
-    else:
-        read = shapes.walk if isinstance(record, dict | list) else document.items_of
-        yield list(read(record, at)) or [at]
+def _is_lone_pair(records: object) -> bool:
+    """`(tx_hash, metadata)`, and not a tuple of two files' contents."""
+    pair = _as_pair(records)
+    if pair is None:
+        return False
+    if isinstance(pair[1], str | bytes):
+        return hash_of(pair[0]) is not None and not pair[0].lower().startswith("a11902a2")
+    return len(pair[0]) <= 100 and not pair[0].lstrip().startswith(("{", "[", "a11902a2", "U2FsdGVk"))
 
 
-def _batches(records: Iterable[Any], cursor: Cursor) -> Batches:
-    asked = None
-    for number, record in enumerate(records, 1):
-        slow = asked is None or time.monotonic() - asked > _SLOW
-        at = Record({}, f"record {number}")
-        match record:
-            case tuple((str(tx_hash), metadata)):
-                at = at.but(tx_hash=row_fields.hash_of(tx_hash) or scrub(tx_hash))
-                record = metadata
-        if isinstance(record, Provider):
-            yield from record.batches(cursor)
-        elif record is not None:
-            try:
-                yield from _from_record(record, at, cursor)
-            except Cip83Error as failure:
-                yield [Notice(at.place, str(failure))]
-        if slow or (record is None and at.tx_hash is None):
-            yield []
-        asked = time.monotonic()
+def _many(records: Any) -> Iterable[Any]:
+    one = (*_CONTENT, Mapping, os.PathLike, SimpleNamespace, Provider, Stream)
+    if (
+        isinstance(records, one)
+        or hasattr(records, "read")
+        or builder.is_pycardano(records)
+        or _is_lone_pair(records)
+    ):
+        return [records]
+    kinds.check("records", records, Iterable | None, "a record or an iterable of them")
+    return [] if records is None else cast(Iterable[Any], records)
+
+
+class _Records:
+    """Tells what each of the caller's records is."""
+
+    def __init__(self, judge: Judge, cursor: cursors.Cursor, skip: Collection[str]) -> None:
+        self._judge, self._cursor, self._skip = judge, cursor, skip
+        self._reader = Reader()
+
+    def _one(self, record: Any, at: Record) -> Iterator[Input]:
+        if isinstance(record, os.PathLike):
+            for found in folders.files_under(os.fsdecode(record), self._skip):
+                yield [found] if isinstance(found, Notice) else file_at(found)
+        elif isinstance(record, Stream):
+            yield record
+        elif hasattr(record, "read"):
+            yield Stream(record, at.place)
+        elif at.tx_hash is None and isinstance(record, _CONTENT):
+            content = document.content_of(record) if isinstance(record, str) else record
+            yield from reading.read_stream(io.BytesIO(content), at.place)
+        elif at.tx_hash is None and isinstance(record, dict | list | SimpleNamespace):
+            yield self._reader.read(record, at)
+        else:
+            yield document.items_of(record, at)
+
+    def inputs(self, records: Iterable[Any]) -> Generator[Input, None, None]:
+        may_block, asked = not isinstance(records, list | tuple), None
+        for number, record in enumerate(records, 1):
+            slow = may_block and (asked is None or time.monotonic() - asked > _SLOW)
+            at = Record(f"record {number}")
+            if pair := _as_pair(record):
+                at.tx_hash, record = hash_of(pair[0]) or scrub(pair[0]), pair[1]
+            if isinstance(record, Provider):
+                from cip83.sources.providers import listings
+
+                yield PAUSE
+                yield from listings.batches(record._query, self._judge.addresses, self._cursor)
+            elif record is not None:
+                settings.refuse_stake_addresses(self._judge)
+                try:
+                    yield from self._one(record, at)
+                except Cip83Error as failure:
+                    yield [Notice(at.place, str(failure))]
+            if slow or (record is None and at.tx_hash is None):
+                yield PAUSE
+            asked = time.monotonic()
+
+
+def _with_cursor_remarks(
+    batches: Generator[list[Result], None, None],
+    delivery: Delivery,
+    cursor: cursors.Cursor,
+    filters: dict[str, Any],
+    has_secrets: bool,
+) -> Generator[list[Result], None, None]:
+    """A cursor moves past what a run could not open or did not show, so that must be said."""
+    place, earlier = os.fspath(cursor.path or ""), cursor.locked
+    settings.remark_on_filters(delivery, place, cursor.filters, filters)
+    if earlier and has_secrets:
+        delivery.warn(place, f"{earlier:,} memo(s) stayed locked in earlier runs; {settings.READ_AGAIN}")
+    cursor.filters = filters
+    for batch in batches:
+        cursor.locked = earlier + delivery.tally.counts["locked"]
+        yield batch
+    if locked := delivery.tally.counts["locked"]:
+        delivery.warn(
+            place, f"{locked:,} memo(s) stayed locked, and the cursor is now past them; {settings.READ_AGAIN}"
+        )
 
 
 def scan(
-    records: Any,
+    records: Scannable | Iterable[Scannable],
     *,
     passphrases: Passphrases = None,
     keys: Keys = None,
+    addresses: Addresses = None,
+    network: str | None = None,
+    modes: Names = None,
+    statuses: Names = None,
+    grep: str | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     cursor: StrPath | None = None,
+    exclude: Iterable[StrPath] = (),
     on_error: Callable[[str, str], None] | None = None,
-) -> Iterator[Result]:
+    on_warning: Callable[[str, str], None] | None = None,
+    before_save: Callable[[], None] | None = None,
+) -> Results:
     """A result for each label 674 in `records`, lazily and in input order.
 
-    `records` is one record or an iterable of them. A record is a provider's row, metadata, a
-    `(tx_hash, metadata)` tuple, the content of a file as text or bytes, a path object for a file or folder,
-    an open file, or a `Blockfrost`, `Koios` or `DbSync`. The default passphrase is always tried.
+    `records` is one record or an iterable of them. A record is a provider's row, metadata, a `(tx_hash,
+    metadata)` tuple, the content of a file as text or bytes, a path object for a file or folder, an open
+    file, or a `Blockfrost`, `Koios` or `DbSync`. Folders are read without the files in `exclude`.
+
+    The default passphrase is tried too, and with `modes` secrets are tried only on those. `addresses` keeps
+    the memos whose transaction pays one or is signed by its key, and gives `paid` and `own`. `network`
+    gives `time` from the slot. `statuses` and `grep` filter the results.
 
     Encrypted memos wait for a batch to fill. An iterable that is about to block can yield None, to have
-    those that wait opened at once. `jobs` defaults to the available cores. With an `executor`, which is
-    sent the secrets, `jobs` should be its number of workers.
+    those that wait opened at once. `jobs` defaults to the available cores. An `executor` reads the files
+    and is sent the secrets, and `jobs` should then be its number of workers.
 
     A record that cannot be read becomes an `invalid` result with the problem "unreadable", or with
-    `on_error` a call of `on_error(place, message)`. A provider that fails raises ProviderError after the
-    results so far. With `cursor`, a file, a later scan of the same provider or paths goes on from the last
-    result that was taken.
+    `on_error` a call of `on_error(place, message)`. Remarks go to `on_warning`, or to the logger "cip83". A
+    provider that fails raises ProviderError after the results so far. With `cursor`, a file, a later scan
+    of the same provider or paths goes on from the last result that was taken; `before_save` is called
+    before each write of it, to make what was taken durable.
     """
-    given = secrets.for_reading(passphrases, keys)
-    workers, place = engine.check_settings(jobs), Cursor(cursor)
-    many = [records] if _is_one(records) or not isinstance(records, Iterable) else records
-    batches = recognise.settle_label(_batches(many, place), "the records")
-    return _results(engine.scan(batches, given, workers, executor), place, on_error)
+    keyring, workers = secrets.for_reading(passphrases, keys), settings.workers(jobs)
+    judge = settings.judge(addresses, None if network is None else networks.named(network), modes)
+    filters, many = settings.filters(statuses, grep), _many(records)
+    settings.check_cursor_and_handlers(
+        cursor, on_error=on_error, on_warning=on_warning, before_save=before_save
+    )
+    kinds.check("exclude", exclude, Iterable, "a list of paths")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise UsageError(f"executor must be one of concurrent.futures, not {type(executor).__name__}")
+    if isinstance(many, list | tuple) and not all(isinstance(record, Provider) for record in many):
+        settings.refuse_stake_addresses(judge)
+    own_files = [exclude] if isinstance(exclude, str | os.PathLike) else list(exclude)
+    skip = {os.path.realpath(path) for path in (*own_files, cursor) if path is not None}
+
+    with ExitStack() as resources:
+        if cursor is not None:
+            resources.callback(cursors.lock(cursor))
+        place, delivery = cursors.Cursor(cursor, before_save), Delivery(Tally(), on_error, on_warning)
+        resources.callback(place.flush)
+        opener = resources.enter_context(closing(Opener(keyring, workers, executor)))
+        inputs = resources.enter_context(
+            closing(Inputs(judge, place, workers, executor, delivery.tally.add_bytes))
+        )
+        found = resources.enter_context(closing(_Records(judge, place, skip).inputs(many)))
+        batches = delivery.batches(
+            opener.run(inputs.judged(unlabelled.settle_label(found, "the records"))), filters
+        )
+        if cursor is not None:
+            summary = filters.summary(judge, place.filters)
+            batches = _with_cursor_remarks(batches, delivery, place, summary, bool(keyring.secrets.kinds()))
+        return Results(batches, delivery.tally, resources.pop_all())
 
 
-def _results(
-    outputs: Iterator[engine.Output], cursor: Cursor, on_error: Callable[[str, str], None] | None
-) -> Iterator[Result]:
-    try:
-        for output in outputs:
-            for entry in output:
-                if isinstance(entry, Result):
-                    yield entry
-                elif isinstance(entry, Checkpoint):
-                    entry.save()
-                elif not entry.failed:
-                    _LOG.warning("%s", entry)
-                elif on_error:
-                    on_error(entry.place, entry.message)
-                else:
-                    yield Result(
-                        None, "invalid", None, None, [error("unreadable", "", entry.message)], entry.place
-                    )
-    finally:
-        cursor.flush()
+def file_sizes(paths: Iterable[str]) -> list[int]:
+    """Of the files that a scan of these paths would read."""
+    sizes = []
+    for found in (found for path in paths for found in folders.files_under(path)):
+        with suppress(OSError, ValueError):
+            sizes.append(0 if isinstance(found, Notice) else os.path.getsize(found))
+    return sizes

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from cip83.api.kinds import Key, Keys, Passphrase, Passphrases
 from cip83.errors import UsageError
+from cip83.memo.reading import Keyring
 from cip83.modes.protocol import Secrets
 
-if TYPE_CHECKING:
-    from collections.abc import Iterable
 
-    from cip83.cardano.key_files import Key
-    from cip83.formats.components import PrivateKeyBase
+class Spellings(bytes):
+    """A passphrase from a file, with the other bytes that the file may mean. They count as one."""
 
-    Passphrase = str | bytes
-    #: A path object, a key's text, the 32 bytes of a symmetric key, or a key object (pycardano's too).
-    KeyLike = os.PathLike[str] | str | bytes | Key | PrivateKeyBase | Any
-    Passphrases = Passphrase | Iterable[Passphrase] | None
-    Keys = KeyLike | Iterable[KeyLike] | None
+    others: tuple[bytes, ...] = ()
 
 
 def _many(given: Any) -> list[Any]:
@@ -32,7 +28,7 @@ def _passphrase(given: Any) -> bytes:
     if not isinstance(given, str | bytes | bytearray):
         raise UsageError(f"a passphrase is text or bytes, not {type(given).__name__}")
     try:
-        passphrase = given.encode() if isinstance(given, str) else bytes(given)
+        passphrase = given.encode() if isinstance(given, str) else bytes(memoryview(given))
     except UnicodeEncodeError:
         raise UsageError("the passphrase is not valid Unicode; pass its bytes") from None
     if not passphrase:
@@ -40,18 +36,23 @@ def _passphrase(given: Any) -> bytes:
     return passphrase
 
 
-def for_reading(passphrases: Passphrases, keys: Keys) -> Secrets:
-    tried = tuple(dict.fromkeys(map(_passphrase, _many(passphrases))))
+def for_reading(passphrases: Passphrases, keys: Keys) -> Keyring:
+    named = [
+        (spelling, f"passphrase:{number}")
+        for number, given in enumerate(_many(passphrases), 1)
+        for spelling in (_passphrase(given), *getattr(given, "others", ()))
+    ]
+    tried = tuple(dict.fromkeys(spelling for spelling, _ in named))
     if not (listed := _many(keys)):
-        return Secrets(tried)
+        return Keyring(Secrets(tried), tuple(named))
     from cip83.api import keys as loading
 
-    return Secrets(tried, *loading.opening_keys(listed))
+    loaded = [loading.opening_key(key) for key in listed]
+    names = (*named, *((key, f"key:{number}") for number, key in enumerate(loaded, 1)))
+    return Keyring(loading.as_secrets(tried, loaded), names)
 
 
-def for_writing(
-    passphrase: Passphrase | None, key: KeyLike | None, to: Keys, signer: KeyLike | None
-) -> Secrets:
+def for_writing(passphrase: Passphrase | None, key: Key | None, to: Keys, signer: Key | None) -> Secrets:
     passphrases = () if passphrase is None else (_passphrase(passphrase),)
     if key is None and to is None and signer is None:
         return Secrets(passphrases)

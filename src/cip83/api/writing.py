@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from cip83.api import secrets
+from cip83.api import kinds, secrets
+from cip83.api.kinds import Key, Keys, Passphrase
 from cip83.cardano.metadata import from_python
 from cip83.errors import DefaultPassphraseWarning, UsageError
 from cip83.memo import validation, writing
-
-if TYPE_CHECKING:
-    from cip83.api.secrets import KeyLike, Keys, Passphrase
 
 
 def encrypt(
@@ -20,9 +18,9 @@ def encrypt(
     mode: str = "basic",
     *,
     passphrase: Passphrase | None = None,
-    key: KeyLike | None = None,
+    key: Key | None = None,
     to: Keys = None,
-    sign_with: KeyLike | None = None,
+    sign_with: Key | None = None,
 ) -> dict[int, Any]:
     """`{674: {...}}` for a string, a list of lines, or plain metadata whose other labels and keys are kept.
 
@@ -30,6 +28,7 @@ def encrypt(
     Raises UsageError for a secret that is missing or that the mode cannot use, and MalformedError for a
     memo that cannot fit in a transaction.
     """
+    kinds.check("mode", mode, str, "a mode's name")
     given = secrets.for_writing(passphrase, key, to, sign_with)
     if isinstance(text, Mapping):
         from cip83.sources.document import draft_labels

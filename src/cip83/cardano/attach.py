@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from cip83.cardano import splice, witnesses
+from cip83.cardano import addresses, splice, witnesses
 from cip83.cardano.fees import FeeParameters
-from cip83.cardano.outputs import address_bytes, outputs_of
+from cip83.cardano.outputs import outputs_of
 from cip83.cardano.transaction import Body, Transaction, blake2b_256, declared_hash, metadata_span
 from cip83.errors import AttachError, MalformedError, UsageError
 from cip83.formats import cbor
+from cip83.formats.text import from_hex
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def _payer(body: bytes, payer: int | str) -> int:
                 f"there is no output {payer}: the transaction has {len(outputs)}, counted from 0"
             )
         return payer
-    address = address_bytes(payer)
+    address = from_hex(payer.strip()) or addresses.parse(payer).raw
     found = [index for index, output in enumerate(outputs) if output.address == address]
     if not found:
         raise UsageError("no output goes to the change address; check it, or use --pay-from-output")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
 
 from cip83.cardano.transaction import blake2b_256, later_era
 from cip83.errors import MalformedError
@@ -12,44 +14,90 @@ from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
 CONWAY = 7
-#: More than the header of any era takes.
-HEADER_BYTES = 1_100
-#: How a wrapped block from Shelley on begins: the way back in after damage in a chunk file.
-WRAPPED_START = re.compile(rb"\x82[\x02-\x07][\x84\x85]\x82[\x8a\x8f]")
+_BYRON_EPOCH_SLOTS = 21_600
 # An optional era, the block's array, then its header: Byron's five fields, or [header body, signature].
 _START = re.compile(
     rb"(?:\x82(?P<era>[\x00-\x17]))?"
-    rb"(?:(?P<byron>\x83\x85[\x00-\x1b])|[\x82-\x88\x9f]\x82(?P<fields>[\x8a-\x97])[\x00-\x1b])"
+    rb"(?:(?P<byron>\x83\x85[\x00-\x1b])|[\x82-\x88\x9f]\x82[\x8a-\x97][\x00-\x1b])"
 )
-_UINT = rb"(?:[\x00-\x17]|\x18.|\x19..|\x1a.{4}|\x1b.{8})"
-# A whole header from Babbage on: height, slot, three hashes and keys, the VRF result, the body's size and
-# hash, the operational certificate, the protocol version and the signature.
-_PRAOS_HEADER = re.compile(
-    rb"\x82[\x06\x07]\x85\x82\x8aU{2}(?:\x58\x20.{32}){3}\x82\x58\x40.{64}\x58\x50.{80}(U)\x58\x20.{32}"
-    rb"\x84\x58\x20.{32}U{2}\x58\x40.{64}\x82U{2}\x59\x01\xc0.{448}".replace(b"U", _UINT),
-    re.DOTALL,
-)
+#: The same from Shelley to Conway. The match ends where the block's own array begins.
+_KNOWN_START = re.compile(rb"(?:\x82[\x00-\x07])?(?=[\x84\x85]\x82[\x8a\x8f][\x00-\x1b])")
+#: By the number of fields in a header, the one that holds the body's size. Its hash comes next.
+_SIZE_FIELD = {10: 6, 15: 7}
+_DAMAGED = "the block is damaged: its body does not have the {} that its header names; get a good copy"
 
 
-@dataclass(frozen=True)
-class Block:
+class Link(NamedTuple):
+    """Where a block stands in its chain."""
+
+    height: int
+    slot: int
+    hash: str
+    #: None for the first block of a chain.
+    previous: str | None
+
+
+class Block(msgspec.Struct, gc=False):
+    """A block from Shelley on, as spans of `data`."""
+
     data: bytes
-    header: Span
-    bodies: list[Span]
-    auxiliary: dict[int, Span]
-    failed: frozenset[int]
+    #: The header, bodies, witness sets and auxiliary data, and from Alonzo on the failed transactions.
+    parts: list[Span]
+    header_fields: list[Span]
 
-    def position(self) -> tuple[int, int, str]:
-        """The height, slot and hash."""
-        height_at = self.header[0] + 2
-        height, slot = cbor.uint(self.data, height_at), cbor.uint(self.data, cbor.skip(self.data, height_at))
-        return height, slot, blake2b_256(self.data[self.header[0] : self.header[1]]).hex()
+    def link(self) -> Link:
+        return _link(self.data, self.parts[0], self.header_fields)
 
-    def with_auxiliary(self) -> Iterator[tuple[bytes, bytes, bool]]:
-        """The body, auxiliary data and whether its scripts failed, for each transaction that has any."""
-        for index, (start, end) in sorted(self.auxiliary.items()):
-            body_start, body_end = self.bodies[index]
-            yield self.data[body_start:body_end], self.data[start:end], index in self.failed
+    @property
+    def has_auxiliary(self) -> bool:
+        start, end = self.parts[3]
+        return end - start > 1
+
+    def check_size(self) -> None:
+        size = cbor.uint(self.data, self.header_fields[_SIZE_FIELD[len(self.header_fields)]][0])
+        if size != self.parts[-1][1] - self.parts[0][1]:
+            raise MalformedError(_DAMAGED.format("size"))
+
+    def check_hash(self) -> bool:
+        """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
+        data = self.data
+        end = self.header_fields[_SIZE_FIELD[len(self.header_fields)] + 1][1]
+        named = data[end - 32 : end]
+        if named.count(named[0]) == 32:
+            return False
+        view = memoryview(data)
+        if blake2b_256(b"".join([blake2b_256(view[start:end]) for start, end in self.parts[1:]])) != named:
+            raise MalformedError(_DAMAGED.format("hash"))
+        return True
+
+    def auxiliary(self) -> list[tuple[int, bytes]]:
+        """The index and the auxiliary data of each transaction that has any, in order."""
+        data = self.data
+        spans = cbor.fields(data, self.parts[3][0])
+        return [(index, data[start:end]) for index, (start, end) in sorted(spans.items())]
+
+    def transactions(self, indexes: list[int]) -> Iterator[tuple[bytes, bytes, bool]]:
+        """The body, the witness set and whether its scripts failed, for each of these."""
+        data, parts = self.data, self.parts
+        bodies, witnesses = cbor.children(data, parts[1][0])[0], cbor.children(data, parts[2][0])[0]
+        failed = (
+            [cbor.uint(data, start) for start, _ in cbor.children(data, parts[4][0])[0]] if parts[4:] else []
+        )
+        for index in indexes:
+            if index >= len(bodies) or index >= len(witnesses):
+                raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
+            body, witness_set = bodies[index], witnesses[index]
+            yield data[body[0] : body[1]], data[witness_set[0] : witness_set[1]], index in failed
+
+
+def _link(data: bytes, header: Span, fields: list[Span]) -> Link:
+    start, end = fields[2]
+    return Link(
+        cbor.uint(data, fields[0][0]),
+        cbor.uint(data, fields[1][0]),
+        blake2b_256(data[header[0] : header[1]]).hex(),
+        data[end - 32 : end].hex() if end - start > 32 else None,
+    )
 
 
 def starts_block(data: bytes, pos: int = 0) -> bool:
@@ -58,37 +106,34 @@ def starts_block(data: bytes, pos: int = 0) -> bool:
 
 def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     """The block at `pos`, or None for Byron's, which hold no metadata; and the offset after it."""
+    if known := _KNOWN_START.match(data, pos):
+        parts, end = cbor.children(data, known.end())
+        return Block(data, parts, cbor.children(data, parts[0][0] + 1)[0]), end
     start = _START.match(data, pos)
-    if start is None:
-        raise MalformedError("this is not a block")
-    if start["byron"]:
+    if start and start["byron"]:
         return None, cbor.skip(data, pos)
-    era = start["era"][0] if start["era"] else None
-    at = pos if era is None else pos + 2
-    if (era or 0) > CONWAY or data[at] not in (0x84, 0x85) or start["fields"] not in b"\x8a\x8f":
+    if start or (data[pos : pos + 1] == b"\x82" and CONWAY < cbor.uint(data, pos + 1) < 24):
         raise later_era("block")
-    header = (at + 1, cbor.skip(data, at + 1))
-    bodies, after = cbor.children(data, header[1])
-    witnesses_end = cbor.skip(data, after)
-    auxiliary, end = cbor.fields(data, witnesses_end), cbor.skip(data, witnesses_end)
-    failed: list[Span] = []
-    if data[at] == 0x85:
-        failed, end = cbor.children(data, end)
-    if any(index >= len(bodies) for index in auxiliary):
-        raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
-    return Block(data, header, bodies, auxiliary, frozenset(cbor.uint(data, s) for s, _ in failed)), end
+    raise MalformedError("this is not a block")
 
 
-def claimed_end(data: bytes, pos: int) -> int | None:
-    """Where a wrapped block ends by the size in its header, which spares reading its transactions."""
-    if header := _PRAOS_HEADER.match(data, pos):
-        return header.end() + cbor.uint(data, header.start(1))
-    if not WRAPPED_START.match(data, pos) or data[pos + 4] != 0x8F:
-        return None
-    start, at = data[pos : pos + HEADER_BYTES], 5
-    try:
-        for _ in range(7):  # Up to Alonzo, the size is the header's eighth field.
-            at = cbor.skip(start, at)
-        return pos + cbor.skip(start, 3) + cbor.head(start, at)[1]
-    except MalformedError:
-        return None
+def header_only(data: bytes, pos: int) -> tuple[Link, int]:
+    """A block's link, and where its header says that it ends. Its body is not read, and may be damaged."""
+    known = _KNOWN_START.match(data, pos)
+    if known is None:
+        raise MalformedError("this is not a block")
+    header = (known.end() + 1, cbor.skip(data, known.end() + 1))
+    fields = cbor.children(data, header[0] + 1)[0]
+    return _link(data, header, fields), header[1] + cbor.uint(data, fields[_SIZE_FIELD[len(fields)]][0])
+
+
+def byron_link(data: bytes) -> tuple[Link, bool]:
+    """The link of a wrapped Byron block, and whether it is an epoch's boundary block."""
+    header = data[3 : cbor.skip(data, 3)]
+    block_hash = blake2b_256(data[:2] + header).hex()
+    match cbor.decode(header):
+        case [_, bytes(previous), _, [int(epoch), [int(height)]], _]:
+            return Link(height, epoch * _BYRON_EPOCH_SLOTS, block_hash, previous.hex()), True
+        case [_, bytes(previous), _, [[int(epoch), int(slot)], _, [int(height)], _], _]:
+            return Link(height, epoch * _BYRON_EPOCH_SLOTS + slot, block_hash, previous.hex()), False
+    raise MalformedError("this is not the header of a Byron block")

@@ -10,6 +10,7 @@ import base64
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from cip83 import limits
@@ -78,6 +79,8 @@ def from_python(value: Any) -> Any:
     """A copy with plain containers. This also bounds a structure that holds itself."""
 
     def step(node: Any) -> _Step:
+        if isinstance(node, SimpleNamespace):
+            node = vars(node)
         if isinstance(node, Mapping | Pairs):
             return _flat(node.items()), _map
         return (node, list) if isinstance(node, list | tuple) else _leaf(node)
@@ -218,4 +221,6 @@ def to_detailed(labels: Metadata) -> dict[str, Any]:
 
 def values_of(mapping: Metadata, key: int | str) -> list[Any]:
     """Every value under `key`, in order. True is not 1 here, nor 674.0 the label."""
+    if type(mapping) is dict:  # Its keys are only ever int, str and bytes.
+        return [mapping[key]] if key in mapping else []
     return [value for found, value in mapping.items() if type(found) is type(key) and found == key]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -117,11 +118,14 @@ def check_other_labels(labels: Metadata) -> Iterator[Problem]:
             yield from check_value(value, str(label))
 
 
-def encoded_size(root: Any) -> int:
-    """Bytes of CBOR, counting one for each value that the ledger would refuse anyway."""
+def encoded_size(root: Any, most: float = math.inf) -> int:
+    """Bytes of CBOR, counting one for each value that the ledger would refuse anyway.
+
+    It stops past `most`.
+    """
     size = 0
     stack = [root]
-    while stack:
+    while stack and size <= most:
         value = stack.pop()
         argument = 0
         if isinstance(value, str | bytes):

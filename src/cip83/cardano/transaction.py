@@ -6,6 +6,7 @@ import hashlib
 from dataclasses import dataclass
 from enum import IntEnum
 
+from cip83.cardano.metadata import LABEL
 from cip83.errors import InputError, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
@@ -28,7 +29,7 @@ class Body(IntEnum):
     LAST_IN_CONWAY = 22
 
 
-def blake2b_256(data: bytes) -> bytes:
+def blake2b_256(data: bytes | memoryview) -> bytes:
     # cryptography offers BLAKE2b at 512 bits only, and the size is part of the hash.
     return hashlib.blake2b(data, digest_size=32).digest()
 
@@ -81,9 +82,12 @@ class Transaction:
         parts, _ = cbor.children(data, 0)
         if not 2 <= len(parts) <= 6 or not is_body(data, parts[0][0]):
             return None
-        # [metadata, scripts] is auxiliary data, even if its labels happen to be 0, 1 and 2.
+        # [metadata, scripts] is auxiliary data, even if its labels happen to be 0, 1 and 2. An unsigned
+        # body of Mary's is [body, [metadata, scripts]], and no script is a map.
         if len(parts) == 2 and data[parts[1][0]] >> 5 == cbor.ARRAY:
-            return None
+            inner = cbor.children(data, parts[1][0])[0]
+            if not inner or data[inner[0][0]] >> 5 != cbor.MAP:
+                return None
         if len(parts) == 4 and data[parts[2][0]] not in (TRUE, FALSE):
             raise MalformedError("the transaction's validity flag is not a boolean")
         if max(cbor.fields(data, parts[0][0])) > Body.LAST_IN_CONWAY:
@@ -123,7 +127,8 @@ def is_body(data: bytes, pos: int) -> bool:
     try:
         found = cbor.fields(data, pos)
         return (
-            data[found[Body.INPUTS][0]] >> 5 in (cbor.ARRAY, cbor.TAG)
+            LABEL not in found
+            and data[found[Body.INPUTS][0]] >> 5 in (cbor.ARRAY, cbor.TAG)
             and data[found[Body.OUTPUTS][0]] >> 5 == cbor.ARRAY
             and data[found[Body.FEE][0]] >> 5 == cbor.UINT
         )
@@ -132,12 +137,13 @@ def is_body(data: bytes, pos: int) -> bool:
 
 
 def is_byron_transaction(data: bytes) -> bool:
-    """[[inputs, outputs, attributes], witnesses]. Byron has no metadata."""
-    if data[:2] != b"\x82\x83":
+    """[inputs, outputs, attributes], alone as db-sync keeps it or with its witnesses. It has no metadata."""
+    start = 1 if data[:2] == b"\x82\x83" else 0
+    if data[start] != 0x83:
         return False
-    inner, after = cbor.children(data, 1)
-    majors = [data[start] >> 5 for start, _ in inner] + [data[after] >> 5]
-    return majors == [cbor.ARRAY, cbor.ARRAY, cbor.MAP, cbor.ARRAY]
+    inner, after = cbor.children(data, start)
+    majors = [data[at] >> 5 for at, _ in inner] + [first >> 5 for first in data[after : after + 1]]
+    return majors == [cbor.ARRAY, cbor.ARRAY, cbor.MAP, cbor.ARRAY][: 3 + start]
 
 
 def may_hold_memo(data: bytes, start: int = 0, end: int | None = None) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import os
+import signal
 import sys
 from importlib import import_module
 
@@ -17,8 +18,8 @@ _COMMANDS = (
     *("encrypt", "decrypt", "validate", "inspect", "attach", "scan"),
     *("keygen", "pubkey", "disclose", "verify", "modes", "check-openssl"),
 )
-#: What a shell reports for a command that SIGINT or SIGPIPE ended.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+#: What a shell reports for a command that SIGINT, SIGPIPE or SIGTERM ended.
+_INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 130, 141, 143
 
 
 class _Commands(click.Group):
@@ -46,6 +47,8 @@ class _Commands(click.Group):
             _abandon_stdout()
             terminal.say(f"error: cannot write the output: {reason(error)}")
             ctx.exit(2)
+        except terminal.Terminated:
+            ctx.exit(_TERMINATED)
         except (KeyboardInterrupt, click.Abort):
             ctx.exit(_INTERRUPTED)
 
@@ -69,7 +72,12 @@ def main() -> None:
     """
 
 
+def _terminate(number: int, frame: object) -> None:
+    raise terminal.Terminated
+
+
 def run() -> None:
+    signal.signal(signal.SIGTERM, _terminate)
     # A command makes hardly any cycles, and looking for them takes a tenth of its time, at exit too.
     gc.set_threshold(50_000)
     try:

@@ -47,7 +47,7 @@ def command(
         memo = open_record(record, given, strict)
     except LockedError:
         # Only in `basic` is a passphrase sure to be what is missing.
-        if given.kinds() or not secret_options.can_ask() or label_of(record).mode != "basic":
+        if given.secrets.kinds() or not secret_options.can_ask() or label_of(record).mode != "basic":
             raise
         memo = open_record(record, secrets.for_reading(secret_options.ask(confirm=False), None), strict)
     for problem in memo.problems:

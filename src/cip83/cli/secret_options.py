@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from cip83 import files, limits
+from cip83.api.secrets import Spellings
 from cip83.cli import terminal
 from cip83.errors import InputError, UsageError
 from cip83.formats import text
@@ -127,7 +128,8 @@ def passphrases(sources: Iterable[str], *, writing: bool = False) -> list[bytes]
             raise UsageError(f"--pass takes a source, not the passphrase itself: {SOURCES}")
         if not tried[0]:
             raise UsageError("the passphrase is empty; give one, or leave --pass out for the default")
-        found += filter(None, tried)
+        found.append(passphrase := Spellings(tried[0]))
+        passphrase.others = tuple(filter(None, tried[1:]))
     return found
 
 

@@ -19,15 +19,24 @@ from cip83.problems import Problem
 
 #: Not checked here, so that our own messages explain what is wrong. The type gives shell completion.
 FILE = click.Path(allow_dash=True, readable=False)
-#: A secret key as a UR, in cardano-cli's file, in bech32, or as 64 hex digits that are not our own output.
+#: A secret key as a UR, in cardano-cli's file, in bech32 or as age writes it, or as 64 hex digits that are
+#: not our own output.
 _SECRET_KEY = (
-    rb'(?i)ur:(crypto-(prv)?key|\w+-private-key)|SigningKey\w*"|_x?sk1\w{50}'
+    rb'(?i)ur:(crypto-(prv)?key|\w+-private-key)|SigningKey\w*"|_x?sk1\w{50}|AGE-SECRET-KEY-'
     rb"|\A\W*(0x)?(?!a11902a2)[0-9a-f]{64}\s*\Z"
+)
+#: How our reports and metadata begin. A memo in one may read like a key, and must not steer anything.
+_OWN_OUTPUT = (
+    rb'(\xef\xbb\xbf)?(\{"tx_hash":|"?tx_hash"?,|TRANSACTION  |<!doctype html>|\{\s*"\d+":|[\x80-\xbf])'
 )
 output_option = click.option(
     "-o", "--output", type=FILE, metavar="FILE", help="Write here instead of stdout."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds a command as Ctrl-C does: the cursor is saved, and workers are ended."""
 
 
 def example(*commands: str) -> str:
@@ -64,9 +73,18 @@ def stdin() -> BinaryIO:
     return sys.stdin.buffer
 
 
+def stdout() -> BinaryIO:
+    if sys.stdout is None:
+        raise UsageError("stdout is closed; give -o FILE")
+    return sys.stdout.buffer
+
+
 def read_input(path: str | None) -> bytes:
-    if path not in (None, "-"):
-        return files.read_file(path or "", limits.DOCUMENT_BYTES)
+    if path is not None and path != "-":
+        try:
+            return files.read_file(path, limits.DOCUMENT_BYTES, path[:300])
+        except InputError as error:
+            raise InputError(f"{error}{'' if os.path.exists(path) else files.advice_for(path)}") from None
     stream = stdin()
     if is_terminal(stream):
         say("Reading from the keyboard; end with Ctrl-D (on Windows, Ctrl-Z and Enter).")
@@ -84,7 +102,7 @@ def check_output(path: str | None, *inputs: str | None) -> None:
         raise UsageError(f"{path} is also an input, which would be lost; choose another name for the output")
     if os.path.getsize(path) < 4 * limits.KIB and os.access(path, os.R_OK):
         content = files.read_file(path, limits.SMALL_FILE_BYTES).replace(b"\0", b"")  # UTF-16 too.
-        if re.search(_SECRET_KEY, content):
+        if re.search(_SECRET_KEY, content) and not re.match(_OWN_OUTPUT, content):
             raise UsageError(f"{path} holds a key, which is never overwritten; choose another name")
 
 
@@ -92,13 +110,11 @@ def check_output(path: str | None, *inputs: str | None) -> None:
 def output_stream(path: str | None, append: bool = False) -> Iterator[BinaryIO]:
     """A file is replaced only if the block ends without an error."""
     if path is None or path == "-":
-        if sys.stdout is None:
-            raise UsageError("stdout is closed; give -o FILE")
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        yield stdout()
+        stdout().flush()
         return
     try:
-        with open(path, "ab") if append else files.replacing(path) as stream:
+        with open(path, "ab", buffering=0) if append else files.replacing(path) as stream:
             yield stream
     except BrokenPipeError:
         raise

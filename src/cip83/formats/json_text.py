@@ -10,6 +10,8 @@ from cip83 import limits
 from cip83.formats.cbor import Pairs
 
 WHITESPACE = re.compile(r"[ \t\r\n\ufeff]*")
+#: Text that nests deeper than the stack is parsed slowly, so it gets a tighter bound than other rows.
+_DEEP_CHARS = limits.ROW_CHARS // 8
 
 
 class JsonError(Exception):
@@ -45,7 +47,7 @@ def skip_space(text: str, pos: int) -> int:
     return match.end() if match else pos
 
 
-def _parse_deep(text: str, pos: int) -> tuple[Any, int]:
+def _parse_deep(text: str, pos: int, most: int) -> tuple[Any, int]:
     """The same grammar with an explicit stack. The standard decoder still reads the scalars."""
     stack: list[tuple[str, list[Any]]] = []
     start = pos
@@ -57,8 +59,7 @@ def _parse_deep(text: str, pos: int) -> tuple[Any, int]:
         if wants_key and opener != '"':
             raise json.JSONDecodeError("Expecting property name enclosed in double quotes", text, pos)
         if opener in ("[", "{"):
-            # This loop is slow, so it also gets a tighter bound on size than other rows have.
-            if len(stack) >= limits.JSON_NESTING or pos - start > limits.ROW_CHARS // 8:
+            if len(stack) >= limits.JSON_NESTING or pos - start > most:
                 raise JsonError(f"it nests too deep (the limit is {limits.JSON_NESTING:,} levels)", pos)
             closer = "]" if opener == "[" else "}"
             pos = skip_space(text, pos + 1)
@@ -66,7 +67,7 @@ def _parse_deep(text: str, pos: int) -> tuple[Any, int]:
                 stack.append((closer, []))
                 continue
             value, pos = ([] if opener == "[" else {}), pos + 1
-        elif pos - start > limits.ROW_CHARS // 8:
+        elif pos - start > most:
             raise JsonError("it nests too deep for its size", pos)
         else:
             value, pos = _DECODER.raw_decode(text, pos)
@@ -87,13 +88,13 @@ def _parse_deep(text: str, pos: int) -> tuple[Any, int]:
             return value, pos
 
 
-def parse_at(text: str, pos: int) -> tuple[Any, int]:
+def parse_at(text: str, pos: int, deep_chars: int = _DEEP_CHARS) -> tuple[Any, int]:
     """The value that starts at `pos`, and the offset after it."""
     try:
         try:
             return _DECODER.raw_decode(text, pos)
         except RecursionError:
-            return _parse_deep(text, pos)
+            return _parse_deep(text, pos, deep_chars)
     except json.JSONDecodeError as error:
         # A cut literal or escape is reported at its start, a few characters before the end.
         near_end = len(text) - error.pos <= 12 and "\n" not in text[error.pos :]
@@ -103,8 +104,26 @@ def parse_at(text: str, pos: int) -> tuple[Any, int]:
         raise JsonError(str(error), pos) from None
 
 
-def parse(text: str) -> Any:
-    value, end = parse_at(text, skip_space(text, 0))
+def parse(text: str, deep_chars: int = _DEEP_CHARS) -> Any:
+    value, end = parse_at(text, skip_space(text, 0), deep_chars)
     if (end := skip_space(text, end)) != len(text):
         raise JsonError("more text follows the value", end)
     return value
+
+
+def parse_all(texts: list[str]) -> list[Any] | None:
+    """`parse` for many texts, several times as fast; or None if `parse` might see anything else in one.
+
+    msgspec keeps the last of two equal keys without a word. Writing the values back shows that: a lost key
+    takes its quotes with it, and only the escape \\u0022 could make up for them.
+    """
+    import msgspec
+
+    whole = "".join(texts)
+    try:
+        values = list(map(msgspec.json.Decoder().decode, texts))
+        if msgspec.json.encode(values).count(b'"') == whole.count('"') and "\\u0022" not in whole:
+            return values
+    except (msgspec.MsgspecError, ValueError, RecursionError):
+        pass
+    return None

@@ -64,7 +64,7 @@ def decode(
 
 def split_lines(text: str) -> list[str]:
     """Split at LF, CRLF or CR. A final line end closes the last line and opens no new one."""
-    lines = re.split(r"\r\n|\r|\n", text)
+    lines = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split("\n")
     return lines[:-1] if lines[-1] == "" else lines
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from cip83 import limits
 from cip83.cardano.rules import utf8_size
@@ -23,10 +23,26 @@ class Memo:
     mode: str
     #: What was wrong with it, though it could be read.
     problems: list[Problem]
+    #: "default" for the public passphrase, else "passphrase:N" or "key:N", from 1 in the order given.
+    opened_with: str | None = None
 
     @property
     def text(self) -> str:
         return "\n".join(self.lines)
+
+
+@dataclass(frozen=True, repr=False)
+class Keyring:
+    """A reader's secrets, and what results call each."""
+
+    secrets: Secrets = field(default_factory=Secrets)
+    names: tuple[tuple[object, str], ...] = ()
+
+    def name_of(self, secret: object) -> str | None:
+        # HMAC pads a passphrase with zeros, so trailing ones change nothing.
+        if isinstance(secret, bytes) and secret.rstrip(b"\0") == DEFAULT_PASSPHRASE:
+            return "default"
+        return next((name for given, name in self.names if given == secret), None)
 
 
 def with_default(secrets: Secrets) -> Secrets:
@@ -54,9 +70,9 @@ def require_openable(label: Label) -> tuple[str, list[str]]:
     raise (UnsupportedModeError if unsupported else MalformedError).of(errors_in(label.problems))
 
 
-def decrypt(label: Label, secrets: Secrets, context: Iterable[Problem], strict: bool) -> Memo:
+def decrypt(label: Label, keyring: Keyring, context: Iterable[Problem], strict: bool) -> Memo:
     """`context` is what is wrong around the label."""
-    problems = [*label.problems, *context]
+    problems, secrets = [*label.problems, *context], keyring.secrets
     name, msg = require_openable(label)
     if strict:
         refuse_errors(problems)
@@ -75,4 +91,4 @@ def decrypt(label: Label, secrets: Secrets, context: Iterable[Problem], strict: 
         if name == "basic" and not secrets.passphrases:
             raise LockedError("no key opens a basic memo; give a passphrase (--pass) instead") from None
         raise
-    return Memo(opened.lines, name, problems + findings(opened))
+    return Memo(opened.lines, name, problems + findings(opened), keyring.name_of(opened.secret))

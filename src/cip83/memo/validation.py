@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
@@ -21,7 +21,7 @@ SALTED = "U2FsdGVk"
 NO_MEMO = error("no-memo", "", "there is no memo here: the metadata has no label 674")
 
 
-@dataclass
+@dataclass(slots=True)
 class Label:
     """Label 674, read as far as it can be."""
 
@@ -57,6 +57,8 @@ def _check_msg(msg: Any) -> Iterator[Problem]:
     if not msg:
         yield error("msg-empty", "674.msg", "has no lines; give at least one")
     for index, line in enumerate(msg):
+        if type(line) is str and line.isascii() and len(line) <= limits.STRING_BYTES:
+            continue
         path = f"674.msg[{index}]"
         if isinstance(line, str):
             yield from rules.check_scalar(line, path, "line-too-long")
@@ -112,11 +114,9 @@ def _check_payload(label: Label) -> None:
     label.problems += found
 
 
-def _check_missing_enc(label: Label, declared_plain: bool) -> None:
-    if not label.msg or not label.msg[0].startswith(SALTED):
-        return
+def _check_missing_enc(label: Label, lines: list[str], declared_plain: bool) -> None:
     fix = 'add "enc": "basic", or no wallet will decrypt it'
-    if declared_plain or list(registry.get("basic").check(label.msg)):
+    if declared_plain or list(registry.get("basic").check(lines)):
         label.problems.append(
             warning("ciphertext-without-enc", "674.enc", f"msg looks like ciphertext; {fix}")
         )
@@ -125,23 +125,50 @@ def _check_missing_enc(label: Label, declared_plain: bool) -> None:
         label.problems.append(error("ciphertext-without-enc", "674.enc", f"msg is OpenSSL ciphertext; {fix}"))
 
 
-def read_label(labels: Metadata) -> Label | None:
-    """None if there is no label 674. Of a repeated key the last is read, as JSON parsers do."""
+def _is_sound(msg: Any) -> bool:
+    """Whether `msg` is an array of lines with nothing wrong."""
+    try:
+        for line in msg if type(msg) is list else ():
+            if len(line.encode()) > limits.STRING_BYTES:
+                return False
+    except (AttributeError, UnicodeEncodeError):
+        return False
+    return type(msg) is list and bool(msg)
+
+
+def read_value(value: Any) -> Label:
+    """The value of label 674. Of a repeated key the last is read, as JSON parsers do."""
+    if type(value) is dict:
+        fields = value
+    elif isinstance(value, dict | Pairs):
+        fields = {key: held for key, held in value.items() if key in ("msg", "enc")}
+    else:
+        wrong = _wrong_type("not-a-map", "674", value, 'it must be a map, as in {"msg": ["text"]}')
+        return Label("plain", _readable(value), True, list(wrong))
+    msg, enc = fields.get("msg"), fields.get("enc", "plain")
+    sound = _is_sound(msg)
+    lines = msg if sound else _readable(msg)
+    nothing_else = fields is value and len(value) == 1 + ("enc" in value) and type(enc) is str
+    label = Label(
+        "plain", lines, lines is not None, [] if sound and nothing_else else capped(_check_map(value))
+    )
+    if enc != "plain":
+        label.mode, label.openable = scrub(enc) if isinstance(enc, str) else None, False
+    elif lines and lines[0].startswith(SALTED):
+        _check_missing_enc(label, lines, "enc" in fields)
+    if label.mode != "plain":
+        _check_payload(label)
+    return label
+
+
+def read_label(labels: Metadata, notation: Callable[[Any], Any] | None = None) -> Label | None:
+    """None if there is no label 674. `notation` turns its value into a metadatum, if it is not one yet."""
     values = values_of(labels, LABEL)
     if not values:
         return None
-    value = values[-1]
-    repeated = [_repeated("674")] if len(values) > 1 else []
-    if not isinstance(value, dict | Pairs):
-        wrong = _wrong_type("not-a-map", "674", value, 'it must be a map, as in {"msg": ["text"]}')
-        return Label("plain", _readable(value), True, [*repeated, *wrong])
-    encs, msgs = values_of(value, "enc"), values_of(value, "msg")
-    enc = encs[-1] if encs else "plain"
-    label = Label(scrub(enc) if isinstance(enc, str) else None, _readable(msgs[-1]) if msgs else None)
-    label.problems = capped(chain(repeated, _check_map(value)))
-    if label.mode == "plain":
-        _check_missing_enc(label, bool(encs))
-    _check_payload(label)
+    label = read_value(notation(values[-1]) if notation else values[-1])
+    if len(values) > 1:
+        label.problems.insert(0, _repeated("674"))
     return label
 
 

@@ -12,13 +12,13 @@ from cip83.modes.protocol import DEFAULT_PASSPHRASE, Opened, Secrets
 _LOCKED = "no given passphrase opens this memo, or it was changed; check the passphrase"
 
 
-def _judge(plaintext: bytes | None) -> Opened | None:
+def _judge(plaintext: bytes | None, passphrase: bytes) -> Opened | None:
     """Good padding proves little, so only clean text counts.
 
     A wrong key makes clean text of a one-block memo about once in 10^8 tries, and of a longer one never
     in practice.
     """
-    return None if plaintext is None else from_text(plaintext)
+    return None if plaintext is None else from_text(plaintext, passphrase)
 
 
 class Basic(PayloadMode):
@@ -48,7 +48,7 @@ class Basic(PayloadMode):
     def decrypt(self, msg: Sequence[str], secrets: Secrets) -> Opened:
         payload = self.parse(from_msg(msg))
         for passphrase in secrets.passphrases:
-            if opened := _judge(openssl.decrypt(payload, passphrase)):
+            if opened := _judge(openssl.decrypt(payload, passphrase), passphrase):
                 return opened
         raise LockedError(_LOCKED)
 
@@ -63,7 +63,7 @@ class Basic(PayloadMode):
         for passphrase in secrets.passphrases:
             plaintexts = openssl.decrypt_batch(list(waiting.values()), passphrase)
             for index, plaintext in zip(list(waiting), plaintexts, strict=True):
-                if opened := _judge(plaintext):
+                if opened := _judge(plaintext, passphrase):
                     outcomes[index] = opened
                     del waiting[index]
         return outcomes

@@ -37,7 +37,7 @@ class Cose(PayloadMode):
         keys = [cose.Key.symmetric(key.data) for key in secrets.keys]
         keys += [cose.Key.okp("X25519", private=key.data) for key in secrets.private_keys]
         try:
-            return from_authentic_text(message.decrypt(keys))
+            return from_authentic_text(message.decrypt(keys), None)
         except (LockedError, UsageError):  # In a keyring, a key of the wrong type is just not the key.
             needed = "a symmetric key" if message.kind == "Encrypt0" else "a recipient's private key"
             raise LockedError(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import chain
 
 from cip83.errors import LockedError, UsageError
 from cip83.formats.components import EncryptedMessage, KeyDerivation
@@ -36,9 +35,13 @@ class CryptoMsg(PayloadMode):
 
     def decrypt(self, msg: Sequence[str], secrets: Secrets) -> Opened:
         message, derivation = self.parse(from_msg(msg))
-        for key in chain(secrets.keys, map(derivation.derive, secrets.passphrases) if derivation else ()):
+        for key in secrets.keys:
             with suppress(LockedError):
-                return from_authentic_text(key.decrypt(message))
+                return from_authentic_text(key.decrypt(message), key)
+        if derivation:
+            for passphrase in secrets.passphrases:
+                with suppress(LockedError):
+                    return from_authentic_text(derivation.derive(passphrase).decrypt(message), passphrase)
         needed = "a passphrase (--pass)" if derivation else "a symmetric key (--key)"
         raise LockedError(f"no given secret opens this memo, or it was changed; it needs {needed}")
 

@@ -59,7 +59,7 @@ def _not_an_array(form: str) -> Problem:
     )
 
 
-def from_text(plaintext: bytes) -> Opened | None:
+def from_text(plaintext: bytes, secret: object) -> Opened | None:
     """The lines in any of the forms in circulation, or None if this is no clean text."""
     try:
         text = plaintext.decode("utf-8-sig")
@@ -70,15 +70,17 @@ def from_text(plaintext: bytes) -> Opened | None:
     except json_text.JsonError:
         value = None
     if isinstance(value, list) and all(isinstance(line, str) for line in value):
-        return Opened([scrub(line) for line in value])
+        return Opened([scrub(line) for line in value], secret=secret)
     if isinstance(value, str):
-        return Opened([scrub(value)], (_not_an_array("a JSON string"),))
-    return None if _UNCLEAN.search(text) else Opened(split_lines(text) or [""], (_not_an_array("bare text"),))
+        return Opened([scrub(value)], (_not_an_array("a JSON string"),), secret=secret)
+    if _UNCLEAN.search(text):
+        return None
+    return Opened(split_lines(text) or [""], (_not_an_array("bare text"),), secret=secret)
 
 
-def from_authentic_text(plaintext: bytes) -> Opened:
+def from_authentic_text(plaintext: bytes, secret: object) -> Opened:
     """For modes in which the secret is known to be right."""
-    opened = from_text(plaintext)
+    opened = from_text(plaintext, secret)
     if opened is None:
         raise MalformedError("the secret is right, but what was encrypted is not text", "plaintext-not-text")
     return opened

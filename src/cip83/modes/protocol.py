@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
 from cip83.errors import Cip83Error
@@ -50,6 +50,8 @@ class Opened:
     problems: tuple[Problem, ...] = ()
     #: It carries a signature, which nobody has checked.
     signed: bool = False
+    #: The passphrase or key from `Secrets` that opened it. Results then say which one that was.
+    secret: object = field(default=None, repr=False, compare=False)
 
 
 class Mode(Protocol):

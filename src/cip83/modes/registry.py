@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cip83.errors import Cip83Error, UnsupportedModeError, UsageError
-from cip83.formats.text import quote
+from cip83.formats.text import quote, scrub
 from cip83.modes.protocol import Mode, Opened, Secrets
 from cip83.problems import Problem
 
@@ -99,7 +99,8 @@ class _Guarded(Mode):
         return listed
 
     def _opened(self, opened: Opened) -> Opened:
-        return Opened(self._all(opened.lines, str), tuple(self._all(opened.problems, Problem)), opened.signed)
+        lines, problems = self._all(opened.lines, str), tuple(self._all(opened.problems, Problem))
+        return Opened([*map(scrub, lines)], problems, opened.signed, getattr(opened, "secret", None))
 
     def encrypt(self, lines: Sequence[str], secrets: Secrets) -> list[str]:
         with self._guard():

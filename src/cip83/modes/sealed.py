@@ -27,7 +27,7 @@ class Sealed(PayloadMode):
         sealed = self.parse(from_msg(msg))
         for key in secrets.private_keys:
             with suppress(LockedError):
-                return from_authentic_text(key.unseal(sealed))
+                return from_authentic_text(key.unseal(sealed), key)
         raise LockedError(
             "no given secret opens this memo, or it was changed; it needs its recipient's private key (--key)"
         )

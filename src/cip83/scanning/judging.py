@@ -1,81 +1,132 @@
-"""One record into one result: first without a secret, then with what its mode made of it."""
+"""Records into results, as far as that goes without a secret."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from cip83 import limits
-from cip83.cardano.metadata import LABEL
-from cip83.errors import Cip83Error, LockedError, MalformedError
-from cip83.memo import reading
-from cip83.memo.validation import SALTED, Label, read_label
-from cip83.modes import registry
-from cip83.modes.protocol import Opened, Secrets
+from cip83.errors import Cip83Error, MalformedError
+from cip83.memo.validation import Label, read_label
 from cip83.problems import Problem, error, errors_in, warning
-from cip83.scanning.results import Result, Status
-from cip83.sources.records import FLAGS, Record
+from cip83.scanning.results import Output, Outputs, Result, Sealed, Status
+from cip83.sources.records import Batches, Item, Notice, Record
 
-_NEEDS_A_LOOK = (SALTED, "0x")
+if TYPE_CHECKING:
+    from cip83.cardano.addresses import Address
+    from cip83.cardano.networks import Network
 
-
-def ordinary(record: Record) -> Result | None:
-    """The result for a plain memo with nothing to remark on, which most are. It spares them `judge`."""
-    labels = record.labels
-    if type(labels) is not dict or record.problems:
-        return None
-    value = labels.get(LABEL)
-    if type(value) is not dict or len(value) != 1 or type(msg := value.get("msg")) is not list or not msg:
-        return None
-    try:
-        for line in msg:
-            if len(line.encode()) > limits.STRING_BYTES or line.startswith(_NEEDS_A_LOOK):
-                return None
-    except (AttributeError, UnicodeEncodeError):
-        return None
-    if record.context is None:
-        return Result(record.tx_hash, "plain", "plain", msg, [], record.place)
-    if FLAGS.keys().isdisjoint(record.context):
-        return Result(record.tx_hash, "plain", "plain", msg, [], record.place, **record.context)
-    return None
+#: An output ends once its results hold this many problems, which take far more memory than their input.
+_PROBLEMS_IN_AN_OUTPUT = 5_000
+_NO_OUTPUTS = (
+    "this source has no outputs, so --address cannot tell what a memo paid; "
+    "give transactions or blocks as CBOR, Ogmios's blocks, or --provider"
+)
+_PAID_UNKNOWN = warning(
+    "paid-unknown",
+    "",
+    "the provider keeps no transactions, so it has no outputs to show what this paid; use another",
+)
 
 
-def _failed(problems: Sequence[Problem], otherwise: Status) -> Status:
-    codes = {problem.code for problem in errors_in(problems)}
+def status_of(problems: list[Problem], otherwise: Status) -> Status:
+    codes = {problem.code for problem in problems if problem.severity == "error"}
     return otherwise if not codes else "unsupported" if codes == {"unknown-enc"} else "invalid"
 
 
-def judge(record: Record) -> tuple[Result, bool] | None:
-    """The result so far, and whether a secret might open it. None if there is no memo."""
-    try:
-        label = read_label(record.metadata(memo_only=True)) if record.available else Label()
-    except MalformedError as failure:
-        label = Label(problems=[error("unreadable", "674", str(failure))])
-    if label is None:
-        return None
-    problems = label.problems + record.all_problems()
-    plain = label.mode == "plain"
-    status = _failed(problems, "plain" if plain else "locked")
-    lines, msg = (label.msg, None) if plain else (None, label.msg)
-    result = Result(
-        record.tx_hash, status, label.mode, lines, problems, record.place, msg=msg, **record.context or {}
-    )
-    return result, label.openable and not plain
+@dataclass(frozen=True)
+class Judge:
+    """It holds no secret, and can be sent to a worker."""
+
+    addresses: tuple[Address, ...] = ()
+    network: Network | None = None
+    #: The modes on which secrets may be tried, or None for all.
+    modes: frozenset[str] | None = None
+
+    def _result(self, record: Record) -> Result | Sealed:
+        try:
+            label = read_label(record.labels, record.notation) if record.available else None
+        except MalformedError as failure:
+            label = Label(problems=[error("unreadable", "674", str(failure))])
+        label = label or Label()
+        problems, plain = label.problems + record.context_problems(label.msg), label.mode == "plain"
+        status: Status = "plain" if plain else "locked"
+        result = Result(
+            record.tx_hash,
+            status_of(problems, status) if problems else status,
+            label.mode,
+            label.msg if plain else None,
+            problems,
+            record.place,
+            record.slot,
+            record.block,
+            record.block_hash,
+            record.time,
+            record.scripts_failed,
+            record.rolled_back,
+            None if plain else label.msg,
+        )
+        if self.network and record.time is None and record.slot is not None:
+            result.time = self.network.time_of(record.slot)
+        if plain or not label.openable or (self.modes is not None and label.mode not in self.modes):
+            return result
+        return Sealed(result)
+
+    def _with_payments(self, record: Record) -> Output:
+        """Nothing, if the transaction has no dealings with the addresses."""
+        asked_for = record.asked_for or ()
+        chosen = bool(asked_for) and set(self.addresses) <= set(asked_for)
+        payees = [address for address in dict.fromkeys((*self.addresses, *asked_for)) if not address.is_stake]
+        if not payees:
+            return [self._result(record)]
+        if record.transfer is None:
+            if not chosen:
+                return [Notice(record.place, _NO_OUTPUTS)]
+            record.problems += (_PAID_UNKNOWN,)
+            place = f"{record.place}, transaction {record.tx_hash}"
+            return [self._result(record), Notice(place, _PAID_UNKNOWN.message, in_result=True)]
+        paid, signers = record.transfer.payments(payees), record.transfer.signers()
+        signed = [address for address in payees if address.key_hash in signers]
+        involved = {payment["address"] for payment in paid} | {address.text for address in signed}
+        if not chosen and not any(address.text in involved for address in self.addresses):
+            return []
+        entry = self._result(record)
+        result = entry.result if isinstance(entry, Sealed) else entry
+        result.paid, result.own = [] if record.scripts_failed else paid, bool(signed)
+        return [entry]
+
+    def batch(self, items: list[Item]) -> Iterator[Output]:
+        output: Output = []
+        problems = 0
+        for item in items:
+            if not isinstance(item, Record):
+                output.append(item)
+            elif not item.has_memo:
+                # Damage that hides a label also breaks the hash that covers it.
+                output += [Notice(item.place, problem.message) for problem in errors_in(item.problems)]
+            elif self.addresses or item.asked_for:
+                try:
+                    output += self._with_payments(item)
+                except Cip83Error as failure:
+                    output.append(Notice(item.place, str(failure)))
+                problems += _problems_in(output[-1]) if output else 0
+            else:
+                output.append(entry := self._result(item))
+                if type(entry) is not Result or entry.problems:
+                    problems += _problems_in(entry)
+            if problems > _PROBLEMS_IN_AN_OUTPUT:
+                yield output
+                output, problems = [], 0
+        yield output
+
+    def all(self, batches: Batches) -> Outputs:
+        for batch in batches:
+            if batch is None:
+                yield None
+            else:
+                yield from self.batch(batch)
 
 
-def open_batch(name: str, msgs: list[list[str]], secrets: Secrets) -> list[Opened | Cip83Error]:
-    """What a worker runs. Everything that goes in or comes out can be pickled."""
-    return registry.get(name).decrypt_batch(
-        msgs, reading.with_default(secrets) if name == "basic" else secrets
-    )
-
-
-def settle(results: list[Result], outcomes: list[Opened | Cip83Error]) -> None:
-    for result, outcome in zip(results, outcomes, strict=True):
-        if isinstance(outcome, Opened):
-            result.lines, result.msg = outcome.lines, None
-            result.problems += reading.findings(outcome)
-        elif isinstance(outcome, MalformedError):
-            result.problems += outcome.problems
-        elif not isinstance(outcome, LockedError):
-            result.problems.append(warning("not-tried", "674.msg", str(outcome)))
-        result.status = _failed(result.problems, "locked" if result.lines is None else "decrypted")
+def _problems_in(entry: object) -> int:
+    result = entry.result if isinstance(entry, Sealed) else entry
+    return len(result.problems) if isinstance(result, Result) else 0

@@ -5,7 +5,8 @@ from __future__ import annotations
 import io
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 from cip83 import limits
@@ -17,34 +18,35 @@ from cip83.formats import json_text, text
 from cip83.formats.cbor import Pairs, make_map
 from cip83.memo.validation import NO_MEMO, capped
 from cip83.problems import Problem
-from cip83.sources import json_labels, recognise, shapes, streams
+from cip83.sources import reading
+from cip83.sources.dialects import cardano_cli, labels, strays
+from cip83.sources.dialects.reader import Reader, TooManyRows
+from cip83.sources.framing import pasted, streams
 from cip83.sources.records import Item, Notice, Record
 
 _NAME = "the input"
+_READABLE = (str, bytes, bytearray, memoryview, Mapping, list, tuple, os.PathLike, SimpleNamespace, Pairs)
 
 
-def _from_strings(strings: list[str], at: Record) -> list[Item]:
-    """The `msg` of an explorer's page, or CBOR in hex."""
+def _from_strings(strings: list[str], at: Record, reader: Reader) -> list[Item] | None:
+    """CBOR in hex, or the `msg` of an explorer's page. None if they are neither."""
     if text.from_hex(strings[0]):
-        return list(shapes.walk(strings if len(strings) > 1 else strings[0], at))
+        return reader.read(strings if len(strings) > 1 else strings[0], at)
     try:
-        return list(recognise.from_pasted("".join(strings), at))
+        return reading.read_value(pasted.read("".join(strings)), at, reader)
     except InputError:
-        raise shapes.Unrecognised from None
+        return None
 
 
-def _from_value(value: Any, at: Record) -> Iterator[Item]:
-    """What is no shape that we know is taken as the label's value, since the caller says it is a memo."""
+def _from_value(value: Any, at: Record, reader: Reader) -> list[Item]:
+    """Text, or a list of scalars, is taken as the label's value, since the caller says that it is a memo."""
     elements = value if isinstance(value, list) else [value]
-    try:
-        if elements and all(isinstance(element, str) for element in elements):
-            yield from _from_strings(elements, at)
-        elif elements and not any(isinstance(element, dict | Pairs | list) for element in elements):
-            raise shapes.Unrecognised
-        else:
-            yield from shapes.walk(value, at)
-    except shapes.Unrecognised:
-        yield json_labels.from_labels({str(LABEL): value}, at)
+    if not elements or any(
+        isinstance(element, dict | Pairs | list | tuple | SimpleNamespace) for element in elements
+    ):
+        return reader.read(value, at)
+    found = _from_strings(elements, at, reader) if all(isinstance(one, str) for one in elements) else None
+    return cardano_cli.read_metadata({str(LABEL): value}, at) if found is None else found
 
 
 def unpacked(data: bytes) -> bytes:
@@ -58,18 +60,32 @@ def unpacked(data: bytes) -> bytes:
     return bytes(whole)
 
 
-def _from_bytes(data: bytes, at: Record) -> Iterator[Item]:
+def as_json(data: bytes) -> Any:
+    """The one JSON value that unzipped `data` holds, or None."""
+    try:
+        decoded = "".join(streams.decode(iter([data]), data)).lstrip("\ufeff \t\r\n")
+        return json_text.parse(decoded) if decoded.startswith(("{", "[", '"')) else None
+    except (json_text.JsonError, InputError):
+        return None
+
+
+def _from_bytes(data: bytes, at: Record, reader: Reader) -> list[Item]:
     data = unpacked(data)
     if not data.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
         raise InputError("the input is empty")
-    try:
-        decoded = "".join(streams.decode(iter([data]), data)).lstrip("\ufeff \t\r\n")
-        if decoded.startswith(("{", "[", '"')):
-            return _from_value(json_text.parse(decoded), at)
-    except (json_text.JsonError, InputError):
-        pass  # The readers of streams take JSON Lines, and word the errors.
-    batches = recognise.read(streams.chunks_of(io.BytesIO(data)), at.place)
-    return (item for batch in batches for item in batch)
+    # A long array can only be rows, which the framings take a few at a time. They also word the errors.
+    is_rows = len(data) > limits.SMALL_FILE_BYTES and re.match(rb"\s*\[\s*[\[{]", data)
+    if not is_rows and (value := as_json(data)) is not None:
+        return _from_value(value, at, reader)
+    items: list[Item] = []
+    for batch in reading.read_chunks(streams.chunks_of(io.BytesIO(data)), at.place, reader):
+        items += batch or ()
+        if len(items) > limits.DOCUMENT_ROWS:
+            raise TooManyRows
+    for item in items:
+        if isinstance(item, Record) and item.tx_hash is None:
+            item.tx_hash = at.tx_hash
+    return items
 
 
 def content_of(given: str) -> bytes:
@@ -79,7 +95,15 @@ def content_of(given: str) -> bytes:
     return given.encode("utf-8", "surrogatepass")
 
 
-def items_of(source: Any, at: Record) -> Iterator[Item]:
+def check_type(source: object) -> None:
+    if not isinstance(source, _READABLE) and not builder.is_pycardano(source):
+        raise UsageError(
+            f"the input must be metadata, text, bytes, a path object or an object of pycardano, "
+            f"not {type(source).__name__}"
+        )
+
+
+def items_of(source: Any, at: Record) -> list[Item]:
     """`source` is a path, text, bytes, parsed JSON, Python metadata or an object of pycardano."""
     if isinstance(source, os.PathLike):
         source = read_file(source, limits.DOCUMENT_BYTES)
@@ -87,42 +111,52 @@ def items_of(source: Any, at: Record) -> Iterator[Item]:
         source = builder.to_cbor(source)
     if isinstance(source, str):
         source = content_of(source)
-    if isinstance(source, bytes | bytearray | memoryview):
-        return _from_bytes(bytes(source), at)
     if isinstance(source, Mapping) and not isinstance(source, dict):
         source = metadata.from_python(source)
-    return _from_value(source, at)
-
-
-def _records(items: Iterable[Item]) -> Iterator[Record]:
-    for count, item in enumerate(items):
-        if count == limits.DOCUMENT_ROWS:
-            raise InputError(
-                f"the input has more than the limit of {limits.DOCUMENT_ROWS:,} rows; use `cip83 scan`"
-            )
-        if isinstance(item, Record):
-            yield item
-        elif isinstance(item, Notice):
-            where = item.place.removeprefix(_NAME).removeprefix(", ")
-            raise InputError(f"{where}: {item.message}" if where else item.message)
-
-
-def memos(source: Any) -> list[Record]:
-    """Every record with label 674, its values converted. Raises InputError or NoMemoError."""
+    reader = Reader(limits.DOCUMENT_ROWS)
     try:
-        records = list(_records(items_of(source, Record({}, _NAME))))
-        found = [record.but(labels=record.metadata(), convert=None) for record in records if record.has_memo]
-    except MalformedError as error:
-        raise InputError(str(error)) from None
-    if not found:
-        near = [problem for record in records[:1] for problem in (*record.problems, *_bad_labels(record))]
-        raise NoMemoError.of([NO_MEMO, *near])
-    return found
+        if isinstance(source, bytes | bytearray | memoryview):
+            return _from_bytes(bytes(source), at, reader)
+        return _from_value(source, at, reader)
+    except TooManyRows:
+        raise InputError(
+            f"the input has more than the limit of {limits.DOCUMENT_ROWS:,} rows; use `cip83 scan`"
+        ) from None
 
 
 def _bad_labels(record: Record) -> list[Problem]:
     """A label such as "0674" is the likely reason why there is no memo."""
     return capped(rules.check_other_labels(Pairs([(label, 0) for label, _ in record.labels.items()])))
+
+
+def _as_error(notice: Notice) -> InputError:
+    where = notice.place.removeprefix(_NAME).removeprefix(", ")
+    return InputError(f"{where}: {notice.message}" if where else notice.message)
+
+
+def memos(source: Any) -> list[Record]:
+    """Every record with label 674, its values converted. Raises InputError or NoMemoError."""
+    check_type(source)
+    try:
+        items = items_of(source, Record(_NAME))
+        records = [item for item in items if isinstance(item, Record)]
+        found = [record for record in records if record.has_memo]
+        for record in found:
+            record.labels, record.notation = record.metadata(), None
+    except MalformedError as error:
+        raise InputError(str(error)) from None
+    near = (
+        []
+        if found
+        else [problem for record in records[:1] for problem in (*record.problems, *_bad_labels(record))]
+    )
+    for notice in (item for item in items if isinstance(item, Notice)):
+        explained = notice.message == strays.FOUND and near
+        if (notice.failed or not found) and not explained:
+            raise _as_error(notice)
+    if not found:
+        raise NoMemoError.of([NO_MEMO, *near])
+    return found
 
 
 def one_memo(source: Any) -> Record:
@@ -137,9 +171,10 @@ def one_memo(source: Any) -> Record:
 def draft_labels(value: Mapping[Any, Any] | Pairs) -> metadata.Metadata:
     """Plain metadata that is about to be encrypted, in which a line like 0x... is meant as text."""
     document = value if isinstance(value, dict | Pairs) else dict(value)
-    is_labels = json_labels.is_label_map(document) and not metadata.values_of(document, "msg")
-    record = json_labels.from_labels(document if is_labels else {str(LABEL): document}, Record({}, _NAME))
-    if record.convert is not metadata.from_no_schema:
+    is_labels = labels.is_label_map(document) and not metadata.values_of(document, "msg")
+    record = Record(_NAME)
+    cardano_cli.read_metadata(document if is_labels else {str(LABEL): document}, record)
+    if record.notation is not metadata.from_no_schema:
         return record.metadata()
-    convert = {True: json_labels.lines_as_text, False: metadata.from_no_schema}
-    return make_map([(label, convert[label == LABEL](held)) for label, held in record.labels.items()])
+    notation = {True: labels.lines_as_text, False: metadata.from_no_schema}
+    return make_map([(label, notation[label == LABEL](held)) for label, held in record.labels.items()])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import BinaryIO
 
 import msgspec
 
 from cip83.formats.text import escape_json
-from cip83.scanning.reports import Report
+from cip83.scanning.reports import Report, last_line, wrong_kind
 from cip83.scanning.results import Result
 
 #: The UTF-8 of what `escape_json` changes. A pattern that starts with a literal is searched for much faster.
@@ -28,3 +29,16 @@ class JsonLines(Report):
     def rows(self, results: Sequence[Result]) -> bytes:
         data = _encode_lines(results)
         return escape_json(data.decode()).encode() if any(found(data) for found in _UNSAFE) else data
+
+    def resume(self, old: BinaryIO) -> tuple[int, bytes]:
+        if not old.read(1_000).lstrip(b"\xef\xbb\xbf \r\n").startswith(b"{"):
+            raise wrong_kind()
+        start, tail = last_line(old)
+        try:
+            msgspec.json.decode(tail)
+        except (msgspec.DecodeError, ValueError):
+            # A power cut can leave zeros in place of the last bytes.
+            is_ours = b'{"tx_hash":'.startswith(tail.rstrip(b"\0")[:11])
+            if is_ours:
+                return start, b""
+        return start + len(tail), b"\n"

@@ -19,11 +19,42 @@ function add(parent, tag, className, text = "") {
   return node;
 }
 
+function ada(lovelace) {
+  const fraction = String(lovelace % 1000000n).padStart(6, "0").replace(/0{1,4}$/, "");
+  return `${count(lovelace / 1000000n)}.${fraction} ada`;
+}
+
+const lovelaceOf = (result) => result.paid.reduce((sum, payment) => sum + BigInt(payment.lovelace), 0n);
+
+function drawPayment(card, facts, result) {
+  add(facts, "span", result.own ? "amount own" : "amount", ada(lovelaceOf(result)));
+  if (result.own) add(card, "p", "quiet", "Signed by the address's own key, so this may be change. It is not in the total.");
+  for (const [name, amount] of result.paid.flatMap((payment) => Object.entries(payment.assets))) {
+    add(card, "p", "id", `and ${count(BigInt(amount))} of ${name}`);
+  }
+}
+
+// Of what matches the search and the status. A transaction counts once, and not if it was taken back.
+function drawTotal() {
+  const standing = new Map();
+  for (const result of matching.filter((r) => r.paid)) {
+    if (result.rolled_back) standing.delete(result.tx_hash);
+    else standing.set(result.tx_hash, result);
+  }
+  const paying = [...standing.values()].filter((result) => !result.own && result.paid.length);
+  const own = [...standing.values()].filter((result) => result.own).length;
+  const total = paying.reduce((sum, result) => sum + lovelaceOf(result), 0n);
+  const transactions = `${count(paying.length)} ${paying.length === 1 ? "transaction" : "transactions"}`;
+  byId("total").textContent = `Total ${ada(total)}, in ${transactions}` + (own ? `; ${count(own)} of your own left out` : "");
+}
+
 function drawMemo(list, result) {
   const card = add(list, "li", "");
   const facts = add(card, "div", "facts quiet");
   add(facts, "span", "status " + result.status, result.status);
   if (result.mode && result.mode !== "plain") add(facts, "span", "", "mode " + result.mode);
+  if (result.opened_with === "default") add(facts, "span", "warning", "opened with default (the public passphrase)");
+  else if (result.opened_with) add(facts, "span", "", "opened with " + result.opened_with);
   if (result.time < 2 ** 37) {
     add(facts, "span", "", new Date(result.time * 1000).toISOString().slice(0, 19).replace("T", " ") + " UTC");
   }
@@ -36,6 +67,7 @@ function drawMemo(list, result) {
     add(details, "summary", "", "What is on chain");
     add(details, "div", "", result.msg.join(""));
   }
+  if (result.paid) drawPayment(card, facts, result);
   for (const { severity, path, message, code } of result.problems) {
     add(card, "p", "problem " + severity, `${severity}: ${path ? path + ": " : ""}${message} [${code}]`);
   }
@@ -72,6 +104,7 @@ function filter() {
   const status = byId("status").value;
   matching = results.filter((r) => (!status || r.status === status) && (!words || searchable(r).includes(words)));
   first = 0;
+  drawTotal();
   drawPage();
 }
 
@@ -116,6 +149,7 @@ async function decrypt(msg, passphrase) {
 async function openLocked() {
   const secret = new TextEncoder().encode(byId("passphrase").value);
   const passphrase = await crypto.subtle.importKey("raw", secret, "PBKDF2", false, ["deriveBits"]);
+  const openedWith = byId("passphrase").value === "cardano" ? "default" : "the passphrase typed here";
   const locked = matching.filter(isLocked);
   let tried = 0;
   let opened = 0;
@@ -125,7 +159,7 @@ async function openLocked() {
     batch.forEach((result, index) => {
       if (!found[index]) return;
       const status = result.status === "locked" ? "decrypted" : result.status;
-      Object.assign(result, { lines: found[index], status, words: null });
+      Object.assign(result, { lines: found[index], status, opened_with: openedWith, words: null });
       opened += 1;
     });
     tried += batch.length;
@@ -159,8 +193,10 @@ byId("more").addEventListener("click", () => {
   byId("next").focus();
 });
 
+byId("total").hidden = !results.some((result) => result.paid);
 byId("unlock").hidden = !results.some(isLocked);
 byId("notices").hidden = notices.length === 0;
 for (const notice of notices) add(byId("notices").querySelector("ul"), "li", "", notice);
 drawSummary();
+drawTotal();
 drawPage();

@@ -6,12 +6,13 @@ import base64
 import hashlib
 from collections.abc import Sequence
 from importlib import resources
+from typing import BinaryIO
 
 import msgspec
 
-from cip83.scanning.reports import Report
+from cip83.formats.text import scrub
+from cip83.scanning.reports import Report, wrong_kind
 from cip83.scanning.results import Result
-from cip83.sources.records import Notice
 
 
 def _asset(name: str) -> str:
@@ -25,6 +26,20 @@ def _digest(source: str) -> str:
 def _inert(value: object) -> bytes:
     """JSON with no `<`, so that nothing in it can end the element that holds it."""
     return msgspec.json.encode(value).replace(b"<", b"\\u003c")
+
+
+def _for_script(result: Result) -> object:
+    """Amounts go as text, since JavaScript's numbers lose digits from 2^53 on."""
+    if not result.paid:
+        return result
+    paid = [
+        {
+            "lovelace": str(payment["lovelace"]),
+            "assets": {name: str(amount) for name, amount in payment.get("assets", {}).items()},
+        }
+        for payment in result.paid
+    ]
+    return {**result.to_dict(), "paid": paid}
 
 
 class Page(Report):
@@ -49,8 +64,10 @@ class Page(Report):
         if not results:
             return b""
         separator, self._separator = self._separator, b",\n"
-        return separator + _inert(results)[1:-1]
+        return separator + _inert([_for_script(result) for result in results])[1:-1]
 
-    def end(self, notices: Sequence[Notice], unlisted: int) -> bytes:
-        listed = [str(notice) for notice in notices] + [f"and {unlisted:,} more"] * bool(unlisted)
-        return b'],"notices":' + _inert(listed) + b"}" + self._after
+    def resume(self, old: BinaryIO) -> tuple[int, bytes]:
+        raise wrong_kind()
+
+    def end(self, notices: Sequence[str]) -> bytes:
+        return b'],"notices":' + _inert([*map(scrub, notices)]) + b"}" + self._after

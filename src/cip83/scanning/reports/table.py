@@ -3,32 +3,62 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import BinaryIO
 
 from cip83.formats.text import escape
-from cip83.scanning.reports import Report
+from cip83.scanning.reports import Report, amounts, last_line, wrong_kind
 from cip83.scanning.results import Result
+
+_DATE, _ADA = "DATE (UTC)", "ADA"
 
 
 class Table(Report):
-    def __init__(self, narrow: bool) -> None:
+    def __init__(self, narrow: bool, dates: bool = False, payments: bool = False) -> None:
         """`narrow` shows only the start of each id."""
         self._width = 12 if narrow else 64
+        self._dates, self._payments = dates, payments
 
-    def _lead(self, tx_hash: str, status: str, mode: str) -> str:
-        return f"{tx_hash:{self._width}.{self._width}}  {status:11}  {mode:10.10}  "
+    def _lead(self, tx_hash: str, status: str, mode: str, date: str, ada: str) -> str:
+        lead = f"{tx_hash:{self._width}.{self._width}}  {status:11}  {mode:10.10}  "
+        return lead + f"{date:19}  " * self._dates + f"{ada:>15}  " * self._payments
 
     def begin(self) -> bytes:
-        return f"{self._lead('TRANSACTION', 'STATUS', 'MODE')}MEMO\n".encode()
+        return f"{self._lead('TRANSACTION', 'STATUS', 'MODE', _DATE, _ADA)}MEMO\n".encode()
+
+    def _remarks(self, result: Result) -> list[str]:
+        remarks = [f"opened with {result.opened_with}"] if result.opened_with else []
+        if result.opened_with == "default":
+            remarks[0] += ": the public passphrase, which anyone can write with"
+        if result.own:
+            remarks.append("own: signed by the address's own key, so the amount may be change")
+        for payment in result.paid or ():
+            remarks += [
+                f"paid: {amount:,} of {escape(name)}" for name, amount in payment.get("assets", {}).items()
+            ]
+        remarks += [f"{problem.severity}: {escape(str(problem))}" for problem in result.problems]
+        if result.problems and not result.tx_hash:
+            remarks.append(f"in {escape(result.source or '')}")
+        return remarks
 
     def rows(self, results: Sequence[Result]) -> bytes:
         out = []
         for result in results:
-            lead = self._lead(escape(result.tx_hash or "-"), result.status, escape(result.mode or "-"))
+            status = "rolled back" if result.rolled_back else result.status
+            date, ada = amounts.date_of(result) or "-", amounts.ada_of(result) or "-"
+            lead = self._lead(escape(result.tx_hash or "-"), status, escape(result.mode or "-"), date, ada)
+            indent = " " * len(lead)
             for line in result.lines or [""]:
                 out.append(f"{lead}{escape(line)}".rstrip(" "))
-                lead = " " * len(lead)
-            # Problems start further left than a memo's text can.
-            out += [f"  {problem.severity}: {escape(str(problem))}" for problem in result.problems]
-            if result.problems and not result.tx_hash:
-                out.append(f"  in {escape(result.source or '')}")
+                lead = indent
+            # Remarks start further left than a memo's text can.
+            out += [f"  {remark}" for remark in self._remarks(result)]
         return "".join(f"{line}\n" for line in out).encode()
+
+    def resume(self, old: BinaryIO) -> tuple[int, bytes]:
+        header = old.readline(1_000).decode(errors="replace")
+        if not header.endswith("\n") and self.begin().startswith(header.encode()):
+            return 0, self.begin()
+        if not header.startswith("TRANSACTION"):
+            raise wrong_kind()
+        self._dates, self._payments = _DATE in header, _ADA in header
+        return last_line(old)[0], b""

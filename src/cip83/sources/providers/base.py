@@ -1,90 +1,155 @@
-"""What the providers share: the query, and resuming it."""
+"""What a provider can be asked. `listings` reads one for a scan, and `following.polling` for `watch`."""
 
 from __future__ import annotations
 
+import heapq
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby, islice, repeat
+from typing import Any, NamedTuple
 
-from cip83.errors import ProviderError, UsageError
-from cip83.formats.text import quote
-from cip83.sources.cursor import Cursor
-from cip83.sources.records import Batches, Notice
-from cip83.sources.row_fields import hash_of
-
-NETWORKS = ("mainnet", "preprod", "preview")
-
-
-def _listed(values: str | Iterable[str]) -> list[str]:
-    return [str(value).strip() for value in ([values] if isinstance(values, str) else values)]
+from cip83 import limits
+from cip83.cardano.addresses import Address
+from cip83.cardano.networks import Network
+from cip83.errors import Cip83Error, UsageError
+from cip83.sources.cursor import Trail
+from cip83.sources.dialects.reader import Kinds, Reader
+from cip83.sources.following.steps import Interrupted, Point
+from cip83.sources.records import Item, Notice, Record
 
 
-class Provider:
-    """With neither `txs` nor `addresses`, every transaction that has label 674, oldest first."""
+class Listed(NamedTuple):
+    """A transaction, as far as a listing tells of it."""
 
-    NAME = ""
+    tx_hash: str
+    #: Its height, or where the listing has none its row number.
+    position: int = 0
+    #: Its order within that position.
+    order: int | str = 0
+    height: int | None = None
+    time: int | None = None
+    #: The listing's row, where that holds the memo.
+    row: dict[str, Any] | None = None
 
-    def __init__(self, txs: str | Iterable[str] | None, addresses: str | Iterable[str] | None) -> None:
-        # An empty list asks for nothing. It must not turn into a scan of the whole chain.
-        self._by_label = txs is None and addresses is None
-        self._txs: list[str] = []
-        for given in _listed(() if txs is None else txs):
-            if (tx_hash := hash_of(given)) is None:
-                raise UsageError(f"{quote(given, 12)} is not a transaction id, which has 64 hex digits")
-            self._txs.append(tx_hash)
-        self._addresses = _listed(() if addresses is None else addresses)
-        for address in self._addresses:
-            # The text goes to the provider, so a key that was pasted by mistake must stop here.
-            if not re.fullmatch(
-                r"addr(_test)?1[a-z0-9]{20,200}|(Ae2|DdzFF|37btj|2cWKM|FHnt4)\w{20,200}", address
-            ):
-                raise UsageError("an address must be a payment address: addr1..., addr_test1... or Byron's")
 
-    def _identity(self) -> str:
+class Server:
+    """One system's way of answering."""
+
+    name = ""
+    #: Transactions that are fetched together.
+    group = 1
+    #: Seconds between two looks at the tip.
+    poll_seconds = 2.0
+
+    def identity(self) -> str:
         """What sets this server apart in a cursor file. It holds no secret."""
         raise NotImplementedError
 
-    def _by_hash(self, tx_hashes: list[str]) -> Batches:
+    def listing(self, address: Address | None, start: int, end: int | None = None) -> Iterator[Listed]:
+        """The transactions of an address, or those with label 674, from one height to another."""
         raise NotImplementedError
 
-    def _listing(self, address: str | None, cursor: Cursor, name: str) -> Batches:
+    def fetch(self, group: list[Listed], addresses: Sequence[Address]) -> dict[str, list[Item]]:
+        """Each transaction's items by its id. Those that the server does not know are left out."""
         raise NotImplementedError
 
-    def _close(self) -> None:
+    def tip(self) -> Point:
         raise NotImplementedError
 
-    def _unknown(self, tx_hash: str) -> Notice:
-        return Notice(self.NAME, f"it knows no transaction {tx_hash}; check the id and the network")
+    def block_at(self, height: int) -> Point | None:
+        raise NotImplementedError
 
-    def batches(self, cursor: Cursor) -> Batches:
-        """Raises ProviderError. Transactions that are named by their ids are always read."""
+    def block_named(self, block_hash: str) -> Point | None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+    def shortcomings(self, addresses: Sequence[Address]) -> list[Notice]:
+        """Whatever keeps this server from giving a whole answer."""
+        return []
+
+    def prepare_to_follow(self, addresses: Sequence[Address]) -> None:
+        """Raises UsageError if this query cannot be followed."""
+
+    def resumed_listing(self, address: Address | None, trail: Trail, notices: list[Item]) -> Iterator[Listed]:
+        return self.listing(address, trail.start)
+
+    def rollback_depth(self, address: Address | None) -> int:
+        """In the positions of this listing."""
+        return limits.ROLLBACK_BLOCKS
+
+    def read(self, reply: Any, listed: Listed, kinds: Kinds) -> list[Item]:
+        at = Record(self.name, tx_hash=listed.tx_hash, block=listed.height, time=listed.time)
+        place = f"{self.name}, transaction {listed.tx_hash}"
         try:
-            yield from self._by_hash(list(dict.fromkeys(self._txs)))
-            for address in [None] if self._by_label else self._addresses:
-                yield from self._listing(address, cursor, f"{self._identity()} {address or 'label 674'}")
-        finally:
-            self._close()
+            items = Reader().read(reply, at, kinds)
+        except Cip83Error as error:
+            return [Notice(place, str(error))]
+        return [
+            Notice(place, item.message, item.failed) if isinstance(item, Notice) else item for item in items
+        ]
 
-    def _vanished(self, tx_hash: str) -> ProviderError:
-        return ProviderError(
-            f"{self.NAME} listed transaction {tx_hash} and then did not have it, as in a rollback; "
+    def in_groups(self, listed: Iterable[Listed]) -> Iterator[list[Listed]]:
+        remaining = iter(listed)
+        while group := list(islice(remaining, self.group)):
+            yield group
+
+    def vanished(self, tx_hash: str) -> Interrupted:
+        return Interrupted(
+            f"{self.name} listed transaction {tx_hash} and then did not have it, as in a rollback; "
             "run the scan again"
         )
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}>"
+
+@dataclass(frozen=True, repr=False)
+class Query:
+    """A server, and what it is asked for."""
+
+    server: Server
+    txs: tuple[str, ...]
+    addresses: tuple[Address, ...]
+    by_label: bool
+    #: None where only the server knows it.
+    network: Network | None
+
+    @property
+    def listings(self) -> list[Address | None]:
+        return [None] if self.by_label else list(self.addresses)
+
+    def narrowed(self, wanted: tuple[Address, ...]) -> Query:
+        """The addresses of a scan or a watch narrow a query by label to themselves."""
+        if self.network:
+            for address in wanted:
+                address.check_network(self.network)
+        return Query(self.server, (), wanted, False, self.network) if wanted and self.by_label else self
+
+    def fetch(self, group: list[Listed], wanted: tuple[Address, ...]) -> dict[str, list[Item]]:
+        found = self.server.fetch(group, (*self.addresses, *wanted)) if group else {}
+        for record in (item for items in found.values() for item in items if isinstance(item, Record)):
+            record.asked_for = self.addresses
+        return found
+
+
+def merged(listings: Sequence[Iterator[Listed]]) -> Iterator[tuple[Listed, list[int]]]:
+    """Each transaction once, in chain order, with the numbers of the listings that hold it."""
+    numbered = [zip(listing, repeat(number)) for number, listing in enumerate(listings)]
+    in_order = heapq.merge(*numbered, key=lambda entry: (entry[0].position, entry[0].order))
+    for _, together in groupby(in_order, key=lambda entry: entry[0].position):
+        found: dict[str, tuple[Listed, list[int]]] = {}
+        for listed, number in together:
+            found.setdefault(listed.tx_hash, (listed, []))[1].append(number)
+        yield from found.values()
 
 
 def token_from(given: str | None, variable: str) -> str | None:
+    if not isinstance(given, str | None):
+        raise UsageError(f"the token is text, not {type(given).__name__}")
     token = (os.environ.get(variable, "") if given is None else given).strip()
     if token and not re.fullmatch(r"[!-~]+", token):
         raise UsageError(
             f"the token ({variable}) holds a space or a character that no token has; copy it again"
         )
     return token or None
-
-
-def check_network(network: str) -> str:
-    if network not in NETWORKS:
-        raise UsageError(f"the network must be one of {', '.join(NETWORKS)}; for another, give a base URL")
-    return network

@@ -2,63 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any
 
-from cip83 import limits
+from cip83.cardano.addresses import Address
 from cip83.cardano.metadata import LABEL
 from cip83.errors import UsageError
-from cip83.sources import shapes
-from cip83.sources.cursor import Cursor, Trail
-from cip83.sources.providers.base import Provider, check_network, token_from
+from cip83.sources.cursor import Trail
+from cip83.sources.dialects import blockfrost, koios
+from cip83.sources.dialects.facts import number_of
+from cip83.sources.following.steps import Point
+from cip83.sources.providers.base import Listed, Server, token_from
 from cip83.sources.providers.http import Client, Policy, StatusError
-from cip83.sources.records import Batches, Item, Notice, Record, guarded
-from cip83.sources.row_fields import locate
+from cip83.sources.records import Item, Notice
 
 # Its limit is 10 a second after a burst of 500. We leave some for the user's other programs.
 _POLICY = Policy("Blockfrost", "BLOCKFROST_PROJECT_ID", rate=9.0, burst=400, penalty=10.0)
 _PAGE = 100
 #: Rows by label have no block height, so a resumed scan goes back by a number of rows.
 _ROLLBACK_ROWS = 300
+#: With one address, this keeps a day of watching within the free plan's 50,000 requests.
+_HOSTED_POLL_SECONDS = 10.0
 
 
-class Blockfrost(Provider):
-    """Memos by transaction id, by address, or with neither all of them. Give it to `cip83.scan`.
+class BlockfrostServer(Server):
+    name = _POLICY.name
 
-    The token defaults to the environment's BLOCKFROST_PROJECT_ID.
-    """
-
-    NAME = _POLICY.name
-
-    def __init__(
-        self,
-        *,
-        txs: str | Iterable[str] | None = None,
-        addresses: str | Iterable[str] | None = None,
-        network: str = "mainnet",
-        base_url: str | None = None,
-        token: str | None = None,
-    ) -> None:
-        super().__init__(txs, addresses)
+    def __init__(self, network: str, base_url: str | None, token: str | None) -> None:
         token = token_from(token, _POLICY.variable)
-        hosted = f"https://cardano-{check_network(network)}.blockfrost.io/api/v0"
         if not token and not base_url:
             raise UsageError(f"Blockfrost needs a token; set {_POLICY.variable} to your project's id")
+        hosted = f"https://cardano-{network}.blockfrost.io/api/v0"
         self._client = Client(_POLICY, base_url or hosted, token, {"project_id": token} if token else {})
+        #: The server has given a label's value alone, so no row of its is {label: value}.
+        self._bare_values = False
+        if not base_url:
+            self.poll_seconds = _HOSTED_POLL_SECONDS
 
-    def _identity(self) -> str:
+    def identity(self) -> str:
         return f"blockfrost:{self._client.base_url}"
 
-    def _close(self) -> None:
+    def close(self) -> None:
         self._client.close()
 
     def _find(self, path: str) -> Any:
-        """None for Blockfrost's own 404. Some other server's 404 means that the base URL is wrong."""
+        """None for Blockfrost's own 404. Any other means that the base URL is wrong."""
         try:
             return self._client.call(path)
         except StatusError as error:
-            if error.status == 404 and error.is_json:
+            if re.search(r'"status_code"\s*:\s*404\b', error.body):
                 return None
             raise
 
@@ -74,42 +68,30 @@ class Blockfrost(Provider):
                 return
             previous = rows
 
-    def _transaction(self, at: Record) -> list[Item] | None:
-        """The whole transaction shows failed scripts. A server that keeps none still has its metadata."""
-        for path in ("cbor", "metadata/cbor"):
-            if (reply := self._find(f"/txs/{at.tx_hash}/{path}")) is not None:
-                return list(guarded(shapes.walk(reply, at), f"{self.NAME}, transaction {at.tx_hash}"))
-        return None
-
-    def _by_hash(self, tx_hashes: list[str]) -> Batches:
-        for tx_hash in tx_hashes:
-            items = self._transaction(Record({}, self.NAME, tx_hash))
-            yield [self._unknown(tx_hash)] if items is None else items
-            yield []
-
-    def _listing(self, address: str | None, cursor: Cursor, name: str) -> Batches:
-        if address is None:
-            return self._all(Trail(cursor, name, _ROLLBACK_ROWS))
-        return self._by_address(address, Trail(cursor, name, limits.ROLLBACK_BLOCKS))
-
-    def _by_address(self, address: str, trail: Trail) -> Batches:
-        for rows in self._pages(
-            f"/addresses/{address}/transactions", query=f"&from={trail.start}" * bool(trail.start)
-        ):
+    def listing(self, address: Address | None, start: int, end: int | None = None) -> Iterator[Listed]:
+        assert address is not None  # By label there are no heights.
+        self.group = 1
+        path = f"/{'accounts' if address.is_stake else 'addresses'}/{address.text}/transactions"
+        bounds = f"&from={start}" * bool(start) + f"&to={end}" * (end is not None)
+        for rows in self._pages(path, query=bounds):
             for row in rows:
-                if (tx_hash := self._client.tx_hash(row)) not in trail:
-                    items = self._transaction(locate(row, Record({}, self.NAME)))
-                    if items is None:
-                        raise self._vanished(tx_hash)
-                    trail.add(tx_hash, self._client.height(row))
-                    yield [*items, *trail.checkpoint()]
-                    yield []
+                height, order = self._client.number(row, "block_height"), number_of(row.get("tx_index")) or 0
+                if start <= height <= (height if end is None else end):
+                    time = number_of(row.get("block_time"))
+                    yield Listed(self._client.hash(row, "tx_hash"), height, order, height, time)
 
-    def _all(self, trail: Trail) -> Batches:
+    def rollback_depth(self, address: Address | None) -> int:
+        return _ROLLBACK_ROWS if address is None else super().rollback_depth(address)
+
+    def resumed_listing(self, address: Address | None, trail: Trail, notices: list[Item]) -> Iterator[Listed]:
+        return self._by_label(trail, notices) if address is None else self.listing(address, trail.start)
+
+    def _by_label(self, trail: Trail, notices: list[Item]) -> Iterator[Listed]:
+        self.group = _PAGE
         start = trail.start
         position = start - start % _PAGE
         for rows in self._pages(f"/metadata/txs/labels/{LABEL}/cbor", first=start // _PAGE + 1):
-            hashes = [self._client.tx_hash(row) for row in rows]
+            hashes = [self._client.hash(row, "tx_hash") for row in rows]
             # If the oldest row that we remember has moved, the rows before it may have changed too.
             if (
                 start > 0
@@ -117,17 +99,52 @@ class Blockfrost(Provider):
                 and start not in map(trail.position_of, hashes[start - position :][:1])
             ):
                 message = "the chain changed further back than the cursor remembers, so the scan starts again"
-                yield [Notice(self.NAME, message, failed=False)]
+                notices.append(Notice(self.name, message, failed=False))
                 trail.restart()
-                yield from self._all(trail)
+                yield from self._by_label(trail, notices)
                 return
-            items: list[Item] = []
+            self._bare_values = self._bare_values or any(map(blockfrost.has_bare_value, rows))
             for number, (tx_hash, row) in enumerate(zip(hashes, rows, strict=True), position):
                 if number >= start:
-                    if tx_hash not in trail:
-                        reply = shapes.walk({**row, "label": LABEL}, Record({}, self.NAME))
-                        items += guarded(reply, f"{self.NAME}, transaction {tx_hash}")
-                    trail.add(tx_hash, number)
+                    yield Listed(tx_hash, number, row={**row, "label": LABEL})
             position += _PAGE
-            yield [*items, *trail.checkpoint()]
-            yield []
+
+    def _transaction(self, listed: Listed) -> list[Item] | None:
+        """The whole transaction shows its outputs. A server that keeps none still has its metadata."""
+        if listed.row is not None:
+            return self.read(
+                listed.row, listed, (blockfrost.BareLabel if self._bare_values else blockfrost.Label,)
+            )
+        reply = self._find(f"/txs/{listed.tx_hash}/cbor")
+        if reply is not None and reply != {"cbor": None}:
+            return self.read(reply, listed, (koios.Transaction,))
+        reply = self._find(f"/txs/{listed.tx_hash}/metadata/cbor")
+        return None if reply is None else self.read(reply, listed, (blockfrost.Label,))
+
+    def fetch(self, group: list[Listed], addresses: Sequence[Address]) -> dict[str, list[Item]]:
+        found = {listed.tx_hash: self._transaction(listed) for listed in group}
+        return {tx_hash: items for tx_hash, items in found.items() if items is not None}
+
+    def prepare_to_follow(self, addresses: Sequence[Address]) -> None:
+        if not addresses:
+            raise UsageError(
+                "Blockfrost's rows by label have no block heights, so their depth cannot be known; "
+                "give --address, or watch a node, Ogmios, Koios or db-sync"
+            )
+        self._client.retries = False
+
+    def block_named(self, block_hash: str) -> Point | None:
+        reply = self._find(f"/blocks/{block_hash}")
+        if reply is None:
+            return None
+        (row,) = self._client.checked_rows([reply])
+        slot, height = self._client.number(row, "slot"), self._client.number(row, "height")
+        return Point(slot, self._client.hash(row, "hash"), height, number_of(row.get("time")))
+
+    def block_at(self, height: int) -> Point | None:
+        return self.block_named(str(height))
+
+    def tip(self) -> Point:
+        if (found := self.block_named("latest")) is None:
+            raise self._client.unexpected()
+        return found

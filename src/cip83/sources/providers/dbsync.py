@@ -1,54 +1,60 @@
-"""cardano-db-sync's PostgreSQL database, through a read-only transaction and a server-side cursor."""
+"""cardano-db-sync's PostgreSQL database, through read-only transactions and server-side cursors."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
-from cip83 import limits
+from cip83.cardano import networks
+from cip83.cardano.addresses import Address
+from cip83.cardano.payments import Payment, payment
 from cip83.errors import ProviderError, UsageError
 from cip83.formats.text import escape
-from cip83.sources import shapes
-from cip83.sources.cursor import Cursor, Trail
-from cip83.sources.providers.base import Provider
-from cip83.sources.records import Batches, Item, Record, guarded
+from cip83.sources.dialects import dbsync
+from cip83.sources.following.steps import Interrupted, Point
+from cip83.sources.providers import dbsync_sql as sql
+from cip83.sources.providers.base import Listed, Server
+from cip83.sources.records import Item, Notice, Record
 
 VARIABLE = "CIP83_DBSYNC_URL"
-_FETCH = 1_000
-_COLUMNS = """
-    SELECT encode(tx.hash, 'hex') AS tx_hash, encode(m.bytes, 'hex') AS bytes, tx.valid_contract,
-           encode(block.hash, 'hex') AS block_hash, block.block_no::bigint, block.slot_no::bigint,
-           extract(epoch FROM block.time)::bigint AS time
-    FROM tx JOIN block ON block.id = tx.block_id
-"""
-_MEMO = "JOIN tx_metadata m ON m.tx_id = tx.id AND m.key = 674"
-_BY_HASH = f"{_COLUMNS} LEFT {_MEMO} WHERE tx.hash = ANY(%s)"
-_ALL = f"{_COLUMNS} {_MEMO} WHERE block.block_no >= %s ORDER BY tx.id"
-_BY_ADDRESS = f"""{_COLUMNS} {_MEMO}
-    WHERE block.block_no >= %s AND tx.id IN (SELECT tx_id FROM tx_out WHERE address = %s) ORDER BY tx.id
-"""
+_NO_END = 2**62
+#: A server that has gone silent is given up after about a minute and a half.
+_DEFAULTS = {
+    "connect_timeout": 10,
+    "keepalives_idle": 60,
+    "keepalives_interval": 10,
+    "keepalives_count": 3,
+    "application_name": "cip83",
+}
 
 Row = dict[str, Any]
 
 
-class DbSync(Provider):
-    """Memos by transaction id, by the address that was paid, or with neither all of them.
+@dataclass
+class _Transfer:
+    """What the database said of one transaction, for the addresses that it was asked about."""
 
-    `url` is a libpq URL or connection string. It defaults to the environment's CIP83_DBSYNC_URL, and then
-    to libpq's own PG* variables.
-    """
+    paid: list[Payment] = field(default_factory=list)
+    keys: set[bytes] = field(default_factory=set)
 
-    NAME = "db-sync"
+    def payments(self, addresses: Sequence[Address]) -> list[Payment]:
+        return sorted(self.paid, key=lambda found: found["index"])
 
-    def __init__(
-        self,
-        *,
-        txs: str | Iterable[str] | None = None,
-        addresses: str | Iterable[str] | None = None,
-        url: str | None = None,
-    ) -> None:
-        super().__init__(txs, addresses)
+    def signers(self) -> set[bytes]:
+        return self.keys
+
+
+class DbSyncServer(Server):
+    name = "db-sync"
+    group = 1_000
+
+    def __init__(self, url: str | None) -> None:
+        if not isinstance(url, str | None):
+            raise UsageError(f"the URL is text, not {type(url).__name__}")
         try:
             import psycopg
         except ImportError:
@@ -60,69 +66,142 @@ class DbSync(Provider):
         except psycopg.Error:  # Its message would quote the password.
             raise UsageError(f"{VARIABLE} must read postgresql://user:password@host/database") from None
         self._connection: Any = None
+        self._layout = sql.Layout(())
+        self._cursor_numbers = count()
+        self._open_cursors = 0
 
-    def _failure(self, error: Exception) -> ProviderError:
-        said = " ".join(str(error).split("\n")[0].split())
-        if password := self._settings.get("password"):
-            said = said.replace(str(password), "[password]")
-        return ProviderError(
-            f"db-sync failed: {escape(said[:300])}; check {VARIABLE}, and resume with --cursor"
-        )
-
-    def _connect(self) -> Any:
-        import psycopg
-
-        if self._connection is None:
-            defaults = {"connect_timeout": 10, "keepalives_idle": 60, "application_name": "cip83"}
-            settings: dict[str, Any] = {**defaults, **self._settings}
-            try:
-                self._connection = psycopg.connect(row_factory=psycopg.rows.dict_row, **settings)
-            except psycopg.Error as error:
-                raise self._failure(error) from None
-            self._connection.read_only = True
-        return self._connection
-
-    def _identity(self) -> str:
-        info = self._connect().info
-        return f"db-sync:{info.host}:{info.port}/{info.dbname}"
-
-    def _close(self) -> None:
-        if self._connection is not None:
-            self._connection.close()
-            self._connection = None
-
-    def _query(self, statement: str, *parameters: Any) -> Iterator[list[Row]]:
+    @contextmanager
+    def _connected(self) -> Iterator[Any]:
         import psycopg
 
         try:
-            with self._connect().cursor(name="cip83") as rows:
-                rows.execute(statement, parameters)
-                while batch := rows.fetchmany(_FETCH):
-                    yield batch
+            if self._connection is None:
+                settings: dict[str, Any] = {**_DEFAULTS, **self._settings}
+                # A prepared statement's plan would not know how narrow its range is.
+                self._connection = psycopg.connect(
+                    row_factory=psycopg.rows.dict_row, prepare_threshold=None, **settings
+                )
+                self._connection.read_only = True
+                self._layout = sql.Layout({row["name"] for row in self._connection.execute(sql.COLUMNS)})
+            connection = self._connection
+            yield connection
+            if not self._open_cursors:
+                connection.rollback()  # An idle transaction would hold up db-sync's own upkeep.
         except psycopg.Error as error:
-            raise self._failure(error) from None
+            said = " ".join(str(error).split("\n")[0].split())
+            if password := self._settings.get("password"):
+                said = said.replace(str(password), "[password]")
+            passing = isinstance(error, psycopg.OperationalError) and "authentication failed" not in said
+            raise (Interrupted if passing else ProviderError)(
+                f"db-sync failed: {escape(said[:300])}; check {VARIABLE}, and resume with --cursor"
+            ) from None
 
-    def _items(self, row: Row) -> Iterable[Item]:
-        place = f"{self.NAME}, transaction {row['tx_hash']}"
-        return guarded(shapes.walk(row, Record({}, self.NAME)), place) if row["bytes"] else ()
+    def identity(self) -> str:
+        with self._connected() as connection:
+            return f"db-sync:{connection.info.host}:{connection.info.port}/{connection.info.dbname}"
 
-    def _by_hash(self, tx_hashes: list[str]) -> Batches:
-        for at in range(0, len(tx_hashes), _FETCH):
-            group = tx_hashes[at : at + _FETCH]
-            found: dict[str, list[Item]] = {}
-            for rows in self._query(_BY_HASH, [bytes.fromhex(tx_hash) for tx_hash in group]):
-                for row in rows:
-                    found.setdefault(row["tx_hash"], []).extend(self._items(row))
-            yield [item for tx_hash in group for item in found.get(tx_hash, [self._unknown(tx_hash)])]
+    def close(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection, self._open_cursors = None, 0
 
-    def _listing(self, address: str | None, cursor: Cursor, name: str) -> Batches:
-        trail = Trail(cursor, name, limits.ROLLBACK_BLOCKS)
-        for rows in (
-            self._query(_BY_ADDRESS, trail.start, address) if address else self._query(_ALL, trail.start)
+    def _rows(self, statement: str, **parameters: Any) -> list[Row]:
+        with self._connected() as connection:
+            return list(connection.execute(statement, parameters))
+
+    def _streamed(self, statement: str, **parameters: Any) -> Iterator[Row]:
+        with self._connected() as connection:
+            rows = connection.cursor(name=f"cip83_{next(self._cursor_numbers)}")
+            self._open_cursors += 1
+            try:
+                rows.execute(statement, parameters)
+                while batch := rows.fetchmany(self.group):
+                    yield from batch
+            finally:
+                rows.close()
+                self._open_cursors -= connection is self._connection
+
+    def shortcomings(self, addresses: Sequence[Address]) -> list[Notice]:
+        (has,) = self._rows(sql.CONTENTS)
+        for row in (
+            self._rows(sql.NETWORK) if addresses and "meta.network_name" in self._layout.columns else ()
         ):
-            items: list[Item] = []
-            for row in rows:
-                if row["tx_hash"] not in trail:
-                    items += self._items(row)
-                    trail.add(row["tx_hash"], row["block_no"])
-            yield [*items, *trail.checkpoint()]
+            for address in addresses if row["network_name"] in networks.NETWORKS else ():
+                address.check_network(networks.named(row["network_name"]))
+        found = []
+        if has["tx"] and not has["metadata"]:
+            found.append(
+                "this database keeps no metadata, so it shows no memo; "
+                "enable that in db-sync's insert_options"
+            )
+        if addresses and has["tx"] and not has["outputs"]:
+            found.append(
+                "this database keeps no outputs, so it cannot find an address; enable tx_out in db-sync"
+            )
+        elif addresses and "extra_migrations.token" in self._layout.columns and self._rows(sql.PRUNED):
+            found.append(
+                "this database is pruned of spent outputs, so older memos and "
+                "payments of an address are missing; "
+                "use a full database or another provider"
+            )
+        return [Notice(self.name, message) for message in found]
+
+    def _first_id(self, height: int) -> int:
+        found = self._rows(sql.FIRST_ID, height=height)
+        return found[0]["id"] if found else _NO_END
+
+    def listing(self, address: Address | None, start: int, end: int | None = None) -> Iterator[Listed]:
+        first = self._first_id(start)
+        after = _NO_END if end is None else self._first_id(end + 1)
+        statement = self._layout.by_address(address) if address else sql.BY_LABEL
+        for row in self._streamed(
+            statement, first=first, after=after, **sql.parameters_of(address) if address else {}
+        ):
+            if start <= row["block_no"] <= (row["block_no"] if end is None else end):
+                yield Listed(row["tx_hash"], row["block_no"], row["id"], row["block_no"], row["time"], row)
+
+    def _transfers(self, ids: list[int], addresses: Sequence[Address]) -> dict[int, _Transfer]:
+        found = {tx_id: _Transfer() for tx_id in ids}
+        for address in (address for address in dict.fromkeys(addresses) if ids and not address.is_stake):
+            parameters = {"ids": ids, **sql.parameters_of(address)}
+            for row in self._rows(self._layout.payments(address), **parameters):
+                found[row["id"]].paid.append(
+                    payment(address, row["index"], int(row["value"]), row["assets"] or {})
+                )
+            if address.key_hash and (signed := self._layout.signed(address)):
+                for row in self._rows(signed, **parameters):
+                    found[row["id"]].keys.add(address.key_hash)
+        return found
+
+    def _items(self, row: Row, transfer: _Transfer | None) -> list[Item]:
+        if row["bytes"] is None:
+            if row["valid_contract"] is not False:
+                return []
+            message = "it failed its scripts, so it paid nobody, and db-sync keeps none of its metadata"
+            return [Notice(f"{self.name}, transaction {row['tx_hash']}", f"{message}; ask another provider")]
+        items = self.read(row, Listed(row["tx_hash"]), (dbsync.Metadata,))
+        for item in items:
+            if isinstance(item, Record):
+                item.transfer = transfer
+        return items
+
+    def fetch(self, group: list[Listed], addresses: Sequence[Address]) -> dict[str, list[Item]]:
+        rows = [listed.row for listed in group if listed.row]
+        if hashes := [bytes.fromhex(listed.tx_hash) for listed in group if not listed.row]:
+            rows += self._rows(sql.BY_HASH, hashes=hashes)
+        transfers = self._transfers([row["id"] for row in rows], addresses) if addresses else {}
+        return {row["tx_hash"]: self._items(row, transfers.get(row["id"])) for row in rows}
+
+    def _block(self, statement: str, **parameters: Any) -> Point | None:
+        return next((Point(**row) for row in self._rows(statement, **parameters)), None)
+
+    def tip(self) -> Point:
+        if (found := self._block(sql.TIP)) is None:
+            raise Interrupted("db-sync has no block yet; wait for it to start")
+        return found
+
+    def block_at(self, height: int) -> Point | None:
+        return self._block(sql.BLOCK_AT, height=height)
+
+    def block_named(self, block_hash: str) -> Point | None:
+        return self._block(sql.BLOCK_NAMED, hash=bytes.fromhex(block_hash))

@@ -14,7 +14,8 @@ from cip83 import limits
 from cip83.errors import ProviderError, UsageError
 from cip83.formats import json_text
 from cip83.formats.text import quote
-from cip83.sources.row_fields import hash_of, number_of
+from cip83.sources.dialects.facts import hash_of, number_of
+from cip83.sources.following.steps import Interrupted
 
 #: Seconds to connect, between bytes (Koios gives up by itself at 30), and for a whole reply.
 CONNECT_TIMEOUT, READ_TIMEOUT, REPLY_TIMEOUT = 10.0, 40.0, 120.0
@@ -46,9 +47,9 @@ class Policy:
 class StatusError(ProviderError):
     """A refusal that the caller may know how to handle."""
 
-    def __init__(self, message: str, status: int = 0, is_json: bool = False) -> None:
+    def __init__(self, message: str, status: int = 0, body: str = "") -> None:
         super().__init__(message)
-        self.status, self.is_json = status, is_json
+        self.status, self.body = status, body
 
 
 def _origin(url: str) -> tuple[str, str, int]:
@@ -73,6 +74,8 @@ class Client:
             )
         self.base_url = base_url.rstrip("/")
         self._policy, self._token, self._headers = policy, token, headers
+        #: False for a caller that tries again by itself.
+        self.retries = True
         self._session = requests.Session()
         self._session.headers["User-Agent"] = "cip83"
         self._allowance, self._counted_at = float(policy.burst), time.monotonic()
@@ -136,15 +139,16 @@ class Client:
         # A server may echo the token, whole or in part, so it is quoted only where no token was at fault.
         said = "" if status in _FINAL else f": {quote(text.replace(self._token or chr(0), '[token]'), 120)}"
         message = f"{self._policy.name} {advice.format(variable=self._policy.variable)} (HTTP {status}{said})"
-        return StatusError(message, status, text.lstrip().startswith("{"))
+        return StatusError(message, status, text if status == 404 else "")
 
     def call(self, path: str, body: bytes | None = None) -> Any:
         """The JSON of a GET, or of a POST if there is a body. Raises ProviderError."""
-        for pause in (*BACK_OFF, None):
+        pauses, wait = BACK_OFF if self.retries else (), 0.0
+        for pause in (*pauses, None):
             try:
                 status, retry_after, text = self._exchange(self.base_url + path, body)
                 if status in (200, 206):
-                    return json_text.parse(text)
+                    return json_text.parse(text, limits.REPLY_BYTES)
             except requests.exceptions.SSLError:
                 raise ProviderError(f"{self._policy.name}'s TLS certificate or handshake fails") from None
             except (requests.Timeout, urllib3.exceptions.TimeoutError):
@@ -168,9 +172,11 @@ class Client:
                     raise self._refusal(status, text)
             if pause is not None:
                 time.sleep(pause)
-        raise ProviderError(
-            f"{self._policy.name} failed {len(BACK_OFF) + 1} times in a row ({trouble}); "
-            "check the network and the base URL, and resume with --cursor"
+        times = f" {len(pauses) + 1} times in a row" if pauses else ""
+        raise Interrupted(
+            f"{self._policy.name} failed{times} ({trouble}); "
+            "check the network and the base URL, and resume with --cursor",
+            wait,
         )
 
     def checked_rows(self, found: Any) -> list[dict[str, Any]]:
@@ -181,12 +187,12 @@ class Client:
     def unexpected(self) -> ProviderError:
         return ProviderError(f"the reply is not what {self._policy.name} documents; check the base URL")
 
-    def tx_hash(self, row: dict[str, Any]) -> str:
-        if (found := hash_of(row.get("tx_hash"))) is None:
+    def hash(self, row: dict[str, Any], key: str) -> str:
+        if (found := hash_of(row.get(key))) is None:
             raise self.unexpected()
         return found
 
-    def height(self, row: dict[str, Any]) -> int:
-        if (found := number_of(row.get("block_height"))) is None:
+    def number(self, row: dict[str, Any], key: str) -> int:
+        if (found := number_of(row.get(key))) is None:
             raise self.unexpected()
         return found

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
-from cip83 import limits
+from cip83.cardano.addresses import Address
 from cip83.cardano.metadata import LABEL
-from cip83.sources import shapes
-from cip83.sources.cursor import Cursor, Trail
-from cip83.sources.providers.base import Provider, check_network, token_from
+from cip83.sources.dialects import koios
+from cip83.sources.dialects.facts import number_of
+from cip83.sources.following.steps import Point
+from cip83.sources.providers.base import Listed, Server, token_from
 from cip83.sources.providers.http import Client, Policy, StatusError
-from cip83.sources.records import Batches, Item, Record, guarded
+from cip83.sources.records import Item
 
 # Its limit is 100 requests in any 10 s, and going over costs a minute.
 _POLICY = Policy("Koios", "KOIOS_API_TOKEN", rate=8.5, burst=10, penalty=60.0)
 _PAGE = 1_000
 #: Ids that fit in a request body of 1 kB without a token, and of 5 kB with one.
 _PUBLIC_IDS, _REGISTERED_IDS = 14, 70
+#: Blocks in a window of the listing by label. Koios sorts the whole window for each page of it.
+_FIRST_WINDOW, _WIDEST_WINDOW = 1_000, 64_000
+_HOSTED_POLL_SECONDS = 20.0
 
 Row = dict[str, Any]
 
@@ -27,109 +31,141 @@ def _compact(value: Any) -> bytes:
     return json.dumps(value, separators=(",", ":")).encode()
 
 
-class Koios(Provider):
-    """Memos by transaction id, by address, or with neither all of them. Give it to `cip83.scan`.
+class KoiosServer(Server):
+    name = _POLICY.name
 
-    The token is optional, and defaults to the environment's KOIOS_API_TOKEN.
-    """
-
-    NAME = _POLICY.name
-
-    def __init__(
-        self,
-        *,
-        txs: str | Iterable[str] | None = None,
-        addresses: str | Iterable[str] | None = None,
-        network: str = "mainnet",
-        base_url: str | None = None,
-        token: str | None = None,
-    ) -> None:
-        super().__init__(txs, addresses)
+    def __init__(self, network: str, base_url: str | None, token: str | None) -> None:
         token = token_from(token, _POLICY.variable)
-        host = "api" if check_network(network) == "mainnet" else network
+        host = "api" if network == "mainnet" else network
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._client = Client(_POLICY, base_url or f"https://{host}.koios.rest/api/v1", token, headers)
-        self._ids = _REGISTERED_IDS if token else _PUBLIC_IDS
+        self.group = _REGISTERED_IDS if token else _PUBLIC_IDS
+        if not base_url:
+            self.poll_seconds = _HOSTED_POLL_SECONDS
 
-    def _identity(self) -> str:
+    def identity(self) -> str:
         return f"koios:{self._client.base_url}"
 
-    def _close(self) -> None:
+    def close(self) -> None:
         self._client.close()
 
     def _lookup(self, path: str, tx_hashes: list[str]) -> dict[str, Row]:
-        if len(tx_hashes) > self._ids:
-            return self._lookup(path, tx_hashes[: self._ids]) | self._lookup(path, tx_hashes[self._ids :])
+        if len(tx_hashes) > self.group:
+            first, rest = tx_hashes[: self.group], tx_hashes[self.group :]
+            return self._lookup(path, first) | self._lookup(path, rest)
         try:
             reply = self._client.call(path, _compact({"_tx_hashes": tx_hashes})) if tx_hashes else []
         except StatusError as error:
             if error.status != 413 or len(tx_hashes) <= _PUBLIC_IDS:
                 raise
-            self._ids = _PUBLIC_IDS  # The token is of a tier with the public limit.
+            self.group = _PUBLIC_IDS  # The token is of a tier with the public limit.
             return self._lookup(path, tx_hashes)
-        return {self._client.tx_hash(row): row for row in self._client.checked_rows(reply)}
+        return {self._client.hash(row, "tx_hash"): row for row in self._client.checked_rows(reply)}
 
-    def _fetch(self, tx_hashes: list[str]) -> dict[str, list[Item]]:
-        """Unknown ids are left out. An instance that keeps no CBOR still has the metadata as JSON."""
+    def fetch(self, group: list[Listed], addresses: Sequence[Address]) -> dict[str, list[Item]]:
+        """An instance that keeps no CBOR still has the metadata as JSON."""
+        tx_hashes = [listed.tx_hash for listed in group]
         rows = self._lookup("/tx_cbor", tx_hashes)
         without = [tx_hash for tx_hash in tx_hashes if not rows.get(tx_hash, {}).get("cbor")]
         for tx_hash, row in self._lookup("/tx_metadata", without).items():
             rows[tx_hash] = {**rows.get(tx_hash, {}), **row}
+        answered = {tx_hash: row for tx_hash, row in rows.items() if row.get("cbor") or "metadata" in row}
         return {
-            tx_hash: list(
-                guarded(shapes.walk(row, Record({}, self.NAME)), f"{self.NAME}, transaction {tx_hash}")
-            )
-            for tx_hash, row in rows.items()
-            if row.get("cbor") or "metadata" in row
+            listed.tx_hash: self.read(answered[listed.tx_hash], listed, (koios.Transaction,))
+            for listed in group
+            if listed.tx_hash in answered
         }
 
-    def _groups(self, tx_hashes: list[str]) -> Iterator[list[str]]:
-        size = self._ids
-        return (tx_hashes[at : at + size] for at in range(0, len(tx_hashes), size))
-
-    def _by_hash(self, tx_hashes: list[str]) -> Batches:
-        for group in self._groups(tx_hashes):
-            found = self._fetch(group)
-            yield [item for tx_hash in group for item in found.get(tx_hash, [self._unknown(tx_hash)])]
-            yield []
-
-    def _pages(self, address: str | None, start: int) -> Iterator[dict[str, int]]:
-        """Ids with their heights. Pages move by height, since a deep offset is slow and a rollback shifts it.
-
-        They start a block early, which is right whether or not the server includes the height that it is
-        given. Only an empty page is the end, since a server may give fewer rows than it was asked for.
+    def _page(self, address: Address | None, start: int, end: int | None, offset: int) -> list[Row]:
+        """It starts a block early, which is right whether or not the server includes the height it is
+        given.
         """
-        after, offset, previous = max(start - 1, 0), 0, None
-        while True:
-            query = f"order=block_height.asc,tx_hash.asc&limit={_PAGE}&offset={offset}"
-            if address is None:
-                reply = self._client.call(
-                    f"/tx_by_metalabel?_label={LABEL}&_after_block_height={after}&{query}"
-                )
-            else:
-                body = _compact({"_addresses": [address], "_after_block_height": after})
-                reply = self._client.call(f"/address_txs?{query}", body)
-            rows = self._client.checked_rows(reply)
-            if not rows:
-                return
-            if offset and rows == previous:  # It ignores the offset, and would go on for ever.
-                raise self._client.unexpected()
-            heights = {self._client.tx_hash(row): self._client.height(row) for row in rows}
-            yield {tx_hash: height for tx_hash, height in heights.items() if height >= start}
-            last, previous = max(heights.values()) - 1, rows
-            after, offset = (last, 0) if len(rows) >= _PAGE and last > after else (after, offset + len(rows))
+        after = max(start - 1, 0)
+        query = f"order=block_height.asc,tx_hash.asc&limit={_PAGE}&offset={offset}"
+        if end is not None:
+            query += f"&block_height=gte.{start}&block_height=lte.{end}"
+        if address is None:
+            reply = self._client.call(f"/tx_by_metalabel?_label={LABEL}&_after_block_height={after}&{query}")
+        elif address.is_stake:
+            reply = self._client.call(
+                f"/account_txs?_stake_address={address.text}&_after_block_height={after}&{query}"
+            )
+        else:
+            body = _compact({"_addresses": [address.text], "_after_block_height": after})
+            reply = self._client.call(f"/address_txs?{query}", body)
+        return self._client.checked_rows(reply)
 
-    def _listing(self, address: str | None, cursor: Cursor, name: str) -> Batches:
-        trail = Trail(cursor, name, limits.ROLLBACK_BLOCKS)
-        for heights in self._pages(address, trail.start):
-            for group in self._groups([tx_hash for tx_hash in heights if tx_hash not in trail]):
-                found = self._fetch(group)
-                items: list[Item] = []
-                for tx_hash in group:
-                    if tx_hash not in found:
-                        yield [*items, *trail.checkpoint()]
-                        raise self._vanished(tx_hash)
-                    items += found[tx_hash]
-                    trail.add(tx_hash, heights[tx_hash])
-                yield [*items, *trail.checkpoint()]
-                yield []
+    def _window(
+        self, address: Address | None, start: int, end: int | None
+    ) -> Generator[Listed, None, tuple[int, int]]:
+        """Lists from `start`, and returns the number of rows and the height up to which none is left.
+
+        A full page ends the window early, since a deep offset is slow and a rollback shifts it. Otherwise
+        only an empty page is the end, since a server may give fewer rows than it was asked for.
+        """
+        offset, previous = 0, None
+        while rows := self._page(address, start, end, offset):
+            if rows == previous:  # It ignores the offset, and would go on for ever.
+                raise self._client.unexpected()
+            heights = [self._client.number(row, "block_height") for row in rows]
+            cut = len(rows) >= _PAGE and offset == 0 and max(heights) > start
+            last = min(max(heights) - cut, max(heights) if end is None else end)
+            for row, height in zip(rows, heights, strict=True):
+                if start <= height <= last:
+                    tx_hash, time = (
+                        self._client.hash(row, "tx_hash"),
+                        row.get("block_time", row.get("tx_timestamp")),
+                    )
+                    yield Listed(tx_hash, height, tx_hash, height, number_of(time))
+            if cut:
+                return len(rows), last
+            offset, previous = offset + len(rows), rows
+        return offset, -1 if end is None else end
+
+    def _last_height(self) -> int | None:
+        try:
+            return self.tip().height
+        except StatusError as error:
+            if error.status != 404:
+                raise
+            return (
+                None  # A proxy that passes only some routes. The listing will say if the base URL is wrong.
+            )
+
+    def listing(self, address: Address | None, start: int, end: int | None = None) -> Iterator[Listed]:
+        if address is None and end is None:
+            end = self._last_height()
+        width = _FIRST_WINDOW
+        while end is None or start <= end:
+            windowed = address is None and end is not None
+            rows, done = yield from self._window(
+                address, start, min(start + width - 1, end or 0) if windowed else end
+            )
+            if done < 0:
+                return
+            width = done - start + 1 if rows >= _PAGE else min(2 * width, _WIDEST_WINDOW)
+            start = done + 1
+
+    def prepare_to_follow(self, addresses: Sequence[Address]) -> None:
+        self._client.retries = False
+
+    def _block(self, path: str, body: bytes | None = None) -> Point | None:
+        for row in self._client.checked_rows(self._client.call(path, body))[:1]:
+            height = self._client.number(row, "block_height" if "block_height" in row else "block_no")
+            slot, time = self._client.number(row, "abs_slot"), number_of(row.get("block_time"))
+            return Point(slot, self._client.hash(row, "hash"), height, time)
+        return None
+
+    def tip(self) -> Point:
+        if (found := self._block("/tip")) is None:
+            raise self._client.unexpected()
+        return found
+
+    def block_at(self, height: int) -> Point | None:
+        found = self._block(f"/blocks?block_height=eq.{height}")
+        if found and found.height != height:
+            raise self._client.unexpected()
+        return found
+
+    def block_named(self, block_hash: str) -> Point | None:
+        return self._block("/block_info", _compact({"_block_hashes": [block_hash]}))

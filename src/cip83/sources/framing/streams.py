@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import codecs
+import io
 import os
 import select
 import stat
 import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import IO, Any, AnyStr
+from typing import IO, Any
 
 from cip83 import limits
 from cip83.errors import InputError
 from cip83.files import reason
 from cip83.formats import text
-from cip83.sources.records import Batches, Item
 
 GZIP = b"\x1f\x8b"
-CHUNK = 64 * limits.KIB
-#: A parser may stop once it has used this much, and is then called again. That bounds one batch.
-STRIDE = 2 * CHUNK
+CHUNK = 256 * limits.KIB
+_CUT = "the gzip data is cut short; get a complete copy"
 #: A pipe that is silent for this long is a trickle, and not a fast writer taking breath.
 _PATIENCE = 0.02
 
@@ -90,7 +89,7 @@ def _inflate(chunks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
             if out:
                 yield out, packed - len(chunk)
     if not inflater.eof:
-        raise InputError("the gzip data is cut short; get a complete copy")
+        raise InputError(_CUT)
 
 
 def gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -126,30 +125,26 @@ def decode(chunks: Iterator[bytes], head: bytes) -> Iterator[str]:
         raise InputError(f"it starts as {encoding.upper()} and does not go on so; save it as UTF-8") from None
 
 
-def pump(
-    chunks: Iterator[AnyStr], parse: Callable[[AnyStr, bool], tuple[list[Item], int]], held: AnyStr
-) -> Batches:
-    """Feed a parser, which returns its items and how much it used. The flag tells it that input has ended."""
-    wanted, fresh = 0, False
-    failure = None
+def gzip_damage(stream: IO[Any]) -> str | None:
+    """What is wrong with a gzip file that can be read twice. A cut is left for the real reading to find.
+
+    Damage shows only in the checksum at the end, and until then comes out as other bytes.
+    """
     try:
-        for chunk in chunks:
-            held += chunk
-            fresh = fresh or bool(chunk)
-            # Waiting for twice as much keeps one long item from being parsed over and over.
-            if fresh and (len(held) >= wanted or not chunk):
-                used = STRIDE
-                while used >= STRIDE:
-                    items, used = parse(held, False)
-                    held = held[used:]
-                    if items:
-                        yield items
-                wanted, fresh = 2 * len(held), False
-            if not chunk:
-                yield []
-    except InputError as error:  # What came before the break is still reported.
-        failure = error
-    if items := parse(held, True)[0]:
-        yield items
-    if failure:
-        raise failure
+        if isinstance(stream, io.TextIOBase) or not stream.seekable():
+            return None
+        start = stream.tell()
+        is_gzip = stream.read(len(GZIP)) == GZIP
+        stream.seek(start)
+    except (OSError, ValueError, AttributeError, EOFError, zlib.error):
+        return None
+    if not is_gzip:
+        return None
+    try:
+        for _ in gunzip(chunks_of(stream)):
+            pass
+    except InputError as error:
+        if str(error) != _CUT:
+            return str(error)
+    stream.seek(start)
+    return None

@@ -1,0 +1,119 @@
+"""Blockfrost, Koios and db-sync, as sources for `scan` and `watch`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from cip83.api.kinds import Addresses
+from cip83.cardano import networks
+from cip83.errors import UsageError
+from cip83.formats.text import quote
+
+if TYPE_CHECKING:
+    from cip83.sources.providers.base import Server
+
+
+def _tx_hashes(txs: str | Iterable[str] | None) -> tuple[str, ...]:
+    from cip83.sources.dialects.facts import hash_of
+
+    if not isinstance(txs, Iterable | None):
+        raise UsageError(f"txs is a transaction's id or a list of them, not {type(txs).__name__}")
+    found = []
+    for given in [txs] if isinstance(txs, str) else txs or ():
+        if (tx_hash := hash_of(str(given).strip())) is None:
+            raise UsageError(f"{quote(str(given), 12)} is not a transaction id, which has 64 hex digits")
+        found.append(tx_hash)
+    return tuple(dict.fromkeys(found))
+
+
+def _network(name: str | None, base_url: str | None) -> networks.Network | None:
+    """A server of the user's own may be of any network, unless they name one."""
+    if not isinstance(base_url, str | None):
+        raise UsageError(f"the base URL is text, not {type(base_url).__name__}")
+    return None if name is None and base_url else networks.named("mainnet" if name is None else name)
+
+
+class Provider:
+    """With neither `txs` nor `addresses`, every transaction that has label 674, oldest first."""
+
+    def __init__(
+        self,
+        server: Server,
+        txs: str | Iterable[str] | None,
+        addresses: Addresses,
+        network: networks.Network | None,
+    ) -> None:
+        from cip83.cardano.addresses import parse_all
+        from cip83.sources.providers.base import Query
+
+        # An empty list asks for nothing. It must not turn into a scan of the whole chain.
+        by_label = txs is None and addresses is None
+        parsed = () if addresses is None else parse_all(addresses, network)
+        self._query = Query(server, _tx_hashes(txs), parsed, by_label, network)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"
+
+
+class Blockfrost(Provider):
+    """Memos by transaction id, by address, or with neither all of them.
+
+    The network defaults to mainnet, and the token to the environment's BLOCKFROST_PROJECT_ID.
+    """
+
+    NAME = "Blockfrost"
+
+    def __init__(
+        self,
+        *,
+        txs: str | Iterable[str] | None = None,
+        addresses: Addresses = None,
+        network: str | None = None,
+        base_url: str | None = None,
+        token: str | None = None,
+    ) -> None:
+        from cip83.sources.providers.blockfrost import BlockfrostServer
+
+        known = _network(network, base_url)
+        super().__init__(BlockfrostServer(network or "mainnet", base_url, token), txs, addresses, known)
+
+
+class Koios(Provider):
+    """Memos by transaction id, by address, or with neither all of them.
+
+    The network defaults to mainnet. The token is optional, and defaults to the environment's KOIOS_API_TOKEN.
+    """
+
+    NAME = "Koios"
+
+    def __init__(
+        self,
+        *,
+        txs: str | Iterable[str] | None = None,
+        addresses: Addresses = None,
+        network: str | None = None,
+        base_url: str | None = None,
+        token: str | None = None,
+    ) -> None:
+        from cip83.sources.providers.koios import KoiosServer
+
+        known = _network(network, base_url)
+        super().__init__(KoiosServer(network or "mainnet", base_url, token), txs, addresses, known)
+
+
+class DbSync(Provider):
+    """Memos by transaction id, by address, or with neither all of them.
+
+    `url` is a libpq URL or connection string. It defaults to the environment's CIP83_DBSYNC_URL, and then
+    to libpq's own PG* variables.
+    """
+
+    NAME = "db-sync"
+
+    def __init__(
+        self, *, txs: str | Iterable[str] | None = None, addresses: Addresses = None, url: str | None = None
+    ) -> None:
+        from cip83.sources.providers.dbsync import DbSyncServer
+
+        super().__init__(DbSyncServer(url), txs, addresses, None)

@@ -1,0 +1,77 @@
+"""The arguments that `scan` and `watch` share, checked before anything is read."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from cip83.api import kinds
+from cip83.cardano import networks
+from cip83.errors import UnsupportedModeError, UsageError
+from cip83.formats import pbkdf2
+from cip83.modes import registry
+from cip83.scanning import filters as filtering
+from cip83.scanning.delivery import Delivery
+from cip83.scanning.filters import Filters
+from cip83.scanning.judging import Judge
+from cip83.scanning.opening import available_cores
+from cip83.scanning.results import STATUSES
+
+READ_AGAIN = "to read them again, run without the cursor or with a new one"
+
+
+def workers(jobs: int | None) -> int:
+    pbkdf2.path()
+    if jobs is not None and (type(jobs) is not int or jobs < 1):
+        raise UsageError("jobs must be 1 or more")
+    return jobs or available_cores()
+
+
+def judge(addresses: kinds.Addresses, network: networks.Network | None, modes: kinds.Names) -> Judge:
+    parsed: tuple[Any, ...] = ()
+    if addresses is not None:
+        from cip83.cardano.addresses import parse_all
+
+        if not (parsed := parse_all(addresses, network)):
+            raise UsageError("the list of addresses is empty; give at least one, or None for every memo")
+    names = kinds.names_in("modes", modes)
+    try:
+        for name in names:
+            registry.get(name)
+    except UnsupportedModeError as error:
+        raise UsageError(str(error)) from None
+    return Judge(parsed, network, None if modes is None else frozenset(names))
+
+
+def filters(statuses: kinds.Names, grep: str | None) -> Filters:
+    kinds.check("grep", grep, str | None, "text")
+    wanted = frozenset(kinds.names_in("statuses", statuses))
+    if not wanted.issubset(STATUSES):
+        raise UsageError(f"a status must be one of {', '.join(STATUSES)}")
+    return Filters(wanted, (grep or "").casefold())
+
+
+def check_cursor_and_handlers(cursor: object, **handlers: object) -> None:
+    kinds.check("cursor", cursor, str | os.PathLike | None, "a path")
+    for name, handler in handlers.items():
+        kinds.check(name, handler, Callable | None, "a function")
+
+
+def refuse_stake_addresses(judge: Judge) -> None:
+    if any(address.is_stake for address in judge.addresses):
+        raise UsageError(
+            "a stake address proves no payment, and can only list a wallet's memos at a provider; "
+            "give the payment address, or use --provider"
+        )
+
+
+def remark_on_filters(
+    delivery: Delivery, place: str, earlier: dict[str, Any] | None, now: dict[str, Any]
+) -> None:
+    if changed := filtering.changes(earlier, now):
+        delivery.warn(
+            place,
+            f"the filters differ from the last run's ({', '.join(changed)}), and the cursor is already past "
+            f"the memos that those left out; {READ_AGAIN}",
+        )

@@ -1,0 +1,92 @@
+"""What a transaction paid to some addresses, and whether their own keys signed it."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Protocol, TypedDict
+
+import msgspec
+
+from cip83.errors import MalformedError
+from cip83.formats import cbor
+
+if TYPE_CHECKING:
+    from cip83.cardano.addresses import Address
+
+_KEY_WITNESSES, _BOOTSTRAP_WITNESSES = 0, 2
+
+
+class _Lovelace(TypedDict):
+    address: str
+    #: The output's position in its transaction, from 0.
+    index: int
+    lovelace: int
+
+
+class Payment(_Lovelace, total=False):
+    """One output to one of the given addresses."""
+
+    #: Amounts by POLICYHEX.NAMEHEX, if it has any.
+    assets: dict[str, int]
+
+
+def payment(address: Address, index: int, lovelace: int, assets: Mapping[str, int]) -> Payment:
+    found: Payment = {"address": address.text, "index": index, "lovelace": lovelace}
+    if assets:
+        found["assets"] = dict(assets)
+    return found
+
+
+def key_hash(key: bytes) -> bytes:
+    return hashlib.blake2b(key, digest_size=28).digest()
+
+
+def byron_key_hash(key: bytes, chain_code: bytes, attributes: bytes) -> bytes:
+    """The root of the Byron address that a bootstrap witness spends from."""
+    return key_hash(hashlib.sha3_256(b"\x83\x00\x82\x00\x58\x40" + key + chain_code + attributes).digest())
+
+
+class Transfer(Protocol):
+    """A transaction's outputs and signers, in whatever form its source has them. Read only on demand."""
+
+    def payments(self, addresses: Sequence[Address]) -> list[Payment]: ...
+
+    def signers(self) -> Collection[bytes]:
+        """The hashes of the keys that signed."""
+
+
+class CborTransfer(msgspec.Struct, gc=False):
+    body: bytes
+    #: None for a body that has not been signed.
+    witnesses: bytes | None
+
+    def payments(self, addresses: Sequence[Address]) -> list[Payment]:
+        from cip83.cardano.outputs import outputs_of
+
+        return [
+            payment(address, index, output.coin, output.assets())
+            for index, output in enumerate(outputs_of(self.body))
+            for address in addresses
+            if output.address == address.raw
+        ]
+
+    def _witnesses_of(self, kind: int) -> list[object]:
+        span = cbor.fields(self.witnesses).get(kind) if self.witnesses else None
+        listed = cbor.decode(self.witnesses[span[0] : span[1]]) if span and self.witnesses else []
+        listed = listed.value if isinstance(listed, cbor.Tag) else listed  # Conway's tag for a set.
+        if not isinstance(listed, list):
+            raise MalformedError("the transaction's signatures are not a list")
+        return listed
+
+    def signers(self) -> set[bytes]:
+        found = set()
+        for witness in self._witnesses_of(_KEY_WITNESSES) + self._witnesses_of(_BOOTSTRAP_WITNESSES):
+            match witness:
+                case [bytes(key), _]:
+                    found.add(key_hash(key))
+                case [bytes(key), _, bytes(chain_code), bytes(attributes)]:
+                    found.add(byron_key_hash(key, chain_code, attributes))
+                case _:
+                    raise MalformedError("a signature of the transaction has no key")
+        return found

@@ -1,0 +1,32 @@
+"""Worker processes that never outlive the command."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+from concurrent.futures import Executor
+from typing import NoReturn
+
+
+def _exit_with_parent() -> NoReturn:
+    import multiprocessing
+
+    if parent := multiprocessing.parent_process():
+        parent.join()
+    os._exit(1)
+
+
+def _prepare_worker() -> None:
+    """Ctrl-C reaches every process of a terminal, and only the parent should answer it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def pool(jobs: int) -> Executor:
+    from concurrent.futures import ProcessPoolExecutor
+
+    workers = ProcessPoolExecutor(jobs, initializer=_prepare_worker)
+    workers.submit(int)  # They are forked now, so that none inherits the cursor's lock or the output.
+    return workers

@@ -1,0 +1,70 @@
+"""cardano-db-sync's tx_metadata, as JSON or as a table, with whatever columns the user joined to it."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any
+
+from cip83.cardano.metadata import LABEL
+from cip83.sources.dialects import facts, labels, ledger
+from cip83.sources.dialects.facts import TxHash, TxId
+from cip83.sources.dialects.rows import Row
+from cip83.sources.framing.tables import Columns
+from cip83.sources.records import Item, Record
+
+if TYPE_CHECKING:
+    from cip83.sources.dialects.reader import Reader
+
+
+class Metadata(Row):
+    SIGNS = ({"json"}, {"bytes"})
+
+    tx_id: TxId = None
+    hash: TxId = None
+    tx_hash: TxHash = None
+    key: Any = None
+    label: Any = None
+    json: Any = None
+    #: {key: value} here, and a whole transaction in the table tx_cbor.
+    bytes: str | None = None
+    cbor: str | None = None
+    #: Blockfrost's names, in a row that mixes the two.
+    cbor_metadata: str | None = None
+    json_metadata: Any = None
+
+    def read(self, at: Record, reader: Reader) -> list[Item]:
+        label = self.key if self.label is None else self.label
+        if label is not None and not labels.names_memo(label):
+            return [at]
+        if digits := self.bytes or self.cbor_metadata or self.cbor:
+            return ledger.from_hex_field(digits, at)
+        at.label_assumed = label is None
+        return labels.no_schema({LABEL: self.json_metadata if self.json is None else self.json}, at)
+
+
+ROWS = (Metadata,)
+
+_JSON_COLUMNS = ("json", "json_metadata", "metadata", "body")
+_CBOR_COLUMNS = ("bytes", "cbor", "cbor_metadata")
+_TIME_COLUMNS = [name for name, fact in facts.COMMON.items() if fact is facts.Time]
+COLUMNS = Columns(
+    content=(*_JSON_COLUMNS[:3], *_CBOR_COLUMNS),
+    json=_JSON_COLUMNS,
+    facts=(*facts.COMMON, "key", "label", "hash"),
+    unused=("id", "tx_id", "block_id", "block_index", "epoch_no", "fee", "size"),
+    headless_row=re.compile(r"\d+([,\t|])\d+\1.*\1\\{1,2}x[0-9a-f]+\1\d+"),
+    headless=("id", "key", "json", "bytes", "tx_id"),
+)
+_AMBIGUOUS_TIME = "times in this form are ambiguous, and are left out; write them as 2024-03-01 10:00:00"
+
+
+def read_table_row(row: dict[str, Any], at: Record, reader: Reader) -> list[Item]:
+    """Every cell is text. The JSON is parsed only where there is no CBOR, which is always preferred."""
+    has_cbor = row.get("bytes") or row.get("cbor") or row.get("cbor_metadata")
+    for name in _JSON_COLUMNS[:3]:
+        if row.get(name) and (name != "metadata" or row[name][0] in "{["):
+            row[name] = None if has_cbor else labels.parsed(row[name], f"its {name} column")
+    items = reader.read(row, at)
+    if at.time is None and any(map(row.get, _TIME_COLUMNS)):
+        return reader.warn_once(at, _AMBIGUOUS_TIME) + items
+    return items

@@ -1,0 +1,92 @@
+"""What a row says about its transaction. A field declared with one of these types fills the record in."""
+
+from __future__ import annotations
+
+import base64
+import re
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from cip83.formats.text import from_hex, scrub
+from cip83.sources.records import Record
+
+Setter = Callable[[Record, Any], None]
+
+_is_plain_hash = re.compile(r"[0-9a-f]{64}").fullmatch
+_ISO_TIME = r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.\d+)?(?:Z|\+00(?::?00)?)?"
+
+
+def hash_of(value: Any) -> str | None:
+    """Lower-case hex from hex in any dress, or from protobuf's base64."""
+    if not isinstance(value, str):
+        return None
+    if _is_plain_hash(value):
+        return value
+    if len(value) == 44 and re.fullmatch(r"[A-Za-z0-9+/]{43}=", value):
+        return base64.b64decode(value).hex()
+    data = from_hex(value)
+    return data.hex() if data and len(data) == 32 else None
+
+
+def number_of(value: Any) -> int | None:
+    """Spreadsheets add a fraction of zeros, and cardano-wallet a unit."""
+    if isinstance(value, dict):
+        value = value.get("quantity")
+    if isinstance(value, str) and (digits := re.fullmatch(r"([0-9]{1,20})(?:[.,]0{1,2})?", value)):
+        value = int(digits[1])
+    return value if type(value) is int and 0 <= value < 2**64 else None
+
+
+def time_of(value: Any) -> int | None:
+    """Other spellings of a date are ambiguous, so they give no time."""
+    if isinstance(value, str) and (match := re.fullmatch(_ISO_TIME, value)):
+        from datetime import datetime
+
+        try:
+            return int(datetime.fromisoformat(f"{match[1]}T{match[2]}+00:00").timestamp())
+        except ValueError:
+            return None
+    seconds = number_of(value)
+    # A spreadsheet's count of days is far smaller than any time on a chain.
+    return None if isinstance(value, str) and seconds is not None and seconds < 10**9 else seconds
+
+
+def _setter(name: str, parse: Callable[[Any], object]) -> Setter:
+    def set_if_known(at: Record, value: Any) -> None:
+        if (parsed := parse(value)) is not None:
+            setattr(at, name, parsed)
+
+    return set_if_known
+
+
+def _set_tx_hash(at: Record, value: Any) -> None:
+    """A field of this name is passed on even if it is no hash, since it is the user's key for the row."""
+    if type(value) is str:
+        at.tx_hash = value if _is_plain_hash(value) else hash_of(value) or scrub(value[:100])
+
+
+def _set_validity(at: Record, value: Any) -> None:
+    said = value.lower() if isinstance(value, str) else value
+    if said in (False, "false", "f", "0", "invalid", "collaterals"):
+        at.scripts_failed = True
+
+
+TxHash = Annotated[Any, _set_tx_hash]
+#: A field that holds the id in some rows, and a row number or another hash in others.
+TxId = Annotated[Any, _setter("tx_hash", hash_of)]
+BlockHash = Annotated[Any, _setter("block_hash", hash_of)]
+Slot = Annotated[Any, _setter("slot", number_of)]
+Height = Annotated[Any, _setter("block", number_of)]
+Time = Annotated[Any, _setter("time", time_of)]
+#: False, in any system's spelling, for a transaction that failed its scripts.
+Validity = Annotated[Any, _set_validity]
+
+#: People join columns to a provider's rows. Under these names they are read in any row.
+COMMON: dict[str, Any] = {
+    **dict.fromkeys(("slot", "absolute_slot", "slot_no", "absolute_slot_number"), Slot),
+    **dict.fromkeys(("block_height", "block_no", "block_number", "height"), Height),
+    **dict.fromkeys(("block_time", "tx_timestamp", "timestamp", "time"), Time),
+    **dict.fromkeys(("valid_contract", "script_validity"), Validity),
+    "block_hash": BlockHash,
+    "tx_hash": TxHash,
+}

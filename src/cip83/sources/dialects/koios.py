@@ -1,0 +1,80 @@
+"""Koios."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from msgspec import UNSET
+
+from cip83.cardano.metadata import LABEL
+from cip83.formats.cbor import Pairs
+from cip83.sources.dialects import blockfrost, cardano_cli, dbsync, labels, ledger
+from cip83.sources.dialects.facts import BlockHash, Height, Slot, Time, TxHash, TxId, Validity
+from cip83.sources.dialects.rows import Row
+from cip83.sources.records import Item, Notice, Record
+
+if TYPE_CHECKING:
+    from cip83.sources.dialects.reader import Reader
+
+_NOT_ASKED = (
+    "tx_info gives null for metadata unless it is asked for; if this reply was made without "
+    '"_metadata": true, its memos are missing, so fetch it again'
+)
+
+
+class Transaction(Row):
+    """/tx_cbor, /tx_metadata and /tx_info."""
+
+    SIGNS = ({"metadata"}, {"cbor"})
+
+    id: TxId = None
+    hash: TxId = None
+    tx_hash: TxHash = None
+    block_hash: BlockHash = None
+    block_height: Height = None
+    absolute_slot: Slot = None
+    tx_timestamp: Time = None
+    valid_contract: Validity = None
+    cbor: str | None = None
+    #: A map of labels. Before version 1 it was a list of {key, json}.
+    metadata: Any = UNSET
+    #: Only /tx_info has it.
+    fee: Any = None
+
+    def read(self, at: Record, reader: Reader) -> list[Item]:
+        held = self.metadata
+        if isinstance(digits := self.cbor or held, str):
+            return ledger.from_hex_field(digits, at)
+        if held is UNSET:
+            return [
+                Notice(at.place, "the provider had no CBOR for this transaction; ask for its metadata", False)
+            ]
+        if held is None or held == []:
+            return [at, *reader.warn_once(at, _NOT_ASKED)] if self.fee is not None else [at]
+        if isinstance(held, list):
+            entries = [entry for entry in held if entry != {"key": None, "json": None}]
+            return [at, *reader.inner(entries, at, (dbsync.Metadata, blockfrost.Label))]
+        keys = [key for key, _ in held.items()] if isinstance(held, dict | Pairs) else None
+        if at.tx_hash is None and keys is not None and cardano_cli.is_metadata(keys):
+            return cardano_cli.read_metadata(held, at)  # No provider's row, but a user's own wrapper.
+        if isinstance(held, dict) and "msg" in held and "674" not in held:
+            return labels.no_schema({LABEL: held}, at)
+        return labels.no_schema(labels.by_label(held), at)
+
+
+class Listed(Row, forbid_unknown_fields=True):
+    """/address_txs, /account_txs and /tx_by_metalabel."""
+
+    tx_hash: TxHash
+    block_height: Height = None
+    block_hash: BlockHash = None
+    block_time: Time = None
+    tx_timestamp: Time = None
+    absolute_slot: Slot = None
+    epoch_no: int | None = None
+
+    def read(self, at: Record, reader: Reader) -> list[Item]:
+        return reader.warn_once(at, blockfrost.NO_METADATA)
+
+
+ROWS = (Transaction, Listed)

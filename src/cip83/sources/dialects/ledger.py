@@ -1,0 +1,146 @@
+"""The ledger's own CBOR: a block, a transaction, auxiliary data, a label's value or a payload."""
+
+from __future__ import annotations
+
+from cip83.cardano import block, metadata, transaction
+from cip83.cardano.metadata import LABEL
+from cip83.cardano.payments import CborTransfer
+from cip83.cardano.transaction import Transaction, blake2b_256, may_hold_memo
+from cip83.errors import Cip83Error, InputError
+from cip83.formats import cbor
+from cip83.formats.text import from_hex
+from cip83.modes import bare
+from cip83.modes.payload import to_msg
+from cip83.problems import error, warning
+from cip83.sources.records import Item, Notice, Record
+
+NOT_A_TRANSACTION = (
+    "this is not a transaction, a block or metadata; check that it is the right file, and whole"
+)
+_OTHER_ID = warning(
+    "tx-hash-mismatch", "", "the row names another transaction than its CBOR holds; the id here is the CBOR's"
+)
+
+
+def from_payload(mode: str, msg: list[str], at: Record) -> list[Item]:
+    at.labels, at.bare = {LABEL: {"enc": mode, "msg": msg}}, True
+    return [at]
+
+
+def _read_auxiliary(auxiliary: bytes, at: Record) -> None:
+    span = transaction.metadata_span(auxiliary)
+    if span is not None and may_hold_memo(auxiliary):
+        at.labels = metadata.from_cbor(auxiliary[span[0] : span[1]])
+
+
+def _mismatch(declared: bytes | None, auxiliary: bytes | None) -> str:
+    if auxiliary is None:
+        return (
+            "the body names auxiliary data that the transaction does not hold, "
+            "so the ledger would refuse it; "
+            "put that same metadata back with `cip83 attach --keep-fee`, or build it again"
+        )
+    if declared is None:
+        return (
+            "the transaction holds auxiliary data, and its body names none, so the ledger would refuse it; "
+            "build it again"
+        )
+    return (
+        "the auxiliary data does not have the hash that the transaction's body names, so the ledger would "
+        "refuse it; get a good copy, or build it again"
+    )
+
+
+def _read_transaction(body: bytes, witnesses: bytes | None, auxiliary: bytes | None, at: Record) -> None:
+    tx_hash = blake2b_256(body).hex()
+    if at.tx_hash not in (None, tx_hash):
+        at.problems += (_OTHER_ID,)
+    at.tx_hash, at.transfer = tx_hash, CborTransfer(body, witnesses)
+    declared = transaction.declared_hash(body)
+    if declared != (auxiliary and blake2b_256(auxiliary)):
+        at.problems += (error("aux-hash-mismatch", "", _mismatch(declared, auxiliary)),)
+    if auxiliary is not None:
+        _read_auxiliary(auxiliary, at)
+
+
+def from_block(found: block.Block, at: Record, trusted: bool = False) -> list[Item]:
+    """A `trusted` block comes from a node, which has checked its hashes."""
+    intact = trusted or found.check_hash()
+    if intact and not may_hold_memo(found.data, *found.parts[3]):
+        return []
+    # Without the block's hash, only each transaction's own can show that damage did not hide a label.
+    held = {
+        index: auxiliary for index, auxiliary in found.auxiliary() if not intact or may_hold_memo(auxiliary)
+    }
+    at.block, at.slot, at.block_hash, _ = found.link()
+    at.tx_hash = None
+    items: list[Item] = []
+    for auxiliary, (body, witnesses, failed) in zip(
+        held.values(), found.transactions(list(held)), strict=True
+    ):
+        record = at.copy()
+        record.scripts_failed = failed
+        try:
+            _read_transaction(body, witnesses, auxiliary, record)
+            items.append(record)
+        except Cip83Error as failure:
+            items.append(Notice(at.place, str(failure)))
+    return items
+
+
+def _read_map(data: bytes, at: Record) -> None:
+    value = metadata.from_cbor(data)
+    if type(value) is dict and LABEL in value:
+        at.labels = value
+    elif transaction.is_body(data, 0):
+        _read_transaction(data, None, None, at)
+    else:
+        keys = [key for key, _ in value.items()]
+        is_label_value = LABEL not in keys and ("msg" in keys or (keys and int not in map(type, keys)))
+        at.labels = {LABEL: value} if is_label_value else value
+
+
+def from_item(data: bytes, at: Record) -> list[Item]:
+    """Raises unless `data` is one whole item."""
+    if data and data[0] >> 5 == cbor.MAP:
+        _read_map(data, at)
+        return [at]
+    if cbor.skip(data) != len(data):
+        raise InputError(NOT_A_TRANSACTION)
+    major, argument, after = cbor.head(data, 0)
+    if block.starts_block(data):
+        if (found := block.parse_block(data)[0]) is None:
+            return []
+        found.check_size()
+        return from_block(found, at)
+    if tx := Transaction.parse(data):
+        at.scripts_failed = at.scripts_failed or tx.failed_scripts
+        _read_transaction(tx.body, tx.part(1) if tx.has_witness_set else None, tx.auxiliary, at)
+    elif transaction.is_byron_transaction(data):
+        pass
+    elif (major, argument) == (cbor.TAG, transaction.AUXILIARY_TAG) or (
+        major == cbor.ARRAY and argument in (2, -1) and data[after] >> 5 == cbor.MAP
+    ):
+        _read_auxiliary(data, at)
+    elif mode := bare.mode_of(data):
+        return from_payload(mode, to_msg(data), at)
+    else:
+        raise InputError(NOT_A_TRANSACTION)
+    return [at]
+
+
+def unhex(digits: str) -> bytes:
+    data = from_hex(digits)
+    if data is None:
+        raise InputError("the CBOR field is not hex, or is cut; export it again")
+    return data
+
+
+def from_hex_field(digits: str, at: Record) -> list[Item]:
+    return from_item(unhex(digits), at)
+
+
+def from_metadatum(digits: str, at: Record) -> list[Item]:
+    """The value of label 674 alone."""
+    at.labels = {LABEL: metadata.from_cbor(unhex(digits))}
+    return [at]

@@ -1,0 +1,184 @@
+"""Finding the dialect that claims a value. A value that nobody claims is an error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import msgspec
+
+from cip83 import limits
+from cip83.cardano import metadata
+from cip83.errors import Cip83Error, InputError
+from cip83.formats.cbor import Pairs
+from cip83.formats.text import escape, from_hex
+from cip83.sources.dialects import ROWS, cardano_cli, facts, ledger, strays, wrappers
+from cip83.sources.dialects.rows import Row, setters_of, signs_of
+from cip83.sources.records import Item, Notice, Record, is_failure
+
+Kinds = tuple[type[Row], ...]
+
+#: Wrappers and lists around a row. No provider has as many.
+_DEPTH = 8
+#: A row with more keys than this is not worth remembering.
+_CACHED_KEYS = 64
+
+
+class Unrecognised(InputError):
+    def __init__(self) -> None:
+        super().__init__(
+            'this JSON is no memo: it is not metadata, a value with "msg", a '
+            "transaction, or a provider's row "
+            "that cip83 knows; check that it is the right file"
+        )
+
+
+class TooManyRows(Exception):
+    """Not a Cip83Error, since it must end the whole reading and not one row's."""
+
+
+class _Claim(NamedTuple):
+    kind: type[Row]
+    setters: tuple[tuple[str, facts.Setter], ...]
+
+
+def _claim(kind: type[Row], keys: tuple[Any, ...]) -> _Claim:
+    declared = setters_of(kind)
+    joined = {
+        key: fact.__metadata__[0] for key, fact in facts.COMMON.items() if key not in kind.__struct_fields__
+    }
+    return _Claim(kind, tuple((key, setter) for key, setter in (declared | joined).items() if key in keys))
+
+
+@lru_cache(maxsize=256)
+def _claims(keys: tuple[Any, ...], kinds: Kinds | None) -> tuple[_Claim, ...] | None:
+    """The kinds whose signs are among these keys, or None if the keys are those of metadata itself."""
+    if kinds is None and cardano_cli.is_metadata(keys):
+        return None
+    present = set(keys)
+    return tuple(
+        _claim(kind, keys) for kind in kinds or ROWS if any(sign <= present for sign in signs_of(kind))
+    )
+
+
+class Reader:
+    """Reads the values of one source, and keeps the little that rows need to know of those before them."""
+
+    def __init__(self, most_rows: int | None = None) -> None:
+        self._rows_left = most_rows
+        self._depth = 0
+        self._warned: set[str] = set()
+        #: The transactions of the latest block that were reported, each with the kind of event that did.
+        self._reported: dict[str, str] = {}
+        self._block: str | None = None
+
+    def read(self, value: Any, at: Record, kinds: Kinds | None = None) -> list[Item]:
+        """Raises if `value` as a whole is unreadable. A bad element of a list becomes a notice."""
+        if type(value) is not dict:
+            return self._read_other(value, at, kinds)
+        claims = (_claims if len(value) <= _CACHED_KEYS else _claims.__wrapped__)(tuple(value), kinds)
+        if claims is None:
+            return self._checked(cardano_cli.read_metadata(value, at), value, at)
+        misfit = None
+        for kind, setters in claims:
+            try:
+                row = msgspec.convert(value, kind)
+            except msgspec.ValidationError as error:
+                misfit = misfit or (kind, error)
+                continue
+            for key, setter in setters:
+                setter(at, value[key])
+            items = row.read(at, self)
+            if kind.CHILDREN:
+                return items + self._strays_beside(value, kind.CHILDREN, at)
+            return items if at.has_memo else self._checked(items, value, at)
+        if kinds is None and (keys := wrappers.keys_of(value)):
+            return wrappers.read(value, keys, at, self) + self._strays_beside(value, keys, at)
+        if misfit is None:
+            raise Unrecognised
+        system = misfit[0].__module__.rpartition(".")[2].replace("_", "-")
+        raise InputError(
+            f"the row is not as {system} writes it ({escape(str(misfit[1])[:200])}); export it again"
+        )
+
+    def _read_other(self, value: Any, at: Record, kinds: Kinds | None) -> list[Item]:
+        if isinstance(value, list | tuple):
+            return self.each(value, at, kinds)
+        if isinstance(value, SimpleNamespace | dict):  # blockfrost-python returns the first.
+            return self.read(metadata.from_python(value), at, kinds)
+        if isinstance(value, Pairs):
+            if kinds is None and cardano_cli.is_metadata([key for key, _ in value.items()]):
+                return cardano_cli.read_metadata(value, at)
+            raise InputError("the row repeats a key, so its meaning is ambiguous; export it again")
+        if kinds is None and isinstance(value, str) and (data := from_hex(value)):
+            return ledger.from_item(data, at)
+        raise Unrecognised
+
+    def inner(self, value: Any, at: Record, kinds: Kinds | None = None) -> list[Item]:
+        """`read`, for a value that lies inside the row that `at` stands for."""
+        if self._depth == _DEPTH:
+            raise Unrecognised
+        self._depth += 1
+        try:
+            return self.read(value, at.copy(), kinds)
+        finally:
+            self._depth -= 1
+
+    def each(self, values: Iterable[Any], at: Record, kinds: Kinds | None = None) -> list[Item]:
+        items: list[Item] = []
+        element = at.copy()
+        for number, value in enumerate(values, 1):
+            self.count_rows(1)
+            element.place = f"{at.place}, item {number}"
+            try:
+                items += self.inner(value, element, kinds)
+            except Cip83Error as error:
+                items.append(Notice(element.place, str(error)))
+                if len(items) > limits.METADATA_VALUES:
+                    return [
+                        *items,
+                        Notice(at.place, "too many of its rows cannot be read; the rest were not tried"),
+                    ]
+        return items
+
+    def count_rows(self, count: int) -> None:
+        if self._rows_left is not None:
+            self._rows_left -= count
+            if self._rows_left < 0:
+                raise TooManyRows
+
+    def _checked(self, items: list[Item], value: Any, at: Record) -> list[Item]:
+        if any(is_failure(item) or (isinstance(item, Record) and item.has_memo) for item in items):
+            return items
+        return [*items, Notice(at.place, strays.FOUND)] if strays.may_hold_memo(value) else items
+
+    def _strays_beside(self, value: dict[Any, Any], children: Iterable[str], at: Record) -> list[Item]:
+        rest = {key: held for key, held in value.items() if key not in children}
+        return [Notice(at.place, strays.FOUND)] if rest and strays.may_hold_memo(rest) else []
+
+    def warn_once(self, at: Record, message: str) -> list[Item]:
+        if message in self._warned:
+            return []
+        self._warned.add(message)
+        return [Notice(at.place, message, failed=False)]
+
+    def without_repeats(self, items: list[Item], event: str) -> list[Item]:
+        """Some streams tell of one memo in a block's event, its transaction's, and one of its own."""
+        kept = []
+        for item in items:
+            if isinstance(item, Record) and item.has_memo and item.tx_hash:
+                if item.block_hash != self._block or len(self._reported) > limits.DOCUMENT_ROWS:
+                    self._block, self._reported = item.block_hash, {}
+                if self._reported.setdefault(item.tx_hash, event) != event:
+                    continue
+            kept.append(item)
+        return kept
+
+    def rollback(self, at: Record, slot: object) -> list[Item]:
+        self._reported = {}
+        number = facts.number_of(slot)
+        point = "its origin" if number is None else f"slot {number}"
+        message = f"the chain went back to {point}, so memos from later slots above this place may be void"
+        return [Notice(at.place, message, failed=False)]

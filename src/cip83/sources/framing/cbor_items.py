@@ -1,0 +1,102 @@
+"""CBOR items one after another, as in a node's chunk file.
+
+A script or a datum can hold the bytes of a whole block. So after damage there is one way back in: a block
+that names the damaged one as its parent, which nothing inside that one can do. Otherwise reading stops.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Generator
+
+from cip83 import limits
+from cip83.cardano import block
+from cip83.errors import Cip83Error, InputError
+from cip83.formats import cbor
+from cip83.sources.framing.window import STOPPED, STRIDE, Frame, Frames, Window
+from cip83.sources.records import Notice
+
+#: Arrays and maps, which no UTF-8 text starts with; and the tags that we know, with what follows them.
+START = re.compile(
+    rb"[\x80-\xbf]|\xd9\x01\x03|\xd9\x9c[\x42\x53][\x82-\x85]|\xd8[\x30\x31\x37\x60-\x62\xc8\xc9]"
+    rb"|[\xd0-\xd2][\x83\x84][\x40-\x59]"
+)
+#: More than the header of any era takes.
+_HEADER_BYTES = 1_100
+#: Enough to tell a block from any other item.
+_START_BYTES = 8
+
+
+def _place(window: Window[bytes], name: str, pos: int) -> str:
+    return f"{name}, byte {window.offset + pos}" if window.offset + pos else name
+
+
+def _blocks(window: Window[bytes], name: str, frame: Frame) -> None:
+    """Walk the blocks in the window, and add those that may hold a memo to `frame`, up to a stride."""
+    data, size = window.data, 0
+    while size < STRIDE and block.starts_block(data, window.pos):
+        found, end = block.parse_block(data, window.pos)
+        if found:
+            found.check_size()
+            if found.has_auxiliary:
+                frame.values.append(found)
+                frame.places.append(_place(window, name, window.pos))
+                size += found.parts[3][1] - found.parts[3][0]
+        window.pos = end
+
+
+def _other_item(window: Window[bytes], name: str) -> Frames:
+    end = cbor.skip(window.data, window.pos)
+    item, place = window.data[window.pos : end], _place(window, name, window.pos)
+    window.pos = end
+    if window.held < _START_BYTES and not window.ended:
+        yield from window.grow(wait=False)
+    # An item that ends where no other begins was closed early by damage, and is not what it was.
+    if window.held and not cbor.ARRAY <= window.data[window.pos] >> 5 <= cbor.TAG:
+        window.offset -= len(item)  # So that the error names the item's own place.
+        raise InputError("stray bytes follow the CBOR item here; get a good copy")
+    yield Frame([item], [place], fragile=window.held > 0)
+
+
+def _find_child(window: Window[bytes]) -> Generator[None, None, bool]:
+    """Move from a damaged block to the next, if that is where its header says and names it."""
+    try:
+        link, end = block.header_only(window.data, window.pos)
+        size = end - window.pos
+        while size <= limits.CBOR_ITEM_BYTES and window.held < size + _HEADER_BYTES and not window.ended:
+            yield from window.grow()
+        if size > window.held or block.header_only(window.data, window.pos + size)[0].previous != link.hash:
+            return False
+    except Cip83Error:
+        return False
+    window.pos += size
+    return True
+
+
+def read(window: Window[bytes], name: str) -> Frames:
+    while window.held or not window.ended:
+        frame = Frame()
+        try:
+            if window.held < _START_BYTES and not window.ended:
+                raise cbor.Truncated
+            if block.starts_block(window.data, window.pos):
+                _blocks(window, name, frame)
+                yield frame
+            else:
+                yield from _other_item(window, name)
+        except Cip83Error as error:
+            yield frame
+            message, cut = str(error), isinstance(error, cbor.Truncated)
+            if cut and not window.ended:
+                if window.held <= limits.CBOR_ITEM_BYTES:
+                    yield from window.grow()
+                    continue
+                message, cut = (
+                    f"a CBOR item is larger than the limit of {limits.CBOR_ITEM_BYTES:,} bytes",
+                    False,
+                )
+            place = _place(window, name, window.pos)
+            if not (yield from _find_child(window)):
+                yield Notice(place, message if cut else f"{message} ({STOPPED})")
+                return
+            yield Notice(place, message)

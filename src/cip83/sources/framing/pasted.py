@@ -1,0 +1,68 @@
+"""Text that someone pasted: a UR or base64, and the other things that get pasted in their place."""
+
+from __future__ import annotations
+
+import base64
+import re
+from dataclasses import dataclass
+
+from cip83.errors import InputError
+from cip83.files import TX_ID_ADVICE
+from cip83.memo.validation import SALTED
+from cip83.modes import bare
+from cip83.modes.payload import chunked, to_msg
+
+UNKNOWN = (
+    "this is not a transaction, metadata or a memo in any form that cip83 reads "
+    "(JSON, CBOR, hex, base64, a UR or CSV); check that it is the right file"
+)
+TRANSACTION_VIEW = "`cardano-cli transaction view` blurs metadata; give the transaction's own file"
+#: Text that is known and cannot be read, with the reason.
+_REFUSED = (
+    (
+        re.compile(r"\A\s*-\[ RECORD \d+ \]"),
+        "this is psql's expanded display; turn it off with \\x, or use --csv",
+    ),
+    (re.compile(r"\A\s*auxiliary scripts:|^era: [A-Z]\w+\s+fee: \d+ Lovelace", re.M), TRANSACTION_VIEW),
+    (re.compile(r"\A\s*(?!a11902a2)[0-9a-f]{64}\s*\Z", re.I), f"this is {TX_ID_ADVICE}"),
+)
+
+
+@dataclass(frozen=True)
+class Payload:
+    """The `msg` of an encrypted memo, with no label around it."""
+
+    mode: str
+    msg: list[str]
+
+
+@dataclass(frozen=True)
+class Base64:
+    """Bytes that came as base64: a CBOR item, or else perhaps the payload of `mode`."""
+
+    data: bytes
+    mode: str | None
+
+
+def refuse_known(head: str) -> None:
+    for pattern, reason in _REFUSED:
+        if pattern.search(head):
+            raise InputError(reason)
+
+
+def read(text: str) -> Payload | Base64:
+    """A UR, or base64 as an explorer shows it: wrapped, or as the strings of `msg`."""
+    if text.lstrip()[:3].lower() == "ur:":
+        payload = bare.from_ur(text)
+        return Payload(bare.mode_of(payload) or "crypto-msg", to_msg(payload))
+    letters = "".join(text.translate(dict.fromkeys(b"\"',[]")).replace("\\/", "/").split())
+    if letters.startswith(SALTED):  # Even if it is damaged: validation says how.
+        return Payload("basic", chunked(letters))
+    try:
+        data = base64.b64decode(letters, validate=True)
+    except ValueError:
+        raise InputError(UNKNOWN) from None
+    # Whole blocks of noise are most likely OpenSSL's output without its salt.
+    unsalted = data and len(data) % 16 == 0 and not letters.isalpha()
+    mode = None if b"\x80" <= data[:1] < b"\xc0" else bare.mode_of(data)  # An array or map is CBOR first.
+    return Base64(data, mode or ("basic" if unsalted else None))

@@ -1,0 +1,116 @@
+"""The statements for db-sync, for either of its address layouts and on its stock indexes.
+
+It has no index on an address's text or on a metadata key. So an address is found by its payment
+credential or its raw bytes, and a range of heights is first turned into a range of transaction ids.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+from cip83.cardano.addresses import Address
+
+_ROW = """
+    SELECT encode(tx.hash, 'hex') AS tx_hash, tx.id, encode(m.bytes, 'hex') AS bytes, tx.valid_contract,
+           encode(block.hash, 'hex') AS block_hash, block.block_no::bigint, block.slot_no::bigint,
+           extract(epoch FROM block.time)::bigint AS time
+    FROM tx JOIN block ON block.id = tx.block_id
+"""
+_MEMO = "JOIN tx_metadata m ON m.tx_id = tx.id AND m.key = 674"
+_RANGE = "m.tx_id >= %(first)s AND m.tx_id < %(after)s AND tx.id >= %(first)s AND tx.id < %(after)s"
+_BLOCK = """
+    SELECT slot_no::bigint AS slot, encode(hash, 'hex') AS hash, block_no::bigint AS height,
+           extract(epoch FROM time)::bigint AS time
+    FROM block WHERE block_no IS NOT NULL
+"""
+
+BY_HASH = f"{_ROW} LEFT {_MEMO} WHERE tx.hash = ANY(%(hashes)s)"
+BY_LABEL = f"{_ROW} {_MEMO} WHERE {_RANGE} ORDER BY tx.id"
+#: The first transaction at or after a height.
+FIRST_ID = """
+    SELECT id FROM tx
+    WHERE block_id >= (SELECT id FROM block WHERE block_no >= %(height)s ORDER BY block_no LIMIT 1)
+    ORDER BY block_id, id LIMIT 1
+"""
+TIP = f"{_BLOCK} ORDER BY block_no DESC LIMIT 1"
+BLOCK_AT = f"{_BLOCK} AND block_no = %(height)s"
+BLOCK_NAMED = f"{_BLOCK} AND hash = %(hash)s"
+COLUMNS = """
+    SELECT relname || '.' || attname AS name FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid
+    WHERE pg_table_is_visible(attrelid) AND NOT attisdropped AND relname IN (
+        'tx_out', 'tx_in', 'collateral_tx_in', 'extra_key_witness', 'ma_tx_out', 'extra_migrations', 'meta')
+"""
+CONTENTS = """
+    SELECT EXISTS (SELECT FROM tx) AS tx, EXISTS (SELECT FROM tx_metadata) AS metadata,
+           EXISTS (SELECT FROM tx_out) AS outputs
+"""
+PRUNED = "SELECT token FROM extra_migrations WHERE token LIKE 'PruneTxOut%%' OR token LIKE 'Bootstrap%%'"
+NETWORK = "SELECT network_name FROM meta"
+
+
+def parameters_of(address: Address) -> dict[str, Any]:
+    return {"text": address.text, "raw": address.raw, "credential": address.payment_credential}
+
+
+class Layout:
+    """The statements that depend on which columns a database has, given as table.column."""
+
+    def __init__(self, columns: Collection[str]) -> None:
+        self.columns = columns
+        self._split = "tx_out.address_id" in columns
+        #: Outputs are `o`, and their addresses' columns are in `a` or in `o` itself.
+        self._outputs = "tx_out o JOIN address a ON a.id = o.address_id" if self._split else "tx_out o"
+        self._holder = "a" if self._split else "o"
+
+    def _goes_to(self, address: Address) -> str:
+        if address.is_stake:
+            return "o.stake_address_id = (SELECT id FROM stake_address WHERE hash_raw = %(raw)s)"
+        if self._split:
+            return "a.raw = %(raw)s"
+        by_credential = "o.payment_cred = %(credential)s AND " if address.payment_credential else ""
+        return f"{by_credential}o.address = %(text)s"
+
+    def _spenders(self, outputs: str, tables: tuple[str, ...] = ("tx_in",)) -> list[str]:
+        """Statements for the ids of the transactions that spent these outputs."""
+        found = [
+            f"SELECT i.tx_in_id AS id FROM {self._outputs} "
+            f"JOIN {table} i ON i.tx_out_id = o.tx_id AND i.tx_out_index = o.index WHERE {outputs}"
+            for table in tables
+            if f"{table}.tx_in_id" in self.columns
+        ]
+        if "tx_out.consumed_by_tx_id" in self.columns:
+            found.append(f"SELECT o.consumed_by_tx_id AS id FROM {self._outputs} WHERE {outputs}")
+        return found
+
+    def by_address(self, address: Address) -> str:
+        outputs = self._goes_to(address)
+        ids = " UNION ".join(
+            [f"SELECT o.tx_id FROM {self._outputs} WHERE {outputs}", *self._spenders(outputs)]
+        )
+        return f"{_ROW} {_MEMO} WHERE {_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
+
+    def payments(self, address: Address) -> str:
+        """The outputs to the address, of the transactions in `ids`."""
+        assets = "NULL"
+        if "ma_tx_out.ident" in self.columns:
+            assets = """(
+                SELECT json_object_agg(
+                    encode(policy, 'hex') || '.' || encode(name, 'hex'), quantity ORDER BY held.id)
+                FROM ma_tx_out held JOIN multi_asset ON multi_asset.id = held.ident
+                WHERE held.tx_out_id = o.id AND quantity > 0)"""
+        return f"""
+            SELECT o.tx_id AS id, o.index::int, o.value, {assets} AS assets FROM {self._outputs}
+            WHERE o.tx_id = ANY(%(ids)s) AND {self._goes_to(address)}"""
+
+    def signed(self, address: Address) -> str | None:
+        """Which of `ids` its key signed. db-sync keeps no signatures, but spending an output takes one."""
+        by_key = f"{self._holder}.payment_cred = %(credential)s" if address.payment_credential else None
+        found = self._spenders(by_key or self._goes_to(address), ("tx_in", "collateral_tx_in"))
+        if by_key and "extra_key_witness.hash" in self.columns:
+            found.append("SELECT tx_id AS id FROM extra_key_witness WHERE hash = %(credential)s")
+        return (
+            f"SELECT id FROM ({' UNION ALL '.join(found)}) spenders WHERE id = ANY(%(ids)s)"
+            if found
+            else None
+        )
