@@ -23,7 +23,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.installed
+bench: .venv/.dev
 	$(BIN)/python benchmarks/run.py
 
 fuzz: .venv/.dev

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import cip83
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -21,8 +23,28 @@ pytest.register_assert_rewrite("support")
 def _clean_surroundings(monkeypatch, tmp_path):
     """No test sees the developer's tokens, database or proxy, or writes in the checkout."""
     for name in list(os.environ):
-        if name.startswith(("BLOCKFROST", "KOIOS", "CIP83_DBSYNC", "PG")) or name == "CIP83_KERNEL":
+        if (
+            name.startswith(("BLOCKFROST", "KOIOS", "CIP83_DBSYNC", "PG", "CARDANO_NODE"))
+            or name == "CIP83_KERNEL"
+        ):
             monkeypatch.delenv(name)
     monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=["blockfrost", "koios"])
+def server(request, monkeypatch):
+    """A stand-in for a provider, whose clock is also the client's."""
+    from cip83.sources.providers import http
+    from support import servers
+
+    name, clock = request.param.title(), servers.Clock()
+    monkeypatch.setattr(http, "time", clock)
+    monkeypatch.setenv(
+        {"Blockfrost": "BLOCKFROST_PROJECT_ID", "Koios": "KOIOS_API_TOKEN"}[name], servers.TOKEN
+    )
+    with getattr(servers, name)(clock) as running:
+        running.flags = ("--provider", request.param, "--base-url", running.url)
+        running.source = lambda **query: getattr(cip83, name)(**{"base_url": running.url, **query})
+        yield running

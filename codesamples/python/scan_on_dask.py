@@ -1,6 +1,7 @@
-"""Open memos on a Dask cluster: python scan_on_dask.py FILE [SCHEDULER]
+"""Open memos on a Dask cluster: python scan_on_dask.py FILE_OR_FOLDER [SCHEDULER]
 
-The workers need cip83 installed, and they are sent the passphrase in MEMO_PASSPHRASE.
+Each file is a task, so the workers must see the files under the same paths. They need cip83 installed,
+and they are sent the passphrase in MEMO_PASSPHRASE.
 """
 
 import json

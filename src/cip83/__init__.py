@@ -30,6 +30,7 @@ _HOMES = {
     "api.providers": ("Blockfrost", "DbSync", "Koios"),
     "api.reading": ("Report", "decrypt", "inspect", "validate"),
     "api.scanning": ("scan",),
+    "api.watching": ("Node", "Ogmios", "watch"),
     "api.writing": ("encrypt", "serialize"),
     "cardano.attach": ("Attached",),
     "cardano.fees": ("FeeParameters",),
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from cip83.api.providers import Blockfrost, DbSync, Koios
     from cip83.api.reading import Report, decrypt, inspect, validate
     from cip83.api.scanning import scan
+    from cip83.api.watching import Node, Ogmios, watch
     from cip83.api.writing import encrypt, serialize
     from cip83.cardano.attach import Attached
     from cip83.cardano.fees import FeeParameters
@@ -86,6 +88,8 @@ __all__ = [
     "Memo",
     "Mode",
     "NoMemoError",
+    "Node",
+    "Ogmios",
     "Opened",
     "Problem",
     "ProviderError",
@@ -109,4 +113,5 @@ __all__ = [
     "serialize",
     "validate",
     "verify",
+    "watch",
 ]

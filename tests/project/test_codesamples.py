@@ -4,7 +4,6 @@ import shutil
 import sys
 from pathlib import Path
 
-import cbor2
 import pytest
 from playwright.sync_api import expect
 from pycardano import PaymentSigningKey
@@ -12,7 +11,7 @@ from pycardano import PaymentSigningKey
 import cip83
 from support import ROOT, cli, run, succeed, tool, write
 from support.browser import chromium
-from support.chain import ADDRESS, block, json_lines, memo, row, transaction, tx_hash
+from support.chain import ADDRESS, json_lines, row, tx_hash
 from support.offline import OfflineContext
 
 SAMPLES = ROOT / "codesamples"
@@ -66,24 +65,27 @@ def test_basic_in_the_browser():
         both_ways(sample)
 
 
-def test_a_payment_reaches_the_shop():
+def test_a_payment_with_a_memo():
     pay = runpy.run_path(SAMPLES / "python/pay.py")["pay"]
-    payments = runpy.run_path(SAMPLES / "python/shop.py")["payments"]
-    key = PaymentSigningKey.generate()
-    short, full = (
-        pay(OfflineContext(), key, ADDRESS, amount, "Invoice 42", SECRET) for amount in (2 * 10**6, 5 * 10**6)
+    tx = pay(OfflineContext(), PaymentSigningKey.generate(), ADDRESS, 5 * 10**6, "Invoice 42", SECRET)
+    (result,) = cip83.scan(tx, passphrases=SECRET, addresses=ADDRESS)
+    assert (result.tx_hash, result.lines, result.paid[0]["lovelace"]) == (
+        str(tx.id),
+        ["Invoice 42"],
+        5 * 10**6,
     )
-    assert cip83.decrypt(full, passphrase=SECRET).lines == ["Invoice 42"]
-    amounts = {str(tx.id): cbor2.loads(tx.to_cbor())[0][1][0][1] for tx in (short, full)}
-    chain = [block([transaction(memo("Invoice 43"), valid=False)]), short, full, full]
-    due = {"42": 5 * 10**6, "43": 1}
-    assert list(payments(chain, due, lambda tx: amounts.get(tx, 10**9), SECRET)) == [("42", str(full.id))]
 
 
 def test_a_scan_on_a_local_dask_cluster():
     values = [cip83.encrypt(str(number), passphrase=SECRET)[674] for number in range(3)]
-    rows = write("rows", json_lines(row(number, values[number % 3]) for number in range(600)))
-    done = succeed(sys.executable, SAMPLES / "python/scan_on_dask.py", rows, env={"MEMO_PASSPHRASE": SECRET})
+    for first in range(0, 600, 200):
+        write(
+            f"rows/{first}",
+            json_lines(row(number, values[number % 3]) for number in range(first, first + 200)),
+        )
+    done = succeed(
+        sys.executable, SAMPLES / "python/scan_on_dask.py", "rows", env={"MEMO_PASSPHRASE": SECRET}
+    )
     found = [(entry["tx_hash"], entry["lines"]) for entry in map(json.loads, done.out.splitlines())]
     assert found == [(tx_hash(number), [str(number % 3)]) for number in range(600)]
     assert "pä ss" not in done.err

@@ -16,6 +16,7 @@ from cip83 import limits
 from cip83.cli import main
 from support import FIXTURES, ROOT, cli, succeed, write
 from support.chain import transaction
+from support.live import Ledger, NodeServer
 
 PAGES = [
     ROOT / "README.md",
@@ -57,6 +58,13 @@ def test_examples_and_links(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.fixture
+def _node():
+    with NodeServer(Ledger(), path="node.socket"):
+        yield
+
+
+@pytest.mark.usefixtures("_node")
 def test_each_help_ends_with_an_example_that_works():
     for arguments in ([], *([name] for name in COMMANDS)):
         *_, example = cli(*arguments, "--help").out.split("Example:\n")

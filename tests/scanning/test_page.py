@@ -7,7 +7,7 @@ import cip83
 from cip83.formats import openssl
 from support import FIXTURES, cli, write
 from support.browser import chromium
-from support.chain import basic, json_lines, row, tx_hash
+from support.chain import SHOP, basic, block, json_lines, memo, payment, row, tx_hash
 
 expect.set_options(timeout=60_000)
 
@@ -104,3 +104,26 @@ def test_fifty_thousand_memos(show):
 
 def test_an_empty_report(show):
     expect(show([]).locator("#range")).to_have_text("No memo matches")
+
+
+def test_amounts_and_their_total(browser):
+    assets = [2**60 + 1, {bytes(28): {b"hi": 2**64 - 1}}]
+    transactions = [
+        payment(memo("Invoice 1"), 1_500_000),
+        payment(cip83.encrypt("Invoice 2", passphrase="cardano"), assets),
+        payment(memo("Change"), 9_000_000, own=True),
+        payment(memo("Invoice 3"), 7_000_000, valid=False),
+    ]
+    arguments = ("--address", SHOP, "--network", "preview", "--format", "html")
+    report = write("report.html", cli("scan", *arguments, stdin=2 * block(transactions, slot=60)).stdout)
+    page = browser.new_page(viewport={"width": 360, "height": 740}, offline=True)
+    page.goto(report.as_uri())
+    total = page.locator("#total")
+    expect(total).to_have_text(
+        "Total 1,152,921,504,608.346977 ada, in 2 transactions; 1 of your own left out"
+    )
+    for text in ("2022-10-25 00:01:00 UTC", "18,446,744,073,709,551,615 of", "opened with default"):
+        expect(page.locator("#memos")).to_contain_text(text)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.fill("#search", "invoice 1")
+    expect(total).to_have_text("Total 1.50 ada, in 1 transaction")

@@ -5,8 +5,7 @@ import json
 import select
 import signal
 import subprocess
-import sys
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -14,7 +13,8 @@ import pytest
 
 import cip83
 from cip83.formats import pbkdf2
-from support import COMMAND, cli, missing, scan, succeed, write
+from cip83.scanning import inputs
+from support import COMMAND, cli, missing, peak_mib, scan, write
 from support.chain import json_lines, memo, row, tx_hash
 
 OPEN, MINE = (cip83.encrypt("Invoice 7", passphrase=word)[674] for word in ("cardano", "mine"))
@@ -119,24 +119,51 @@ def test_a_closed_pipe_ends_quietly():
 @pytest.mark.parametrize("array", [False, True])
 def test_memory_stays_flat(array):
     """The benchmark does the same with a million rows."""
-    measure = (
-        "import os,sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)[2].ru_maxrss)"
-    )
     peaks = []
     for count in (15_000, 150_000):
         rows = [row(number, OPEN if number % 5_000 == 0 else VALUES[0]) for number in range(count)]
-        command = (
-            COMMAND,
-            "scan",
-            write("rows", rows if array else json_lines(rows)),
-            "--format",
-            "jsonl",
-            "-o",
-            "out",
-        )
-        peaks.append(int(succeed(sys.executable, "-S", "-c", measure, *command).out))
+        path = write("rows", rows if array else json_lines(rows))
+        peaks.append(peak_mib(COMMAND, "scan", path, "--format", "jsonl", "-o", "out"))
         assert Path("out").read_bytes().count(b"\n") == count
     assert peaks[1] < 1.3 * peaks[0]
+
+
+@pytest.mark.parametrize("files", [1, 3])
+def test_memory_is_bounded_in_bytes_and_not_in_rows(files):
+    rows = [row(0, OPEN), *(row(number, {"msg": [10] * 16_000}) for number in range(300 // files))]
+    paths = [write(f"rows{number}", json_lines(rows)) for number in range(files)]
+    assert peak_mib(COMMAND, "scan", *paths, "--jobs", "2", "--format", "jsonl", "-o", "out") < 100
+    assert Path("out").read_bytes().count(b"\n") == 300 + files
+
+
+@pytest.mark.parametrize("task_bytes", [10**9, 20_000])
+def test_files_are_tasks_and_keep_their_order(monkeypatch, task_bytes):
+    """The second size is one that every file outgrows."""
+    monkeypatch.setattr(inputs, "_TASK_BYTES", task_bytes)
+    for number in range(5):
+        write(
+            f"in/{number}",
+            json_lines(row(2_000 * number + n, VALUES[n == 9]) for n in range(2_000)) + "junk\n",
+        )
+    alone = list(cip83.scan(Path("in"), jobs=1))
+    with ThreadPoolExecutor(2) as pool:
+        tasks, submit = [], pool.submit
+        pool.submit = lambda call, *arguments: tasks.append(call) or submit(call, *arguments)
+        assert list(cip83.scan(Path("in"), executor=pool, jobs=2)) == alone
+    assert tasks.count(inputs.read_task) == 5 and len(alone) == 10_005
+
+
+def test_secrets_are_tried_only_on_the_named_modes():
+    values = [MINE, OPEN, cip83.encrypt("a", "crypto-msg", passphrase="mine")[674], VALUES[0]]
+    text = json_lines(row(number, value) for number, value in enumerate(values))
+    for mode, expected in (
+        ("basic", "decrypted decrypted locked plain"),
+        ("crypto-msg", "locked locked decrypted plain"),
+    ):
+        assert [
+            r["status"] for r in scan("--pass", "pass:mine", "--mode", mode, stdin=text).rows
+        ] == expected.split()
+    assert "no installed mode" in scan("--mode", "basik", stdin=text, status=2).err
 
 
 def test_filters():

@@ -1,86 +1,36 @@
-"""A real PostgreSQL on loopback, with the columns of db-sync's tables that we read."""
+"""A real PostgreSQL on loopback, with db-sync's tables in both address layouts."""
 
-import os
-import shutil
-import socket
-import tempfile
+import json
+from itertools import islice
 from pathlib import Path
 
-import cbor2
 import psycopg
 import pytest
 
 import cip83
-from support import missing, scan, succeed, tool
-from support.chain import ADDRESS, memo, tx_hash
+from cip83.sources.following import polling
+from support import postgres, scan, succeed, tool
+from support.chain import ADDRESS, SHOP, SHOP_STAKE, memo, tx_hash
+from support.postgres import PASSWORD, add
 
-SCHEMA = """
-DROP SCHEMA public CASCADE; CREATE SCHEMA public;
-CREATE DOMAIN word64type AS numeric(20, 0); CREATE DOMAIN word63type AS bigint;
-CREATE DOMAIN word31type AS integer; CREATE DOMAIN hash32type AS bytea CHECK (octet_length(VALUE) = 32);
-CREATE TABLE block (
-    id bigint PRIMARY KEY, hash hash32type, slot_no word63type, block_no word31type, time timestamp
-);
-CREATE TABLE tx (id bigint PRIMARY KEY, hash hash32type, block_id bigint, valid_contract boolean);
-CREATE TABLE tx_out (id bigserial, tx_id bigint, address varchar);
-CREATE TABLE tx_metadata (id bigserial, key word64type, json jsonb, bytes bytea, tx_id bigint);
-"""
-PASSWORD = "s3cret-password"
+both_layouts = pytest.mark.parametrize("db", ["inline", "split"], indirect=True)
 
 
 @pytest.fixture(scope="module")
 def url():
-    on_path = [Path(found).resolve()] if (found := shutil.which("initdb")) else []
-    programs = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), *on_path] or missing("PostgreSQL")
-    initdb, pg_ctl = programs[0], programs[0].with_name("pg_ctl")
-    with tempfile.TemporaryDirectory() as folder, socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-        probe.close()
-        Path(folder, "password").write_text(PASSWORD)
-        options = {"cwd": folder}
-        if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
-            shutil.chown(folder, "nobody")
-            options["user"] = "nobody"
-        succeed(
-            initdb,
-            "-D",
-            "db",
-            "-U",
-            "sync",
-            "--pwfile=password",
-            "-A",
-            "scram-sha-256",
-            "-E",
-            "UTF8",
-            "-N",
-            **options,
-        )
-        settings = f"-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off"
-        succeed(pg_ctl, "-D", "db", "-l", "log", "-o", settings, "-w", "start", **options)
-        yield f"postgresql://sync:{PASSWORD}@127.0.0.1:{port}/postgres"
-        succeed(pg_ctl, "-D", "db", "-m", "immediate", "stop", **options)
+    with postgres.running() as found:
+        yield found
 
 
 @pytest.fixture
-def db(url, monkeypatch):
+def db(url, monkeypatch, request):
     monkeypatch.setenv("CIP83_DBSYNC_URL", url)
     with psycopg.connect(url, autocommit=True) as connection:
-        connection.execute(SCHEMA)
+        postgres.create(connection, split=getattr(request, "param", None) == "split")
         yield connection
 
 
-def add(db, number, metadata, *, height=None, valid=True, address="other", as_json=None):
-    digest = bytes.fromhex(tx_hash(number))
-    values = (number, digest, 20 * number, height or number)
-    db.execute("INSERT INTO block VALUES (%s, %s, %s, %s, '2024-01-01 00:00:00')", values)
-    db.execute("INSERT INTO tx VALUES (%s, %s, %s, %s)", (number, digest, number, valid))
-    db.execute("INSERT INTO tx_out (tx_id, address) VALUES (%s, %s), (%s, %s)", (number, address) * 2)
-    for label, value in metadata.items():
-        values = (label, as_json, cbor2.dumps({label: value}), number)
-        db.execute("INSERT INTO tx_metadata (key, json, bytes, tx_id) VALUES (%s, %s, %s, %s)", values)
-
-
+@both_layouts
 def test_by_label_address_and_hash(db):
     add(db, 1, memo("a\0b"))
     add(db, 2, {721: 1, **cip83.encrypt("Invoice 2", passphrase="pw")}, address=ADDRESS)
@@ -110,10 +60,10 @@ def test_it_streams_from_a_read_only_transaction(db):
         ALTER TABLE tx_metadata RENAME TO stored;
         CREATE VIEW tx_metadata AS SELECT * FROM stored WHERE current_setting('transaction_read_only') = 'on'
     """)
-    batches = cip83.DbSync().batches(Cursor(None))
-    first = next(batches)
+    results = cip83.scan(cip83.DbSync())
+    next(results)
     (query,) = db.execute("SELECT query FROM pg_stat_activity WHERE application_name = 'cip83'").fetchone()
-    assert query.startswith("FETCH") and [len(first), *map(len, batches)] == [1_000, 100]
+    assert query.startswith("FETCH") and len(list(results)) == 1_099
 
 
 def test_a_cursor_and_a_rollback(db):
@@ -123,7 +73,7 @@ def test_a_cursor_and_a_rollback(db):
     for number in (1, 5_000, 5_001):
         add(db, number, memo(str(number)))
     assert (texts(), texts()) == (["1", "5000", "5001"], [])
-    db.execute("DELETE FROM tx WHERE id >= 5000")
+    postgres.roll_back(db, 5_000)
     add(db, 6_000, memo("fork"), height=4_999)
     assert texts() == ["fork"] and PASSWORD not in Path("cursor").read_text()
 
@@ -145,14 +95,97 @@ JOINED = "SELECT tx.hash, key, json FROM tx_metadata JOIN tx ON tx.id = tx_id OR
         ["-c", r"\copy tx_metadata TO STDOUT CSV"],
         ["-c", r"\copy tx_metadata TO STDOUT"],
         ["-c", "TABLE tx_metadata"],
+        ["-c", JOINED],
+        ["-Ac", JOINED],
+        ["-Atc", "TABLE tx_metadata"],
+        ["-AF", "\t", "-c", JOINED],
+        ["-c", f"COPY ({JOINED}) TO STDOUT HEADER"],
+        ["-c", "COPY (SELECT key, json FROM tx_metadata) TO STDOUT HEADER"],
         ["--csv", "-c", JOINED],
         ["-Atc", "SELECT row_to_json(m) FROM tx_metadata m"],
         ["-Atc", f"SELECT json_agg(m) FROM ({JOINED}) m"],
     ],
 )
 def test_what_psql_exports(db, url, arguments):
-    add(db, 1, memo('say "é", twice'), as_json='{"msg": ["say \\"é\\", twice"]}')
+    lines = ['say "é", twice', "a | b |", 'C:\\new\\"x\\', "tab\tand\nend", "\\N", "世界 | 674 | \\x00"]
+    add(db, 1, memo(*lines), as_json=json.dumps({"msg": lines}))
     add(db, 2, {721: 1}, as_json="1")
-    add(db, 3, memo("last"), as_json='{"msg": ["last"]}')
+    add(db, 3, memo("last \\"), as_json=json.dumps({"msg": ["last \\"]}))
     exported = succeed(tool("psql"), url, "-X", *arguments, env={"PGCLIENTENCODING": "UTF8"}).stdout
-    assert [row["lines"] for row in scan(stdin=exported).rows] == [['say "é", twice'], ["last"]]
+    assert [row["lines"] for row in scan(stdin=exported).rows] == [lines, ["last \\"]]
+
+
+@both_layouts
+@pytest.mark.parametrize("consumed", [False, True])
+def test_what_was_paid_and_whether_the_shop_signed(db, consumed):
+    add(db, 1, memo("paid"), address=SHOP, asset=2**64 - 1)
+    add(db, 2, memo("change"), address=SHOP, spends=(1, 0), consumed=consumed)
+    add(db, 3, memo("spent"), spends=(1, 1), consumed=consumed)
+    add(db, 4, memo("another's"), address=ADDRESS)
+    rows = scan("--provider", "db-sync", "--address", SHOP).rows
+    assert [(row["lines"], len(row["paid"]), row.get("own")) for row in rows] == [
+        (["paid"], 2, None),
+        (["change"], 2, True),
+        (["spent"], 0, True),
+    ]
+    asset = {f"{'aa' * 28}.6869": 2**64 - 1}
+    assert rows[0]["paid"] == [
+        {"address": SHOP, "index": 0, "lovelace": 1_000_000, "assets": asset},
+        {"address": SHOP, "index": 1, "lovelace": 1_000_001},
+    ]
+    wallet = scan("--provider", "db-sync", "--address", SHOP_STAKE).rows
+    assert [(row["tx_hash"], row.get("paid")) for row in wallet] == [(tx_hash(n), None) for n in (1, 2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ("INSERT INTO extra_migrations (token) VALUES ('PruneTxOutFlagPreviouslySet')", "pruned"),
+        ("INSERT INTO extra_migrations (token) VALUES ('BootstrapFinished')", "pruned"),
+        ("DELETE FROM tx_metadata", "keeps no metadata"),
+        ("DELETE FROM tx_out", "keeps no outputs"),
+        ("UPDATE meta SET network_name = 'mainnet'", "not of mainnet"),
+    ],
+)
+def test_a_database_that_cannot_give_a_whole_answer_says_so(db, change, said):
+    add(db, 1, memo("paid"), address=SHOP)
+    db.execute(change)
+    assert said in scan("--provider", "db-sync", "--address", SHOP, status=2).err
+
+
+def test_a_named_transaction_that_failed_its_scripts(db):
+    add(db, 1, memo("other"))
+    add(db, 2, {}, valid=False)
+    assert "failed its scripts" in scan("--provider", "db-sync", "--tx", tx_hash(2), status=2).err
+
+
+@both_layouts
+def test_its_statements_use_the_stock_indexes(db):
+    """The benchmark shows the same plans on a million transactions."""
+    postgres.fill(db, 60_000)
+    for name, (plan, _) in postgres.plans(db, 60_000).items():
+        scanned = {"tx", "tx_metadata", "tx_in"} | ({"tx_out"} if "address_id" not in plan else set())
+        assert not [table for table in scanned if f"Seq Scan on {table} " in plan], (name, plan)
+
+
+def test_watching_it_through_a_fork_and_a_lost_connection(db, monkeypatch):
+    def script():
+        add(db, 2, memo("2"), address=SHOP)
+        yield
+        add(db, 3, {})
+        yield
+        db.execute("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'cip83'")
+        postgres.roll_back(db, 2)
+        add(db, 12, memo("12"), height=2, address=SHOP)
+        add(db, 13, {}, height=3)
+        yield
+
+    add(db, 1, memo("before the start"), address=SHOP)
+    steps, warnings = script(), []
+    monkeypatch.setattr(polling.time, "sleep", lambda seconds: next(steps, None))
+    with cip83.watch(
+        cip83.DbSync(), addresses=SHOP, confirmations=2, on_warning=lambda *said: warnings.append(said)
+    ) as results:
+        found = [(r.lines, r.rolled_back, len(r.paid), r.confirmations) for r in islice(results, 3)]
+    assert found == [(["2"], False, 2, 2), (["2"], True, 2, 2), (["12"], False, 2, 2)]
+    assert "trying again" in warnings[0][1]

@@ -11,7 +11,7 @@ import pytest
 
 import cip83
 from support import cli, codes, scan, write
-from support.chain import block, id_of, json_lines, memo, row, transaction, tx_hash
+from support.chain import blake, block, id_of, json_lines, memo, row, transaction, tx_hash
 
 LINES = ["Grüße, 世界", "", "two; 'three'"]
 MEMO = cip83.encrypt(LINES, passphrase="cardano")
@@ -210,26 +210,14 @@ def test_the_quick_parser_hides_no_duplicate_key_or_large_number(value):
     assert [result.status for result in cip83.scan(text)] == ["plain", "invalid"]
 
 
-def test_the_short_cut_for_usual_rows_agrees_with_the_long_way():
-    contents = [
-        {"json_metadata": WRONG},
-        {"metadata": {"674": WRONG}},
-        {"json_metadata": WRONG, "metadata": None},
+def test_columns_that_a_user_joined_to_a_row():
+    extras = [{"slot_no": 5, "block_time": 7}, {"slot": -1}, {"label": 1}, {"cbor": WIRE.hex()}]
+    rows = [{"tx_hash": ID.upper(), "json_metadata": WRONG, **extra} for extra in extras]
+    assert [(r.tx_hash, r.slot, r.time, r.lines) for r in cip83.scan(json_lines(rows))] == [
+        (ID, 5, 7, WRONG["msg"]),
+        (ID, None, None, WRONG["msg"]),
+        (ID, None, None, LINES),
     ]
-    extras = [
-        {},
-        {"label": "674"},
-        {"label": 1},
-        {"slot": 5, "block_time": 7},
-        {"slot": -1},
-        {"valid_contract": False},
-    ]
-    extras += [{"slot_no": 1, "slot": 2}, {"cbor": WIRE.hex()}]
-    rows = [{"tx_hash": ID.upper(), **content, **extra} for content in contents for extra in extras]
-    quick, long = (
-        [{**r.to_dict(), "source": 0} for r in cip83.scan(source)] for source in (json_lines(rows), rows)
-    )
-    assert quick == long and len(quick) > 20
 
 
 GOOD = [json.dumps(row(number, {"msg": [str(number)]})) for number in range(3)]
@@ -260,24 +248,37 @@ def test_one_bad_row_hides_no_other(header, good, bad, position):
 
 
 @pytest.mark.parametrize("gap", ["", "\n"])
-def test_one_bad_element_of_an_array_hides_no_other(gap):
-    done = scan(stdin="[" + f",{gap}".join([GOOD[0], '{"tx_hash": oops}', GOOD[1], GOOD[2]]), status=2)
-    assert [found["lines"] for found in done.rows] == [["0"], ["1"], ["2"]]
-    assert "item 2: this is not valid JSON" in done.err and "never closed" in done.err
+def test_an_array_goes_on_after_a_strange_row_and_stops_at_damage(gap):
+    elements = [GOOD[0], '{"who": 1}', GOOD[1], '{"tx_hash": oops}', GOOD[2]]
+    done = scan(stdin="[" + f",{gap}".join(elements) + "]", status=2)
+    assert [found["lines"] for found in done.rows] == [["0"], ["1"]]
+    assert "item 2: this JSON is no memo" in done.err
+    assert "item 4: this is not valid JSON" in done.err and "nothing after it was read" in done.err
+    assert "never closed" in scan(stdin=f"[{GOOD[0]}", status=2).err
 
 
-def test_one_bad_item_in_binary_hides_no_other():
+def test_binary_goes_on_after_damage_only_at_the_damaged_blocks_child():
     wires = [bytes.fromhex(digits) for digits in HEX]
-    blocks = [block([transaction(memo(str(number)))]) for number in range(3)]
-    for content in (
-        wires[0] + cbor2.dumps([1, 2, 3]) + wires[1] + wires[2],
-        blocks[0] + blocks[0][:-20] + blocks[1] + blocks[2],
-        blocks[0] + b"\xff" * 3_000 + blocks[1] + blocks[2],
+    first = block([transaction(memo("0"))])
+    child = block([transaction(memo("1"))], previous=blake(cbor2.dumps(cbor2.loads(first)[1][0])))
+    broken = first[:-20] + b"\xff" * 20
+    for content, expected in (
+        (wires[0] + cbor2.dumps([1, 2, 3]) + wires[1], [["0"], None]),
+        (first + first[:-20] + child, [["0"], None]),
+        (first + broken + first, [["0"], None]),
+        (first + broken + child, [["0"], None, ["1"]]),
     ):
         for source in (content, Dribble(content)):
-            results = list(cip83.scan(source))
-            assert [result.lines for result in results if result.status == "plain"] == [["0"], ["1"], ["2"]]
-            assert "unreadable" in codes(results[1])
+            assert [result.lines for result in cip83.scan(source)] == expected
+
+
+def test_a_damaged_gzip_file_gives_nothing_that_it_did_not_hold():
+    packed = bytearray(
+        gzip.compress(json_lines(row(n, WRONG) for n in range(9_000)).encode(), compresslevel=0)
+    )
+    packed[packed.index(b"JSON was")] = ord("X")
+    done = scan(write("rows.gz", bytes(packed)), status=2)
+    assert done.rows == [] and "damaged" in done.err
 
 
 def test_a_cut_gzip_gives_what_it_has():

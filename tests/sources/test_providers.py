@@ -10,24 +10,11 @@ import pytest
 import cip83
 from cip83.sources.providers import http
 from support import COMMAND, FIXTURES, cli, scan, servers, write
-from support.chain import ADDRESS, tx_hash
+from support.chain import ADDRESS, SHOP, SHOP_STAKE, tx_hash
 from support.servers import TOKEN, Tx, chain, refusal
 
-VARIABLES = {"blockfrost": "BLOCKFROST_PROJECT_ID", "koios": "KOIOS_API_TOKEN"}
 QUERIES = pytest.mark.parametrize("query", [{}, {"addresses": ADDRESS}], ids=["label", "address"])
-only = {name: pytest.mark.parametrize("server", [name], indirect=True) for name in VARIABLES}
-
-
-@pytest.fixture(params=VARIABLES)
-def server(request, monkeypatch):
-    name = request.param.title()
-    clock = servers.Clock()
-    monkeypatch.setattr(http, "time", clock)
-    monkeypatch.setenv(VARIABLES[request.param], TOKEN)
-    with getattr(servers, name)(clock) as running:
-        running.flags = ("--provider", request.param, "--base-url", running.url)
-        running.source = lambda **query: getattr(cip83, name)(**{"base_url": running.url, **query})
-        yield running
+only = {name: pytest.mark.parametrize("server", [name], indirect=True) for name in ("blockfrost", "koios")}
 
 
 def numbers(results):
@@ -71,7 +58,7 @@ def test_a_server_that_keeps_no_transactions_still_gives_metadata(server):
 
 def test_nothing_to_read_is_no_error_but_a_wrong_url_is(server):
     server.chain = chain(3)
-    assert read(server, addresses=ADDRESS[:-1] + "q") == read(server, txs=[]) == ([], None)
+    assert read(server, addresses=SHOP) == read(server, txs=[]) == ([], None)
     assert "base URL" in read(server, base_url=server.url.replace("/api", "/other"))[1]
 
 
@@ -139,6 +126,8 @@ def test_wrong_calls_are_refused_before_any_request(server):
     for query in (
         {"txs": "abc"},
         {"addresses": "addr_sk1" + "q" * 58},
+        {"addresses": ADDRESS[:-1] + "q"},
+        {"addresses": ADDRESS, "network": "mainnet"},
         {"token": "two words"},
         {"network": "moon"},
         {"base_url": server.url.replace("//", "//user:password@")},
@@ -158,7 +147,7 @@ def test_a_cursor_resumes_after_a_failure_and_on_later_runs(server, query):
     second, error = read(server, "cursor", **query)
     assert sorted(first + second) == list(range(450)) and not error
     server.requests.clear()
-    assert read(server, "cursor", **query) == ([], None) and len(server.requests) <= 4
+    assert read(server, "cursor", **query) == ([], None) and len(server.requests) <= 6
     assert TOKEN not in Path("cursor").read_text()
 
 
@@ -182,7 +171,7 @@ def test_a_rollback_past_the_cursor_starts_again(server, caplog):
 
 @only["koios"]
 def test_a_transaction_that_vanishes_is_not_passed_over(server):
-    server.chain, server.faults = chain(3), {2: (200, []), 3: (200, [])}
+    server.chain, server.faults = chain(3), {4: (200, []), 5: (200, [])}
     assert "did not have it" in read(server, "cursor")[1]
     assert read(server, "cursor") == ([0, 1, 2], None)
 
@@ -222,3 +211,61 @@ def test_the_frozen_cursor_still_resumes(server):
 def test_a_strange_cursor_is_refused_and_kept(content, reason):
     assert reason in cli("scan", write("memos", ""), "--cursor", write("cursor", content), status=2).err
     assert Path("cursor").read_text() == content
+
+
+def test_what_was_paid_comes_once_for_two_addresses(server):
+    server.chain = [Tx(0, 1), Tx(1, 2, pays=7), Tx(2, 3, pays=8, valid=False)]
+    rows = scan(*server.flags, "--address", SHOP, "--address", ADDRESS, "--tx", server.chain[1].hash).rows
+    assert [[(paid["address"], paid["lovelace"]) for paid in row["paid"]] for row in rows] == [
+        [(ADDRESS, 2_000_000), (SHOP, 7)],
+        [(ADDRESS, 10_000_000)],
+        [],
+    ]
+
+
+def test_the_addresses_of_a_scan_narrow_a_query_by_label(server):
+    server.chain = [Tx(0, 1), Tx(1, 2, pays=7)]
+    assert [result.paid[0]["lovelace"] for result in cip83.scan(server.source(), addresses=SHOP)] == [7]
+
+
+def test_a_stake_address_lists_a_wallet_and_gives_no_amount(server):
+    server.chain = [Tx(0, 1), Tx(1, 2, pays=7)]
+    (row,) = scan(*server.flags, "--address", SHOP_STAKE).rows
+    assert row["lines"] == ["memo 1"] and "paid" not in row
+
+
+def test_a_server_without_outputs_says_that_the_amount_is_unknown(server):
+    server.chain, server.keeps_cbor = chain(1), False
+    done = scan(*server.flags, "--address", ADDRESS, status=2)
+    assert "no outputs" in done.err and done.rows[0]["problems"][0]["code"] == "paid-unknown"
+
+
+@only["blockfrost"]
+def test_a_compatible_server_that_gives_the_bare_value(server):
+    server.chain, server.bare_values = chain(3), True
+    server.chain[1].metadata = {674: {674: {"msg": ["nested"]}}}
+    assert [result.lines for result in cip83.scan(server.source())] == [["memo 0"], None, ["memo 2"]]
+
+
+def test_a_byron_transaction_has_no_memo_and_is_no_error(server):
+    server.chain = chain(2)
+    server.chain[0].cbor = "839fff9fffa0"
+    assert read(server, addresses=ADDRESS) == ([1], None)
+
+
+@only["koios"]
+def test_koios_never_sorts_the_whole_chain_for_a_page(server):
+    server.chain = chain(6_000, blocks_apart=3)
+    assert read(server) == (list(range(6_000)), None) and server.most_sorted <= 2_100
+
+
+@pytest.mark.parametrize("bad", ["8400", "84a40080018002001780a0f5f6"], ids=["cut", "later era"])
+def test_a_transaction_that_could_not_be_read_is_asked_for_again(server, bad):
+    server.chain = chain(9, blocks_apart=3_000)
+    good, server.chain[1].cbor = server.chain[1].cbor, bad
+    arguments = (*server.flags, "--address", ADDRESS, "--cursor", "cursor")
+    assert len(scan(*arguments, status=2).rows) == 8
+    assert scan(*arguments, status=2).rows == []
+    server.chain[1].cbor = good
+    assert [(row["lines"], row["block"]) for row in scan(*arguments).rows] == [(["memo 1"], 1)]
+    assert scan(*arguments).rows == []

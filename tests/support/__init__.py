@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "fixtures"
+CASES = ROOT / "tests/cases"
 PEERS = ROOT / "tests/peers"
 DATA = Path(os.environ.get("CIP83_TEST_DATA", ROOT.parent / "shared/data"))
 COMMAND = str(Path(sys.executable).with_name("cip83"))
@@ -89,6 +90,14 @@ def write(name, content):
     content = content if isinstance(content, str | bytes) else json.dumps(content)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def peak_mib(*command):
+    """A child's peak starts at its parent's, so a small parent does the measuring."""
+    measure = (
+        "import os,sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)[2].ru_maxrss)"
+    )
+    return int(succeed(sys.executable, "-S", "-c", measure, *command).out) / 1024
 
 
 def codes(found):

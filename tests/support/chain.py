@@ -8,6 +8,13 @@ import cbor2
 
 ADDRESS = "addr_test1vpfwv0ezc5g8a4mkku8hhy3y3vp92t7s3ul8g778g5yegsgalc6gc"
 ADDRESS_BYTES = bytes.fromhex("6052e63f22c5107ed776b70f7b92248b02552fd08f3e747bc745099441")
+SHOP_KEY = b"\x07" * 32
+SHOP_BYTES = b"\x00" + hashlib.blake2b(SHOP_KEY, digest_size=28).digest() + b"\x09" * 28
+SHOP = (
+    "addr_test1qze0pk9vjgmkh3ncncrap443dz5gn0xlc2l66c8prquv"
+    "uncfpyysjzgfpyysjzgfpyysjzgfpyysjzgfpyysjzgfpyyszvd7en"
+)
+SHOP_STAKE = "stake_test1uqysjzgfpyysjzgfpyysjzgfpyysjzgfpyysjzgfpyysjzgeeww5k"
 SIGNED = {0: [[bytes(32), bytes(64)]]}
 
 
@@ -51,17 +58,25 @@ def id_of(tx):
     return blake(cbor2.dumps(tx[0])).hex()
 
 
-def block(transactions, slot=1_000, height=10):
+def block(transactions, slot=1_000, height=10, previous=bytes(32)):
     parts = [
         [tx[0] for tx in transactions],
         [tx[1] for tx in transactions],
         {index: tx[3] for index, tx in enumerate(transactions) if tx[3] is not None},
         [index for index, tx in enumerate(transactions) if not tx[2]],
     ]
-    size = sum(len(cbor2.dumps(part)) for part in parts)
+    encoded = [cbor2.dumps(part) for part in parts]
+    size, digest = sum(map(len, encoded)), blake(b"".join(map(blake, encoded)))
     key, vrf, certificate = bytes(32), [bytes(64), bytes(80)], [bytes(32), 0, 0, bytes(64)]
-    header = [[height, slot, key, key, key, vrf, size, key, certificate, [9, 0]], bytes(448)]
+    header = [[height, slot, previous, key, key, vrf, size, digest, certificate, [9, 0]], bytes(448)]
     return cbor2.dumps([7, [header, *parts]])
+
+
+def payment(metadata, lovelace, *, number=0, own=False, valid=True):
+    """Output 1 pays SHOP. With `own`, the shop's key signs."""
+    outputs = [[ADDRESS_BYTES, 2_000_000], [SHOP_BYTES, lovelace]]
+    witnesses = {0: [[SHOP_KEY if own else bytes(32), bytes(64)]]}
+    return transaction(metadata, number=number, witnesses=witnesses, valid=valid, extra={1: outputs})
 
 
 def row(number, value):

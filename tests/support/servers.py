@@ -16,7 +16,7 @@ import jsonschema
 import yaml
 
 from support import npm_package
-from support.chain import ADDRESS, id_of, memo, transaction
+from support.chain import ADDRESS, SHOP, SHOP_STAKE, id_of, memo, payment, transaction, tx_hash
 
 TOKEN = "previewS3cretT0kenS3cretT0ken"
 
@@ -38,12 +38,23 @@ class Tx:
     height: int
     valid: bool = True
     has_memo: bool = True
+    #: Beside ADDRESS, it pays SHOP this much.
+    pays: int = 0
+    lines: list | None = None
     hash: str = field(init=False)
 
     def __post_init__(self):
-        self.metadata = memo(f"memo {self.number}") if self.has_memo else None
-        value = transaction(self.metadata, number=self.number, valid=self.valid)
+        self.metadata = memo(*self.lines or [f"memo {self.number}"]) if self.has_memo else None
+        options = {"number": self.number, "valid": self.valid}
+        value = (
+            payment(self.metadata, self.pays, **options)
+            if self.pays
+            else transaction(self.metadata, **options)
+        )
         self.hash, self.cbor = id_of(value), cbor2.dumps(value).hex()
+
+    def touches(self, address):
+        return address == ADDRESS or (self.pays and address in (SHOP, SHOP_STAKE))
 
 
 def chain(count, start=0, blocks_apart=1, per_block=3):
@@ -94,7 +105,20 @@ class Server(ThreadingHTTPServer):
         #: By the number of the request, from 1: a reply, "hang up", or a function that may give either.
         self.faults = {}
         self.keeps_cbor = True
+        #: The height of the tip if it is past the last transaction, and the heights at which the chain
+        #: forked.
+        self.height, self.forks = 0, []
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    @property
+    def tip(self):
+        return max([self.height, 1, *(tx.height for tx in self.chain)])
+
+    def block_hash(self, height):
+        return tx_hash(height * 1_000 + sum(fork <= height for fork in self.forks))
+
+    def height_of(self, block_hash):
+        return next((height for height in range(1, self.tip + 1) if self.block_hash(height) == block_hash), 0)
 
     def handle_error(self, request, client_address):
         self.statuses.append("the stand-in failed")
@@ -126,7 +150,9 @@ def json_schema(node):
 def operation(route):
     found = json_schema(openapi()["paths"][route]["get"])
     schema = found["responses"]["200"]["content"]["application/json"]["schema"]
-    return {p["name"] for p in found["parameters"] if p["in"] == "query"}, jsonschema.Draft7Validator(schema)
+    return {p["name"] for p in found.get("parameters", ()) if p["in"] == "query"}, jsonschema.Draft7Validator(
+        schema
+    )
 
 
 def refusal(status):
@@ -137,6 +163,8 @@ class Blockfrost(Server):
     """Its routes, parameters and replies are checked against Blockfrost's own OpenAPI file."""
 
     allowance, counted_at = 500, 0.0
+    #: As Dingo, which gives a label's value without {label: ...} around it.
+    bare_values = False
 
     def answer(self, path, query, body, headers):
         now = self.clock.now
@@ -146,7 +174,7 @@ class Blockfrost(Server):
         if self.allowance < 0:
             return refusal(429)
         if not path.startswith("/api/"):
-            return 404, b"<html>Not here</html>"
+            return 404, {"message": "no such route"}
         route, reply = self.route(path.split("/")[2:], query)
         parameters, validator = operation(route)
         if not query.keys() <= parameters or not 1 <= int(query.get("count", 100)) <= 100:
@@ -162,7 +190,10 @@ class Blockfrost(Server):
             return (rows[::-1] if query.get("order") == "desc" else rows)[(number - 1) * size : number * size]
 
         def encoded(tx):
-            return {"metadata": cbor2.dumps(tx.metadata).hex(), "cbor_metadata": None}
+            return {
+                "metadata": cbor2.dumps(tx.metadata[674] if self.bare_values else tx.metadata).hex(),
+                "cbor_metadata": None,
+            }
 
         found = [tx for tx in self.chain if tx.hash == parts[1]]
         match parts:
@@ -176,17 +207,51 @@ class Blockfrost(Server):
             case ["txs", _, "metadata", "cbor"]:
                 rows = [{"label": "674", **encoded(tx)} for tx in found if tx.has_memo]
                 return "/txs/{hash}/metadata/cbor", rows if found else None
-            case ["addresses", address, "transactions"]:
-                listed = page([tx for tx in self.chain if tx.height >= int(query.get("from", 0))])
+            case ["addresses" | "accounts" as kind, address, "transactions"]:
+                first, last = int(query.get("from", 0)), int(query.get("to", 10**9))
+                listed = [tx for tx in self.chain if tx.touches(address)]
                 rows = [
                     {"tx_hash": t.hash, "tx_index": 0, "block_height": t.height, "block_time": 1}
-                    for t in listed
+                    | ({"address": SHOP} if kind == "accounts" else {})
+                    for t in page([tx for tx in listed if first <= tx.height <= last])
                 ]
-                return "/addresses/{address}/transactions", rows if address == ADDRESS else None
+                name = "stake_address" if kind == "accounts" else "address"
+                return f"/{kind}/{{{name}}}/transactions", rows if listed else None
+            case ["blocks", "latest"]:
+                return "/blocks/latest", self.block(self.tip)
+            case ["blocks", name]:
+                return "/blocks/{hash_or_number}", self.block(
+                    self.height_of(name) if len(name) == 64 else int(name)
+                )
+
+    def block(self, height):
+        absent = "epoch epoch_slot output fees block_vrf op_cert op_cert_counter previous_block next_block"
+        known = {"hash": self.block_hash(height), "height": height, "slot": 20 * height, "time": 1}
+        rest = {"slot_leader": "", "size": 0, "tx_count": 0, "confirmations": self.tip - height}
+        return {**dict.fromkeys(absent.split()), **known, **rest} if 1 <= height <= self.tip else None
 
 
 class Koios(Server):
     page_limit, registered_limit = 1_000, 5_000
+    #: The most rows that one request by label has made it sort.
+    most_sorted = 0
+
+    def blocks(self, height, name="block_height"):
+        row = {"hash": self.block_hash(height), name: height, "abs_slot": 20 * height, "block_time": 1}
+        return 200, [row] if 1 <= height <= self.tip else []
+
+    def transaction(self, tx):
+        place = {
+            "block_height": tx.height,
+            "block_hash": self.block_hash(tx.height),
+            "absolute_slot": 20 * tx.height,
+        }
+        return {
+            "tx_hash": tx.hash,
+            **place,
+            "cbor": tx.cbor if self.keeps_cbor else None,
+            "valid_contract": tx.valid,
+        }
 
     def answer(self, path, query, body, headers):
         token = headers.get("Authorization")
@@ -199,21 +264,26 @@ class Koios(Server):
         given = json.loads(body) if body else query
         wanted = [tx for tx in self.chain if tx.hash in given.get("_tx_hashes", ())][::-1]
         after = int(given.get("_after_block_height", 0))
-        if path == "/api/tx_cbor":
-            cbor = [
-                {"cbor": tx.cbor if self.keeps_cbor else None, "valid_contract": tx.valid} for tx in wanted
-            ]
-            return 200, [
-                {"tx_hash": t.hash, "block_height": t.height, **c} for t, c in zip(wanted, cbor, strict=True)
-            ]
-        if path == "/api/tx_metadata":
-            return 200, [{"tx_hash": tx.hash, "metadata": tx.metadata} for tx in wanted]
-        if path == "/api/tx_by_metalabel" and given["_label"] == "674":
-            listed = [tx for tx in self.chain if tx.has_memo and tx.height > after]
-        elif path == "/api/address_txs":
-            listed = [tx for tx in self.chain if tx.height >= after and given["_addresses"] == [ADDRESS]]
-        else:
-            return 404, b"<html>Not here</html>"
+        operator, _, bound = query.get("block_height", "lte.1000000000").partition(".")
+        match path.removeprefix("/api/"), operator:
+            case "tip", _:
+                return self.blocks(self.tip, "block_no")
+            case "blocks", "eq":
+                return self.blocks(int(bound))
+            case "block_info", _:
+                return self.blocks(self.height_of(given["_block_hashes"][0]))
+            case "tx_cbor", _:
+                return 200, [self.transaction(tx) for tx in wanted]
+            case "tx_metadata", _:
+                return 200, [{"tx_hash": tx.hash, "metadata": tx.metadata} for tx in wanted]
+            case "tx_by_metalabel", "lte" if given["_label"] == "674":
+                listed = [tx for tx in self.chain if tx.has_memo and after < tx.height <= int(bound)]
+                self.most_sorted = max(self.most_sorted, len(listed))
+            case "address_txs" | "account_txs", "lte":
+                (address,) = given.get("_addresses") or [given["_stake_address"]]
+                listed = [tx for tx in self.chain if after <= tx.height <= int(bound) and tx.touches(address)]
+            case _:
+                return 404, {"code": "PGRST202", "message": "Could not find the function"}
         ordered = query.get("order") == "block_height.asc,tx_hash.asc"
         listed.sort(key=lambda tx: (tx.height, tx.hash), reverse=not ordered)
         listed = listed[int(query.get("offset", 0)) :][: min(self.page_limit, int(query.get("limit", 1_000)))]

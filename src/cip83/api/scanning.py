@@ -202,7 +202,7 @@ def scan(
             opener.run(inputs.judged(unlabelled.settle_label(found, "the records"))), filters
         )
         if cursor is not None:
-            summary = filters.summary(judge, place.filters)
+            summary = filters.summary(judge.addresses, judge.modes, place.filters)
             batches = _with_cursor_remarks(batches, delivery, place, summary, bool(keyring.secrets.kinds()))
         return Results(batches, delivery.tally, resources.pop_all())
 

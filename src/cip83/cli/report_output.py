@@ -130,6 +130,8 @@ class Sink:
         counts = results.tally.counts
         total = counts.total()
         parts = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES)
-        shown = f"; {self.shown:,} shown" if self.shown != total else ""
+        undone = results.tally.rolled_back
+        shown = f"; {self.shown - undone:,} shown" if self.shown - undone != total else ""
+        shown += f"; {undone:,} rolled back" if undone else ""
         failed = f"; {self.failures:,} input(s) could not be read" if self.failures else ""
         return f"{total:,} memo{'' if total == 1 else 's'}: {parts}{shown}{failed}"

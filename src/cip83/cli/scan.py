@@ -58,7 +58,7 @@ def _run(results: cip83.Results, sink: Sink, line: progress.Progress, total_byte
     try:
         for batch in results.batches():
             sink.take(batch)
-            if line.enabled:
+            if line.enabled and results.tally.bytes_read + results.tally.counts.total():
                 bar = f"{progress.bar(results.tally.bytes_read, total_bytes)}  " if total_bytes else ""
                 line.show(f"{bar}{results.tally.counts.total():,} memos")
     except cip83.ProviderError as error:

@@ -6,16 +6,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
+from cip83 import formats
 from cip83.errors import Cip83Error
 from cip83.problems import Problem
 
 if TYPE_CHECKING:
-    from cip83.formats.components import (
-        AgreementPrivateKey,
-        AgreementPublicKey,
-        SigningPrivateKey,
-        SymmetricKey,
-    )
+    import cip83.formats.components  # noqa: F401
 
 #: CIP-83 gives this to `basic` alone. Every explorer tries it, so it hides nothing.
 DEFAULT_PASSPHRASE = b"cardano"
@@ -26,11 +22,11 @@ class Secrets:
     """For writing there is at most one passphrase and one key. For reading, try them all."""
 
     passphrases: tuple[bytes, ...] = ()
-    keys: tuple[SymmetricKey, ...] = ()
+    keys: tuple[formats.components.SymmetricKey, ...] = ()
     #: For reading what was sent to a recipient.
-    private_keys: tuple[AgreementPrivateKey, ...] = ()
-    recipients: tuple[AgreementPublicKey, ...] = ()
-    signer: SigningPrivateKey | None = None
+    private_keys: tuple[formats.components.AgreementPrivateKey, ...] = ()
+    recipients: tuple[formats.components.AgreementPublicKey, ...] = ()
+    signer: formats.components.SigningPrivateKey | None = None
 
     def kinds(self) -> set[str]:
         """Which kinds are here, by the names that `Mode.accepts` uses."""

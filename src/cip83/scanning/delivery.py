@@ -27,6 +27,8 @@ class Tally:
 
     #: Memos by status, with those that a filter left out.
     counts: Counter[str] = field(default_factory=Counter)
+    #: Memos that a watch has taken back.
+    rolled_back: int = 0
     #: Bytes of files and streams that a scan has read.
     bytes_read: int = 0
     #: Blocks between a watch and the tip, once it knows.

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cip83.scanning.judging import Judge
 from cip83.scanning.results import Result
+
+if TYPE_CHECKING:
+    from cip83.cardano.addresses import Address
 
 _NAMES = {"statuses": "--status", "text": "--grep", "addresses": "--address", "modes": "--mode"}
 
@@ -33,14 +36,16 @@ class Filters:
 
         return salt + hashlib.sha256(f"{salt}{self.text}".encode("utf-8", "replace")).hexdigest()[:4]
 
-    def summary(self, judge: Judge, earlier: dict[str, Any] | None) -> dict[str, Any]:
+    def summary(
+        self, addresses: Iterable[Address], modes: Iterable[str] | None, earlier: dict[str, Any] | None
+    ) -> dict[str, Any]:
         """For a cursor file. Nothing here depends on a secret."""
         salt = str((earlier or {}).get("text") or os.urandom(4).hex())[:8]
         return {
             "statuses": sorted(self.statuses),
             "text": self._text_tag(salt) if self.text else None,
-            "addresses": sorted(address.text for address in judge.addresses),
-            "modes": None if judge.modes is None else sorted(judge.modes),
+            "addresses": sorted(address.text for address in addresses),
+            "modes": None if modes is None else sorted(modes),
         }
 
 

@@ -86,7 +86,7 @@ def _read_stream(stream: IO[Any], name: str, judge: Judge, progress: Progress | 
 
 def _read_file(file: File, judge: Judge, progress: Progress | None = None) -> Outputs:
     try:
-        with open(file.path, "rb") as stream:
+        with open(file.path, "rb", buffering=0) as stream:
             yield from _read_stream(stream, file.name, judge, progress)
     except (OSError, ValueError) as error:
         if isinstance(error, ValueError) and "\0" not in file.path:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -14,6 +15,7 @@ from cip83.cardano.metadata import LABEL, Metadata
 from cip83.cardano.transaction import blake2b_256, later_era
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
+from cip83.formats.text import from_hex
 from cip83.sources.dialects import labels, ledger, wrappers
 from cip83.sources.dialects.facts import BlockHash, Height, Slot, TxId, Validity
 from cip83.sources.dialects.rows import Part, Row
@@ -36,9 +38,16 @@ class Output(Part):
 
 class Signatory(Part):
     key: str
-    #: A Byron address's witness has these two.
+    #: A Byron address's witness has these two. Older versions write the second in base64.
     chainCode: str | None = None
-    addressAttributes: str = "a0"
+    addressAttributes: str | None = None
+
+    def key_hash(self) -> bytes:
+        key, written = bytes.fromhex(self.key), self.addressAttributes or "a0"
+        if not self.chainCode:
+            return payments.key_hash(key)
+        attributes = from_hex(written) or base64.b64decode(written)
+        return payments.byron_key_hash(key, bytes.fromhex(self.chainCode), attributes)
 
 
 class Transfer(Part):
@@ -57,18 +66,13 @@ class Transfer(Part):
                         if policy != "ada" and amount
                     }
                     found.append(payments.payment(address, index, output.value["ada"]["lovelace"], assets))
-        except (msgspec.ValidationError, KeyError):
+        except (msgspec.ValidationError, KeyError, UnicodeError):
             raise InputError(BAD_OUTPUTS) from None
         return found
 
     def signers(self) -> set[bytes]:
         try:
-            return {
-                payments.byron_key_hash(*map(bytes.fromhex, (one.key, one.chainCode, one.addressAttributes)))
-                if one.chainCode
-                else payments.key_hash(bytes.fromhex(one.key))
-                for one in msgspec.convert(self.signatories, list[Signatory])
-            }
+            return {one.key_hash() for one in msgspec.convert(self.signatories, list[Signatory])}
         except (msgspec.ValidationError, ValueError):
             raise InputError(BAD_OUTPUTS) from None
 
@@ -183,6 +187,21 @@ class Point(Part):
     id: str
     #: Only a tip has it.
     height: int | None = None
+
+
+class Header(Part):
+    """What a block must have to be followed."""
+
+    era: str
+    id: str
+    ancestor: str
+    height: int
+    slot: int | None = None
+
+
+class Intersection(Part):
+    intersection: Point | Literal["origin"]
+    tip: Point | Literal["origin"]
 
 
 class Step(Row):

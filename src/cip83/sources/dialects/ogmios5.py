@@ -39,7 +39,7 @@ class Transfer(Part):
     def payments(self, addresses: Sequence[Address]) -> list[payments.Payment]:
         try:
             outputs = msgspec.convert(self.outputs, list[Output])
-        except msgspec.ValidationError:
+        except (msgspec.ValidationError, UnicodeError):
             raise InputError(ogmios.BAD_OUTPUTS) from None
         found = []
         for index, output in enumerate(outputs):
@@ -52,10 +52,7 @@ class Transfer(Part):
     def signers(self) -> set[bytes]:
         try:
             keys = [{"key": key} for key in self.witness.get("signatures", ())]
-            bootstrap = [
-                {name: held for name, held in one.items() if held}
-                for one in self.witness.get("bootstrap", ())
-            ]
+            bootstrap = list(self.witness.get("bootstrap", ()))
         except (AttributeError, TypeError):
             raise InputError(ogmios.BAD_OUTPUTS) from None
         return ogmios.Transfer((), keys + bootstrap).signers()

@@ -88,11 +88,15 @@ class Reader:
             except msgspec.ValidationError as error:
                 misfit = misfit or (kind, error)
                 continue
+            except UnicodeError:
+                raise InputError("a key of the row is not UTF-8; save it as UTF-8") from None
             for key, setter in setters:
                 setter(at, value[key])
             items = row.read(at, self)
             if kind.CHILDREN:
                 return items + self._strays_beside(value, kind.CHILDREN, at)
+            if at.label_assumed and not at.available:  # A null that may stand for a renamed field.
+                return items + self._strays_beside(value, (), at)
             return items if at.has_memo else self._checked(items, value, at)
         if kinds is None and (keys := wrappers.keys_of(value)):
             return wrappers.read(value, keys, at, self) + self._strays_beside(value, keys, at)

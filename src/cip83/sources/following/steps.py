@@ -23,7 +23,7 @@ class Point(NamedTuple):
 ORIGIN = Point(-1, "", -1)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Forward:
     """The chain goes on to this block. A source may leave out blocks that hold no memo."""
 
@@ -39,6 +39,8 @@ class Backward:
     """Every block after this one has left the chain. It is also how a source says where it starts."""
 
     point: Point
+    #: Where a source starts at the tip, the blocks from `point` up to there. They are not reported.
+    later: tuple[Point, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,8 +53,6 @@ Steps = Generator[Forward | Backward | AtTip | Notice | None, None, None]
 
 
 class Chain(Protocol):
-    name: str
-
     def follow(self, known: Sequence[Point], confirmations: int) -> Steps:
         """One connection's steps, from the first of `known` that is on the chain, or with none from the tip.
 

@@ -24,22 +24,26 @@ _CUT = "the gzip data is cut short; get a complete copy"
 _PATIENCE = 0.02
 
 
-def _may_wait(stream: IO[Any]) -> bool:
+def _pipe_of(stream: IO[Any]) -> int | None:
+    """Its descriptor, if reading it may wait."""
     try:
-        descriptor = stream.fileno()
+        return None if stat.S_ISREG(os.fstat(stream.fileno()).st_mode) else stream.fileno()
     except (OSError, ValueError, AttributeError):
-        return False
+        return None
+
+
+def _is_silent(descriptor: int) -> bool:
     try:
-        is_file = stat.S_ISREG(os.fstat(descriptor).st_mode)
-        return not is_file and not select.select([descriptor], [], [], _PATIENCE)[0]
+        return not select.select([descriptor], [], [], _PATIENCE)[0]
     except (OSError, ValueError):  # Windows cannot ask a pipe.
         return True
 
 
 def chunks_of(stream: IO[Any], progress: Callable[[int], None] | None = None) -> Iterator[bytes]:
+    pipe = _pipe_of(stream)
     read = getattr(stream, "read1", stream.read)
     while True:
-        if _may_wait(stream):
+        if pipe is not None and _is_silent(pipe):
             yield b""
         try:
             chunk = read(CHUNK)

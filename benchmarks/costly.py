@@ -1,0 +1,2 @@
+def costly(options, folder):
+    pass

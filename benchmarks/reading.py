@@ -1,0 +1,123 @@
+"""Reading the chain's own files, and real memos in each kind of row."""
+
+import csv
+import hashlib
+import json
+import statistics
+import sys
+from itertools import cycle, islice
+
+import cbor2
+from racing import CIP83, job, lines_in, peak_mib, race, report, scan, text_of, write_rows
+
+import cip83
+
+DECODE_ALL = """
+import cbor2, io, pathlib, sys
+for path in pathlib.Path(sys.argv[1]).iterdir():
+    data = path.read_bytes()
+    stream = io.BytesIO(data)
+    while stream.tell() < len(data):
+        cbor2.load(stream)
+"""
+FIELDS = '{tx_hash, status: "plain", mode: "plain", lines: .json_metadata.msg, problems: []}'
+
+
+def repeated(folder, blocks, megabytes):
+    """As files of about 10 MB. No step of a scan looks at an earlier block, so the ids need not differ."""
+    folder.mkdir()
+    content = blocks * round(10e6 / len(blocks))
+    for number in range(round(megabytes * 1e6 / len(content))):
+        (folder / f"{number:05}.chunk").write_bytes(content)
+    return folder, sum(path.stat().st_size for path in folder.iterdir())
+
+
+def chunks(options, folder):
+    for title, pattern in (("Chunk files", "chunks/*.chunk"), ("Mainnet blocks", "blocks/dolos-mainnet-*")):
+        blocks = b"".join(path.read_bytes() for path in sorted(options.data.glob(pattern)))
+        large, size = repeated(folder / f"{title} large", blocks, 305)
+        small, small_size = repeated(folder / f"{title} small", blocks, 30)
+        jobs = {"cbor2": job(sys.executable, "-c", DECODE_ALL, large), "cip83": scan(large)}
+        jobs |= {"cip83, two cores": scan(large, cores=2), "a tenth": scan(small)}
+        seconds, outputs = race(jobs, options.rounds, folder)
+        assert outputs["cip83"].read_bytes() == outputs["cip83, two cores"].read_bytes()
+        few, many = statistics.median(seconds.pop("a tenth")), statistics.median(seconds["cip83"])
+        report(f"{title}: {size / 1e6:.0f} MB, {len(lines_in(outputs['cip83'])):,} memos", seconds)
+        report("Two cores against one", {name: seconds[name] for name in ("cip83", "cip83, two cores")})
+        rate = (size - small_size) / (many - few)
+        print(
+            f"  {small_size / 1e6:.0f} MB take {few:.3f} s: "
+            f"{few - small_size / rate:.2f} s to start, and then"
+        )
+        print(
+            f"  {rate / 1e6:.0f} MB a second, at which 200 GB would take "
+            f"{200e9 / rate / 60:.0f} minutes on one core"
+        )
+        command = scan(large, "--jobs", "2", "-o", folder / "output")[0]
+        print(f"  The largest process of a scan with two workers peaks at {peak_mib(command):.0f} MiB")
+
+
+def rows(options, folder):
+    index = map(json.loads, (options.data / "INDEX.jsonl").read_text(encoding="utf-8").splitlines())
+    real = [entry for entry in index if 674 in entry["labels"] and "dolos-mainnet" in entry["file"]]
+    values = [entry["value"] for entry in islice(cycle(real), 100_000)]
+    ids = [hashlib.sha256(b"%d" % number).hexdigest() for number in range(len(values))]
+    wires = [cbor2.dumps({674: value}).hex() for value in values]
+    array = write_rows(folder / "array", values, array=True)
+    (folder / "indented").write_text(json.dumps(json.loads(array.read_text(encoding="utf-8")), indent=2))
+    encoded = [
+        {"tx_hash": i, "cbor_metadata": f"\\x{wire}", "metadata": wire}
+        for i, wire in zip(ids, wires, strict=True)
+    ]
+    (folder / "cbor").write_text(json.dumps(encoded, separators=(",", ":")))
+    koios = [{"tx_hash": i, "metadata": {"674": value}} for i, value in zip(ids, values, strict=True)]
+    (folder / "koios").write_text(json.dumps(koios))
+    with (folder / "csv").open("w", encoding="utf-8", newline="") as table:
+        cells = zip(ids, values, wires, strict=True)
+        writer = csv.writer(table, lineterminator="\n")
+        writer.writerow(["hash", "key", "json", "bytes"])
+        writer.writerows(
+            [f"\\x{i}", 674, json.dumps(value, ensure_ascii=False), f"\\x{wire}"] for i, value, wire in cells
+        )
+    jobs = {
+        "jq -c, on the array": job("jq", "-c", f".[] | {FIELDS}", array),
+        "one JSON array": scan(array),
+        "the same, indented": scan(folder / "indented"),
+        "JSON Lines": scan(write_rows(folder / "lines", values)),
+        "Koios's rows": scan(folder / "koios"),
+        "Blockfrost's CBOR rows": scan(folder / "cbor"),
+        "db-sync's CSV": scan(folder / "csv"),
+    }
+    seconds, outputs = race(jobs, 3 * options.rounds, folder)
+    assert all(lines_in(output) == lines_in(outputs["jq -c, on the array"]) for output in outputs.values())
+    report(f"100,000 rows of {len(real)} real mainnet memos, one core", seconds, dict.fromkeys(jobs, 100_000))
+
+
+def plain(options, folder):
+    path = write_rows(folder / "plain.jsonl", ({"msg": text_of(number)} for number in range(200_000)))
+    jobs = {"jq -c": job("jq", "-c", FIELDS, path), "cip83": scan(path)}
+    seconds, outputs = race(jobs, 3 * options.rounds, folder)
+    assert lines_in(outputs["cip83"]) == lines_in(outputs["jq -c"])
+    report("200,000 plain rows, one core", seconds, dict.fromkeys(jobs, 200_000))
+
+
+def refusal(options, folder):
+    (folder / "empty").write_text("[" + ",".join(["[]"] * 2_000_000) + "]")
+    seconds = race({"decrypt": job(CIP83, "decrypt", folder / "empty")}, options.rounds, folder, status=2)[0]
+    print(f"\nRefusing a 6 MB array of empty arrays: {statistics.median(seconds['decrypt']):.2f} s")
+
+
+def memory(options, folder):
+    print("\nPeak memory")
+    for array in (False, True):
+        peaks = []
+        for count in (100_000, 1_000_000):
+            path = write_rows(folder / "rows", ({"msg": text_of(number)} for number in range(count)), array)
+            peaks.append(peak_mib(scan(path, "-o", folder / "output")[0]))
+            assert len((folder / "output").read_bytes().splitlines()) == count
+        form = "one array" if array else "JSON Lines"
+        few, many = peaks
+        print(f"  {form:12}{few:.1f} MiB for 100,000 rows, {many:.1f} for a million: {many / few:.2f}x")
+    values = [cip83.encrypt("a", passphrase="cardano")[674], *[{"msg": [10] * 16_000}] * 300]
+    command = scan(write_rows(folder / "rows", values), "-o", folder / "output")[0]
+    print(f"  300 rows of 16,000 numbers each, behind an encrypted memo: {peak_mib(command):.0f} MiB")
