@@ -35,12 +35,13 @@ def shared_transactions():
             found, pos = block.parse_block(wire, pos)
             if found:
                 count = len(cip83.formats.cbor.children(wire, found.parts[1][0])[0])
-                yield from found.transactions(list(range(count)))
+                for index, (body, _) in enumerate(found.transactions(list(range(count)))):
+                    yield body, found.witnesses(index)
 
 
 def test_every_shared_output_and_signer_as_pycardano_reads_it():
     compared = byron = bootstraps = 0
-    for body, witnesses, _ in shared_transactions():
+    for body, witnesses in shared_transactions():
         for ours, raw in zip(outputs_of(body), cbor2.loads(body)[1], strict=True):
             value = pc.Value(raw[1]) if isinstance(raw[1], int) else pc.Value.from_primitive(raw[1])
             held = value.multi_asset.items()
@@ -58,7 +59,7 @@ def test_every_shared_output_and_signer_as_pycardano_reads_it():
             compared, byron = compared + 1, byron + (raw[0][0] == 0x82)
         signed = cbor2.loads(witnesses)
         keys = {pc.VerificationKey(witness[0]).hash().payload for witness in signed.get(0, ())}
-        assert keys <= CborTransfer(body, witnesses).signers()
+        assert keys <= CborTransfer(body, lambda held=witnesses: held).signers()
         bootstraps += 2 in signed
     assert compared > 5_000 and byron and bootstraps
 

@@ -183,11 +183,11 @@ def test_each_result_is_flushed_and_a_signal_ends_it_cleanly(live, ledger, stop,
 
 
 def test_a_slow_reader_holds_the_server_back(live, ledger):
-    ledger.grow(tx("a"), empty=1_500)
+    ledger.grow(tx("a"), empty=3_000)
     with cip83.watch(live.source(), start="origin", confirmations=1, until_tip=True) as results:
         next(results)
         time.sleep(0.5)
-        assert live.steps < 700
+        assert live.steps < 1_300
         assert list(results) == [] and live.connections == 1
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import cip83
 from cip83.formats import pbkdf2
-from cip83.scanning import inputs
+from cip83.scanning import inputs, judging
 from support import COMMAND, cli, missing, peak_mib, scan, write
 from support.chain import json_lines, memo, row, tx_hash
 
@@ -57,6 +57,15 @@ def test_memos_reach_the_kernel_in_batches(monkeypatch):
     locked = cip83.encrypt("Invoice 7, and more than a block", passphrase="mine")[674]
     assert len(list(cip83.scan(json_lines(row(n, locked) for n in range(256)), jobs=1))) == 256
     assert [size for block, size in sizes if block == 1] == [64] * 4
+
+
+def test_a_usual_memo_gets_what_full_validation_would_give(monkeypatch):
+    lines = ["", "é" * 32, "é" * 33, "0xab", "0xAB", "U2FsdGVk", "\ud800", 1, None, b"a", ["a"]]
+    forms = (lambda v: {674: v}, lambda v: row(0, v), lambda v: {"hash": "", "schema": {"674": v}})
+    records = [form({"msg": [line]}) for line in lines for form in forms]
+    quick = list(cip83.scan(records))
+    monkeypatch.setattr(judging, "usual_lines", lambda value: None)
+    assert list(cip83.scan(records)) == quick and len(quick) == len(records)
 
 
 def test_it_is_lazy():

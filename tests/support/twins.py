@@ -14,6 +14,8 @@ def outcome(call, *arguments):
 
 def assert_twins_agree(wire):
     for name, *arguments in (
+        ("head", 0),
+        ("uint", len(wire) // 3),
         ("skip", 0),
         ("skip", len(wire) // 2),
         ("skip", len(wire) + 9),

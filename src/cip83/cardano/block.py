@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cache
 
 import msgspec
 
 from cip83.cardano.transaction import blake2b_256, later_era
-from cip83.errors import MalformedError
+from cip83.errors import Cip83Error, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
@@ -22,12 +21,20 @@ _START = re.compile(
 )
 #: The same from Shelley to Conway. The match ends where the block's own array begins.
 _KNOWN_START = re.compile(rb"(?:\x82[\x00-\x07])?(?=[\x84\x85]\x82[\x8a\x8f][\x00-\x1b])")
+_UINT = rb"(?:[\x00-\x17]|\x18.|\x19..|\x1a....|\x1b.{8})"
+#: Blocks without transactions from Babbage on, whole. Most blocks of a test network are such. The header has
+#: the height, the slot, three hashes and keys, the VRF result, the body's size (4) and hash, the operational
+#: certificate, the protocol version and the signature.
+_EMPTY_BLOCKS = (
+    rb"(?s)(?:\x82[\x06\x07]\x85\x82\x8aUU\x58\x20.{32}\x58\x20.{32}\x58\x20.{32}\x82\x58\x40.{64}\x58\x50.{80}"
+    rb"\x04\x58\x20.{32}\x84\x58\x20.{32}UU\x58\x40.{64}\x82UU\x59\x01\xc0.{448}\x80\x80\xa0\x80){0,64}"
+).replace(b"U", _UINT)
 #: By the number of fields in a header, the one that holds the body's size. Its hash comes next.
 _SIZE_FIELD = {10: 6, 15: 7}
 _DAMAGED = "the block is damaged: its body does not have the {} that its header names; get a good copy"
 
 
-class Link(NamedTuple):
+class Link(msgspec.Struct, gc=False):
     """Where a block stands in its chain."""
 
     height: int
@@ -53,11 +60,6 @@ class Block(msgspec.Struct, gc=False):
         start, end = self.parts[3]
         return end - start > 1
 
-    def check_size(self) -> None:
-        size = cbor.uint(self.data, self.header_fields[_SIZE_FIELD[len(self.header_fields)]][0])
-        if size != self.parts[-1][1] - self.parts[0][1]:
-            raise MalformedError(_DAMAGED.format("size"))
-
     def check_hash(self) -> bool:
         """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
         data = self.data
@@ -70,24 +72,29 @@ class Block(msgspec.Struct, gc=False):
             raise MalformedError(_DAMAGED.format("hash"))
         return True
 
-    def auxiliary(self) -> list[tuple[int, bytes]]:
-        """The index and the auxiliary data of each transaction that has any, in order."""
-        data = self.data
-        spans = cbor.fields(data, self.parts[3][0])
-        return [(index, data[start:end]) for index, (start, end) in sorted(spans.items())]
+    def auxiliary(self) -> dict[int, Span]:
+        """Where the auxiliary data of each transaction that has any lies, by its index."""
+        return cbor.fields(self.data, self.parts[3][0])
 
-    def transactions(self, indexes: list[int]) -> Iterator[tuple[bytes, bytes, bool]]:
-        """The body, the witness set and whether its scripts failed, for each of these."""
+    def transactions(self, indexes: list[int]) -> list[tuple[bytes, bool]]:
+        """The body, and whether its scripts failed, for each of these."""
         data, parts = self.data, self.parts
-        bodies, witnesses = cbor.children(data, parts[1][0])[0], cbor.children(data, parts[2][0])[0]
-        failed = (
-            [cbor.uint(data, start) for start, _ in cbor.children(data, parts[4][0])[0]] if parts[4:] else []
-        )
-        for index in indexes:
-            if index >= len(bodies) or index >= len(witnesses):
-                raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
-            body, witness_set = bodies[index], witnesses[index]
-            yield data[body[0] : body[1]], data[witness_set[0] : witness_set[1]], index in failed
+        bodies = cbor.children(data, parts[1][0])[0]
+        failed = []
+        if len(parts) == 5 and parts[4][1] - parts[4][0] > 1:
+            failed = [cbor.uint(data, start) for start, _ in cbor.children(data, parts[4][0])[0]]
+        try:
+            return [(data[slice(*bodies[at])], at in failed) for at in indexes]
+        except IndexError:
+            raise MalformedError(
+                "the block has auxiliary data for a transaction that it does not hold"
+            ) from None
+
+    def witnesses(self, index: int) -> bytes:
+        sets = cbor.children(self.data, self.parts[2][0])[0]
+        if index >= len(sets):
+            raise MalformedError("the block has a transaction without a witness set")
+        return self.data[slice(*sets[index])]
 
 
 def _link(data: bytes, header: Span, fields: list[Span]) -> Link:
@@ -115,6 +122,41 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     if start or (data[pos : pos + 1] == b"\x82" and CONWAY < cbor.uint(data, pos + 1) < 24):
         raise later_era("block")
     raise MalformedError("this is not a block")
+
+
+@cache
+def _after_empty_blocks() -> re.Pattern[bytes]:
+    return re.compile(_EMPTY_BLOCKS + b"()" + _KNOWN_START.pattern)
+
+
+def walk(data: bytes, pos: int, most: int) -> tuple[list[tuple[int, Block]], int, Cip83Error | None]:
+    """Walk blocks from `pos`, and hold each to the size that its header names. A scan spends its time here.
+
+    Returns those that have auxiliary data, each after its offset, until they have `most` bytes of it; where
+    the walk stopped; and what is wrong there, if anything.
+    """
+    found: list[tuple[int, Block]] = []
+    children, uint, starts_known = cbor.children, cbor.uint, _after_empty_blocks().match
+    try:
+        while most > 0:
+            if not (known := starts_known(data, pos)):
+                if not starts_block(data, pos):
+                    break
+                pos = parse_block(data, pos)[1]
+                continue
+            pos = known.start(1)
+            parts, end = children(data, known.end())
+            (header_start, header_end), (auxiliary_start, auxiliary_end) = parts[0], parts[3]
+            fields = children(data, header_start + 1)[0]
+            if uint(data, fields[_SIZE_FIELD[len(fields)]][0]) != end - header_end:
+                raise MalformedError(_DAMAGED.format("size"))
+            if auxiliary_end - auxiliary_start > 1:
+                found.append((pos, Block(data, parts, fields)))
+                most -= auxiliary_end - auxiliary_start
+            pos = end
+    except Cip83Error as error:
+        return found, pos, error.with_traceback(None)
+    return found, pos, None
 
 
 def header_only(data: bytes, pos: int) -> tuple[Link, int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol, TypedDict
 
 import msgspec
@@ -56,10 +56,19 @@ class Transfer(Protocol):
         """The hashes of the keys that signed."""
 
 
+def _listed(witnesses: bytes, kind: int) -> list[object]:
+    span = cbor.fields(witnesses).get(kind)
+    listed = cbor.decode(witnesses[span[0] : span[1]]) if span else []
+    listed = listed.value if isinstance(listed, cbor.Tag) else listed  # Conway's tag for a set.
+    if not isinstance(listed, list):
+        raise MalformedError("the transaction's signatures are not a list")
+    return listed
+
+
 class CborTransfer(msgspec.Struct, gc=False):
     body: bytes
-    #: None for a body that has not been signed.
-    witnesses: bytes | None
+    #: Gives the witness set.
+    witnesses: Callable[[], bytes]
 
     def payments(self, addresses: Sequence[Address]) -> list[Payment]:
         from cip83.cardano.outputs import outputs_of
@@ -71,17 +80,9 @@ class CborTransfer(msgspec.Struct, gc=False):
             if output.address == address.raw
         ]
 
-    def _witnesses_of(self, kind: int) -> list[object]:
-        span = cbor.fields(self.witnesses).get(kind) if self.witnesses else None
-        listed = cbor.decode(self.witnesses[span[0] : span[1]]) if span and self.witnesses else []
-        listed = listed.value if isinstance(listed, cbor.Tag) else listed  # Conway's tag for a set.
-        if not isinstance(listed, list):
-            raise MalformedError("the transaction's signatures are not a list")
-        return listed
-
     def signers(self) -> set[bytes]:
-        found = set()
-        for witness in self._witnesses_of(_KEY_WITNESSES) + self._witnesses_of(_BOOTSTRAP_WITNESSES):
+        found, witnesses = set(), self.witnesses()
+        for witness in _listed(witnesses, _KEY_WITNESSES) + _listed(witnesses, _BOOTSTRAP_WITNESSES):
             match witness:
                 case [bytes(key), _]:
                     found.add(key_hash(key))

@@ -13,6 +13,9 @@ from cip83.formats.cbor import Span
 
 AUXILIARY_TAG = 259
 FALSE, TRUE = 0xF4, 0xF5
+# cryptography offers BLAKE2b at 512 bits only, and the size is part of the hash. A copy is quicker than a
+# new one.
+_BLAKE2B_256 = hashlib.blake2b(digest_size=32)
 
 
 class Body(IntEnum):
@@ -30,8 +33,9 @@ class Body(IntEnum):
 
 
 def blake2b_256(data: bytes | memoryview) -> bytes:
-    # cryptography offers BLAKE2b at 512 bits only, and the size is part of the hash.
-    return hashlib.blake2b(data, digest_size=32).digest()
+    hasher = _BLAKE2B_256.copy()
+    hasher.update(data)
+    return hasher.digest()
 
 
 def later_era(what: str) -> InputError:
@@ -60,6 +64,8 @@ def declared_hash(body: bytes) -> bytes | None:
     span = cbor.fields(body).get(Body.AUXILIARY_HASH)
     if span is None:
         return None
+    if span[1] - span[0] == 34 and body[span[0]] == 0x58:
+        return body[span[0] + 2 : span[1]]
     declared = cbor.decode(body[span[0] : span[1]])
     if not isinstance(declared, bytes):
         raise MalformedError("the auxiliary data hash in the transaction body is not a byte string")
@@ -112,6 +118,10 @@ class Transaction:
     @property
     def has_witness_set(self) -> bool:
         return len(self.parts) > 2 and self.part(1)[0] >> 5 == cbor.MAP
+
+    def witnesses(self) -> bytes:
+        """An empty set, for a body of older cardano-cli."""
+        return self.part(1) if self.has_witness_set else b"\xa0"
 
     @property
     def failed_scripts(self) -> bool:

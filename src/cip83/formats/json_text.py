@@ -111,18 +111,20 @@ def parse(text: str, deep_chars: int = _DEEP_CHARS) -> Any:
     return value
 
 
-def parse_all(texts: list[str]) -> list[Any] | None:
-    """`parse` for many texts, several times as fast; or None if `parse` might see anything else in one.
+def parse_lines(text: str) -> list[Any] | None:
+    """The values that follow each other in `text`, several times as fast as `parse` reads them.
 
-    msgspec keeps the last of two equal keys without a word. Writing the values back shows that: a lost key
-    takes its quotes with it, and only the escape \\u0022 could make up for them.
+    None where `parse` might see anything else. msgspec keeps the last of two equal keys without a word.
+    Writing the values back shows that: a lost key takes its quotes with it, and only the escape \\u0022
+    could make up for them.
     """
     import msgspec
 
-    whole = "".join(texts)
     try:
-        values = list(map(msgspec.json.Decoder().decode, texts))
-        if msgspec.json.encode(values).count(b'"') == whole.count('"') and "\\u0022" not in whole:
+        data = text.encode()
+        values = msgspec.json.Decoder().decode_lines(data)
+        may_be_disguised = b"\\" in data and b"\\u0022" in data
+        if msgspec.json.encode(values).count(b'"') == data.count(b'"') and not may_be_disguised:
             return values
     except (msgspec.MsgspecError, ValueError, RecursionError):
         pass

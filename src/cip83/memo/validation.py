@@ -18,6 +18,8 @@ from cip83.problems import Problem, error, warning
 
 #: "Salted" in base64.
 SALTED = "U2FsdGVk"
+_LINE_BYTES = limits.STRING_BYTES
+_NEEDS_A_LOOK = (SALTED, "0x")
 NO_MEMO = error("no-memo", "", "there is no memo here: the metadata has no label 674")
 
 
@@ -125,49 +127,46 @@ def _check_missing_enc(label: Label, lines: list[str], declared_plain: bool) -> 
         label.problems.append(error("ciphertext-without-enc", "674.enc", f"msg is OpenSSL ciphertext; {fix}"))
 
 
-def _is_sound(msg: Any) -> bool:
-    """Whether `msg` is an array of lines with nothing wrong."""
+def usual_lines(value: Any) -> list[str] | None:
+    """The lines of a plain memo that has nothing beside them and nothing to remark on, as most have.
+
+    Such a value is the same in CBOR and in no-schema JSON, so it needs no converting either.
+    """
+    msg = value.get("msg") if type(value) is dict and len(value) == 1 else None
+    if type(msg) is not list or not msg:
+        return None
     try:
-        for line in msg if type(msg) is list else ():
-            if len(line.encode()) > limits.STRING_BYTES:
-                return False
+        for line in msg:
+            if len(line.encode()) > _LINE_BYTES or line.startswith(_NEEDS_A_LOOK):
+                return None
     except (AttributeError, UnicodeEncodeError):
-        return False
-    return type(msg) is list and bool(msg)
+        return None
+    return msg
 
 
-def read_value(value: Any) -> Label:
-    """The value of label 674. Of a repeated key the last is read, as JSON parsers do."""
-    if type(value) is dict:
-        fields = value
-    elif isinstance(value, dict | Pairs):
-        fields = {key: held for key, held in value.items() if key in ("msg", "enc")}
-    else:
+def _read_value(value: Any) -> Label:
+    if not isinstance(value, dict | Pairs):
         wrong = _wrong_type("not-a-map", "674", value, 'it must be a map, as in {"msg": ["text"]}')
         return Label("plain", _readable(value), True, list(wrong))
-    msg, enc = fields.get("msg"), fields.get("enc", "plain")
-    sound = _is_sound(msg)
-    lines = msg if sound else _readable(msg)
-    nothing_else = fields is value and len(value) == 1 + ("enc" in value) and type(enc) is str
-    label = Label(
-        "plain", lines, lines is not None, [] if sound and nothing_else else capped(_check_map(value))
-    )
-    if enc != "plain":
-        label.mode, label.openable = scrub(enc) if isinstance(enc, str) else None, False
-    elif lines and lines[0].startswith(SALTED):
-        _check_missing_enc(label, lines, "enc" in fields)
-    if label.mode != "plain":
+    lines = _readable(value["msg"]) if "msg" in value else None
+    label = Label("plain", lines, lines is not None, capped(_check_map(value)))
+    if "enc" in value and value["enc"] != "plain":
+        label.mode, label.openable = scrub(value["enc"]) if isinstance(value["enc"], str) else None, False
         _check_payload(label)
+    elif lines and lines[0].startswith(SALTED):
+        _check_missing_enc(label, lines, "enc" in value)
     return label
 
 
 def read_label(labels: Metadata, notation: Callable[[Any], Any] | None = None) -> Label | None:
-    """None if there is no label 674. `notation` turns its value into a metadatum, if it is not one yet."""
-    values = values_of(labels, LABEL)
-    if not values:
+    """None if there is no label 674. Of a repeated key the last is read, as JSON parsers do.
+
+    `notation` turns the label's value into a metadatum, if it is not one yet.
+    """
+    if LABEL not in labels:
         return None
-    label = read_value(notation(values[-1]) if notation else values[-1])
-    if len(values) > 1:
+    label = _read_value(notation(labels[LABEL]) if notation else labels[LABEL])
+    if type(labels) is Pairs and len(values_of(labels, LABEL)) > 1:
         label.problems.insert(0, _repeated("674"))
     return label
 

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from cip83.cardano.metadata import LABEL
 from cip83.errors import Cip83Error, MalformedError
-from cip83.memo.validation import Label, read_label
+from cip83.memo.validation import Label, read_label, usual_lines
 from cip83.problems import Problem, error, errors_in, warning
 from cip83.scanning.results import Output, Outputs, Result, Sealed, Status
 from cip83.sources.records import Batches, Item, Notice, Record
@@ -43,34 +44,42 @@ class Judge:
     #: The modes on which secrets may be tried, or None for all.
     modes: frozenset[str] | None = None
 
-    def _result(self, record: Record) -> Result | Sealed:
+    def _validate(self, record: Record, result: Result) -> Result | Sealed:
         try:
             label = read_label(record.labels, record.notation) if record.available else None
         except MalformedError as failure:
             label = Label(problems=[error("unreadable", "674", str(failure))])
         label = label or Label()
-        problems, plain = label.problems + record.context_problems(label.msg), label.mode == "plain"
-        status: Status = "plain" if plain else "locked"
+        result.mode, result.problems = label.mode, label.problems + record.context_problems(label.msg)
+        if label.mode == "plain":
+            result.status, result.lines = status_of(result.problems, "plain"), label.msg
+            return result
+        result.status, result.lines, result.msg = status_of(result.problems, "locked"), None, label.msg
+        may_be_tried = self.modes is None or label.mode in self.modes
+        return Sealed(result) if label.openable and may_be_tried else result
+
+    def _result(self, record: Record) -> Result | Sealed:
+        labels, time = record.labels, record.time
+        if self.network and time is None and record.slot is not None:
+            time = self.network.time_of(record.slot)
+        as_it_stands = type(labels) is dict and (record.blurs_bytes or record.notation is None)
+        lines = usual_lines(labels[LABEL]) if as_it_stands else None
         result = Result(
             record.tx_hash,
-            status_of(problems, status) if problems else status,
-            label.mode,
-            label.msg if plain else None,
-            problems,
+            "plain",
+            "plain",
+            lines,
+            [],
             record.place,
             record.slot,
             record.block,
             record.block_hash,
-            record.time,
-            record.scripts_failed,
-            record.rolled_back,
-            None if plain else label.msg,
+            time,
         )
-        if self.network and record.time is None and record.slot is not None:
-            result.time = self.network.time_of(record.slot)
-        if plain or not label.openable or (self.modes is not None and label.mode not in self.modes):
-            return result
-        return Sealed(result)
+        if lines is None or record.problems or record.scripts_failed or record.rolled_back:
+            result.scripts_failed, result.rolled_back = record.scripts_failed, record.rolled_back
+            return self._validate(record, result)
+        return result
 
     def _with_payments(self, record: Record) -> Output:
         """Nothing, if the transaction has no dealings with the addresses."""
@@ -101,7 +110,7 @@ class Judge:
         for item in items:
             if not isinstance(item, Record):
                 output.append(item)
-            elif not item.has_memo:
+            elif LABEL not in item.labels:
                 # Damage that hides a label also breaks the hash that covers it.
                 output += [Notice(item.place, problem.message) for problem in errors_in(item.problems)]
             elif self.addresses or item.asked_for:

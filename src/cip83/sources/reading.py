@@ -36,16 +36,15 @@ def read_value(value: Any, at: Record, reader: Reader) -> list[Item]:
 
 
 def _read_frame(frame: Frame, reader: Reader) -> list[Item]:
-    items: list[Item] = []
     reader.count_rows(len(frame.values))
+    if frame.tabular:
+        return dbsync.read_table(frame.values, frame.places, reader)
+    if {*map(type, frame.values)} == {dict}:
+        return reader.read_all(frame.values, frame.places)
+    items: list[Item] = []
     for value, place in zip(frame.values, frame.places, strict=True):
         try:
-            if frame.tabular:
-                items += dbsync.read_table_row(value, Record(place), reader)
-            elif type(value) is dict:
-                items += reader.read(value, Record(place))
-            else:
-                items += read_value(value, Record(place), reader)
+            items += read_value(value, Record(place), reader)
         except Cip83Error as error:
             items.append(Notice(place, str(error)))
     return items

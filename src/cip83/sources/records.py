@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from cip83.cardano.metadata import LABEL, Metadata, reads_as_bytes, values_of
+from cip83.cardano.metadata import LABEL, Metadata, reads_as_bytes
 from cip83.formats.cbor import make_map
 from cip83.problems import Problem, warning
 
@@ -61,7 +61,7 @@ class Record(msgspec.Struct, gc=False):
 
     @property
     def has_memo(self) -> bool:
-        return LABEL in self.labels if type(self.labels) is dict else bool(values_of(self.labels, LABEL))
+        return LABEL in self.labels
 
     def metadata(self) -> Metadata:
         if self.notation is None:
@@ -70,7 +70,7 @@ class Record(msgspec.Struct, gc=False):
 
     def context_problems(self, lines: list[str] | None) -> list[Problem]:
         """What is wrong around the memo, whose `msg` holds these lines."""
-        problems = list(self.problems)
+        problems = [*self.problems]
         if self.scripts_failed:
             problems.append(SCRIPTS_FAILED)
         if self.rolled_back:

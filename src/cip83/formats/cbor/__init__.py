@@ -7,7 +7,6 @@ from typing import Any
 from cip83 import limits
 from cip83.errors import MalformedError
 from cip83.formats.cbor import reading
-from cip83.formats.cbor.reading import head, uint
 from cip83.formats.cbor.values import (
     ARRAY,
     BREAK,
@@ -61,6 +60,7 @@ try:
     from cip83.formats.cbor import _native
 except ImportError:  # Installed without a compiler.
     NATIVE = False
+    head, uint = reading.head, reading.uint
     skip, children, fields, _decode = reading.skip, reading.children, reading.fields, reading.decode
 else:
     NATIVE = True
@@ -73,6 +73,7 @@ else:
         limits.METADATA_VALUES,
         limits.NESTING,
     )
+    head, uint = _native.head, _native.uint
     skip, children, fields, _decode = _native.skip, _native.children, _native.fields, _native.decode
 
 

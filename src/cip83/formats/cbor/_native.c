@@ -181,17 +181,20 @@ static PyObject *spans_in(struct input in, size_t *pos, int major) {
     return spans;
 }
 
+static PyObject *uint_at(struct input in, size_t start) {
+    size_t pos = start;
+    struct head head;
+    if (read_head(in, &pos, &head) < 0)
+        return NULL;
+    return head.major == UINT ? PyLong_FromUnsignedLongLong(head.argument) : (fail("no uint", start), NULL);
+}
+
 static PyObject *fields_in(struct input in, size_t start) {
     size_t end = start;
     PyObject *spans = spans_in(in, &end, MAP);
     PyObject *found = spans ? PyDict_New() : NULL;
     for (Py_ssize_t index = 0; found && index < PyList_Size(spans); index += 2) {
-        size_t key_at = PyLong_AsSize_t(PyTuple_GetItem(PyList_GetItem(spans, index), 0)), pos = key_at;
-        struct head head = {0};
-        int status = read_head(in, &pos, &head);
-        if (status == 0 && head.major != UINT)
-            status = fail("no uint", key_at);
-        PyObject *key = status == 0 ? PyLong_FromUnsignedLongLong(head.argument) : NULL;
+        PyObject *key = uint_at(in, PyLong_AsSize_t(PyTuple_GetItem(PyList_GetItem(spans, index), 0)));
         if (!key || PyDict_SetItem(found, key, PyList_GetItem(spans, index + 1)) < 0)
             Py_CLEAR(found);
         Py_XDECREF(key);
@@ -399,6 +402,31 @@ static PyObject *unpack(PyObject *const *args, Py_ssize_t given, Py_ssize_t most
     return bytes;
 }
 
+static PyObject *head(PyObject *module, PyObject *const *args, Py_ssize_t given) {
+    (void)module;
+    struct input in;
+    struct head found;
+    size_t pos = 0;
+    PyObject *bytes = unpack(args, given, 2, &in, &pos), *result = NULL;
+    if (bytes && read_head(in, &pos, &found) == 0) {
+        unsigned long long argument = found.argument;
+        result = found.indefinite ? Py_BuildValue("iin", found.major, -1, (Py_ssize_t)pos)
+                                  : Py_BuildValue("iKn", found.major, argument, (Py_ssize_t)pos);
+    }
+    Py_XDECREF(bytes);
+    return result;
+}
+
+static PyObject *uint_(PyObject *module, PyObject *const *args, Py_ssize_t given) {
+    (void)module;
+    struct input in;
+    size_t pos = 0;
+    PyObject *bytes = unpack(args, given, 2, &in, &pos);
+    PyObject *result = bytes ? uint_at(in, pos) : NULL;
+    Py_XDECREF(bytes);
+    return result;
+}
+
 static PyObject *skip(PyObject *module, PyObject *const *args, Py_ssize_t given) {
     (void)module;
     struct input in;
@@ -456,10 +484,15 @@ static PyObject *setup(PyObject *module, PyObject *args) {
     Py_RETURN_NONE;
 }
 
-#define FAST(name) {#name, (PyCFunction)(void (*)(void))name, METH_FASTCALL, "As in reading.py."}
+#define FAST(name, function) {name, (PyCFunction)(void (*)(void))function, METH_FASTCALL, "As in reading.py."}
 static PyMethodDef methods[] = {
     {"setup", setup, METH_VARARGS, "Takes the Python helpers and the limits. Call it first."},
-    FAST(skip), FAST(children), FAST(fields), FAST(decode),
+    FAST("head", head),
+    FAST("uint", uint_),
+    FAST("skip", skip),
+    FAST("children", children),
+    FAST("fields", fields),
+    FAST("decode", decode),
     {NULL, NULL, 0, NULL},
 };
 

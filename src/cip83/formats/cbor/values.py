@@ -30,6 +30,18 @@ class Pairs:
     def items(self) -> list[tuple[Any, Any]]:
         return self.pairs
 
+    def __contains__(self, key: object) -> bool:
+        return any(type(found) is type(key) and found == key for found, _ in self.pairs)
+
+    def __getitem__(self, key: object) -> Any:
+        """The last value under `key`, which is the one that JSON parsers keep."""
+        for found, value in reversed(self.pairs):
+            if type(found) is type(key) and found == key:
+                return value
+        raise KeyError(key)
+
+    __iter__ = None  # Python would otherwise try to walk it with __getitem__.
+
 
 @dataclass(frozen=True)
 class Raw:

@@ -12,23 +12,19 @@ from cip83.formats.text import escape_json
 from cip83.scanning.reports import Report, last_line, wrong_kind
 from cip83.scanning.results import Result
 
-#: The UTF-8 of what `escape_json` changes. A pattern that starts with a literal is searched for much faster.
-_UNSAFE = [
-    re.compile(pattern).search
-    for pattern in (
-        rb"\x7f",
-        rb"\xc2[\x80-\x9f]",
-        rb"\xd8\x9c",
-        rb"\xe2(?:\x80[\x8e\x8f\xa8-\xae]|\x81[\xa6-\xa9])",
-    )
-]
+#: The UTF-8 of what `escape_json` changes, by its first byte, which is far quicker to look for.
+_UNSAFE = {
+    pattern[0]: re.compile(pattern).search
+    for pattern in (b"\xc2[\x80-\x9f]", b"\xd8\x9c", b"\xe2(?:\x80[\x8e\x8f\xa8-\xae]|\x81[\xa6-\xa9])")
+}
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class JsonLines(Report):
     def rows(self, results: Sequence[Result]) -> bytes:
         data = _encode_lines(results)
-        return escape_json(data.decode()).encode() if any(found(data) for found in _UNSAFE) else data
+        unsafe = b"\x7f" in data or any(first in data and found(data) for first, found in _UNSAFE.items())
+        return escape_json(data.decode()).encode() if unsafe else data
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:
         if not old.read(1_000).lstrip(b"\xef\xbb\xbf \r\n").startswith(b"{"):

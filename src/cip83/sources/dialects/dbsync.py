@@ -6,11 +6,12 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from cip83.cardano.metadata import LABEL
+from cip83.errors import InputError
 from cip83.sources.dialects import facts, labels, ledger
 from cip83.sources.dialects.facts import TxHash, TxId
 from cip83.sources.dialects.rows import Row
 from cip83.sources.framing.tables import Columns
-from cip83.sources.records import Item, Record
+from cip83.sources.records import Item, Notice, Record
 
 if TYPE_CHECKING:
     from cip83.sources.dialects.reader import Reader
@@ -58,13 +59,30 @@ COLUMNS = Columns(
 _AMBIGUOUS_TIME = "times in this form are ambiguous, and are left out; write them as 2024-03-01 10:00:00"
 
 
-def read_table_row(row: dict[str, Any], at: Record, reader: Reader) -> list[Item]:
-    """Every cell is text. The JSON is parsed only where there is no CBOR, which is always preferred."""
+def _parse_json_cells(row: dict[str, Any], names: list[str]) -> None:
+    """The JSON is parsed only where there is no CBOR, which is always preferred."""
     has_cbor = row.get("bytes") or row.get("cbor") or row.get("cbor_metadata")
-    for name in _JSON_COLUMNS[:3]:
-        if row.get(name) and (name != "metadata" or row[name][0] in "{["):
+    for name in names:
+        if row[name] and (name != "metadata" or row[name][0] in "{["):
             row[name] = None if has_cbor else labels.parsed(row[name], f"its {name} column")
-    items = reader.read(row, at)
-    if at.time is None and any(map(row.get, _TIME_COLUMNS)):
-        return reader.warn_once(at, _AMBIGUOUS_TIME) + items
-    return items
+
+
+def read_table(rows: list[dict[str, Any]], places: list[str], reader: Reader) -> list[Item]:
+    """Every cell is text, and every row has the same columns."""
+    json_names = [name for name in _JSON_COLUMNS[:3] if rows and name in rows[0]]
+    items: list[Item] = []
+    for name in (name for name in _TIME_COLUMNS if rows and name in rows[0]):
+        for row, place in zip(rows, places, strict=True):
+            if row[name] and facts.time_of(row[name]) is None:
+                items += reader.warn_once(Record(place), _AMBIGUOUS_TIME)
+    start = 0
+    for index, row in enumerate(rows):
+        try:
+            _parse_json_cells(row, json_names)
+        except InputError as error:
+            items += [
+                *reader.read_all(rows[start:index], places[start:index]),
+                Notice(places[index], str(error)),
+            ]
+            start = index + 1
+    return items + reader.read_all(rows[start:], places[start:])

@@ -12,7 +12,6 @@ from cip83.sources.records import Record
 
 Setter = Callable[[Record, Any], None]
 
-_is_plain_hash = re.compile(r"[0-9a-f]{64}").fullmatch
 _ISO_TIME = r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.\d+)?(?:Z|\+00(?::?00)?)?"
 
 
@@ -20,8 +19,6 @@ def hash_of(value: Any) -> str | None:
     """Lower-case hex from hex in any dress, or from protobuf's base64."""
     if not isinstance(value, str):
         return None
-    if _is_plain_hash(value):
-        return value
     if len(value) == 44 and re.fullmatch(r"[A-Za-z0-9+/]{43}=", value):
         return base64.b64decode(value).hex()
     data = from_hex(value)
@@ -62,7 +59,9 @@ def _setter(name: str, parse: Callable[[Any], object]) -> Setter:
 def _set_tx_hash(at: Record, value: Any) -> None:
     """A field of this name is passed on even if it is no hash, since it is the user's key for the row."""
     if type(value) is str:
-        at.tx_hash = value if _is_plain_hash(value) else hash_of(value) or scrub(value[:100])
+        at.tx_hash = (
+            value.lower() if len(value) == 64 and value.isascii() else hash_of(value) or scrub(value[:100])
+        )
 
 
 def _set_validity(at: Record, value: Any) -> None:

@@ -54,9 +54,9 @@ class Transaction(Row):
         if isinstance(held, list):
             entries = [entry for entry in held if entry != {"key": None, "json": None}]
             return [at, *reader.inner(entries, at, (dbsync.Metadata, blockfrost.Label))]
-        keys = [key for key, _ in held.items()] if isinstance(held, dict | Pairs) else None
-        if at.tx_hash is None and keys is not None and cardano_cli.is_metadata(keys):
-            return cardano_cli.read_metadata(held, at)  # No provider's row, but a user's own wrapper.
+        is_wrapper = at.tx_hash is None and isinstance(held, dict | Pairs)  # A user's own, and no provider's.
+        if is_wrapper and cardano_cli.is_metadata([key for key, _ in held.items()]):
+            return cardano_cli.read_metadata(held, at)
         if isinstance(held, dict) and "msg" in held and "674" not in held:
             return labels.no_schema({LABEL: held}, at)
         return labels.no_schema(labels.by_label(held), at)

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from cip83.cardano import metadata
-from cip83.cardano.metadata import LABEL, Metadata, values_of
+from cip83.cardano.metadata import LABEL, Metadata
 from cip83.errors import InputError
 from cip83.formats import json_text
 from cip83.formats.cbor import Pairs, make_map
@@ -32,10 +32,9 @@ def lines_as_text(value: Any) -> Any:
             converted = metadata.from_no_schema(lines)
             lines = [old if isinstance(old, str) else new for old, new in zip(lines, converted, strict=True)]
             break
-    if len(value) == 1:
-        return {"msg": lines}
-    if len(value) == 2 and value.get("enc") == "basic":
-        return {**value, "msg": lines}
+    else:
+        if len(value) == 1 or (len(value) == 2 and value.get("enc") == "basic"):
+            return value  # The usual memo has nothing to convert.
     others = metadata.from_no_schema({**value, "msg": None})
     return make_map([(key, lines if key == "msg" else held) for key, held in others.items()])
 
@@ -53,6 +52,8 @@ def is_label_map(value: Any) -> bool:
 
 def by_label(document: Any) -> Metadata:
     """A JSON object of labels, with numbers for its keys and its values as they were."""
+    if type(document) is dict and len(document) == 1 and "674" in document:
+        return {LABEL: document["674"]}
     if not is_label_map(document):
         raise InputError("the row's metadata is not a map of labels; export it again")
     return make_map([(metadata.key_from_json(key), value) for key, value in document.items()])
@@ -78,8 +79,7 @@ def parsed(text: str, what: str) -> Any:
 def no_schema(labels: Metadata, at: Record) -> list[Item]:
     """As db-sync writes them, and those who serve its tables."""
     at.labels = labels
-    memos = values_of(labels, LABEL)
-    if memos and memos[-1] is None:
+    if LABEL in labels and labels[LABEL] is None:
         at.available, at.problems = False, (*at.problems, _UNAVAILABLE)
     else:
         at.notation, at.blurs_bytes = lines_as_text, True

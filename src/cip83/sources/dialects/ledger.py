@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from cip83.cardano import block, metadata, transaction
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.payments import CborTransfer
@@ -29,7 +31,7 @@ def from_payload(mode: str, msg: list[str], at: Record) -> list[Item]:
 
 def _read_auxiliary(auxiliary: bytes, at: Record) -> None:
     span = transaction.metadata_span(auxiliary)
-    if span is not None and may_hold_memo(auxiliary):
+    if span is not None:
         at.labels = metadata.from_cbor(auxiliary[span[0] : span[1]])
 
 
@@ -51,37 +53,45 @@ def _mismatch(declared: bytes | None, auxiliary: bytes | None) -> str:
     )
 
 
-def _read_transaction(body: bytes, witnesses: bytes | None, auxiliary: bytes | None, at: Record) -> None:
-    tx_hash = blake2b_256(body).hex()
-    if at.tx_hash not in (None, tx_hash):
-        at.problems += (_OTHER_ID,)
-    at.tx_hash, at.transfer = tx_hash, CborTransfer(body, witnesses)
+def _check_auxiliary(body: bytes, auxiliary: bytes | None, at: Record) -> None:
     declared = transaction.declared_hash(body)
     if declared != (auxiliary and blake2b_256(auxiliary)):
         at.problems += (error("aux-hash-mismatch", "", _mismatch(declared, auxiliary)),)
-    if auxiliary is not None:
-        _read_auxiliary(auxiliary, at)
+
+
+def _read_transaction(tx: Transaction, at: Record) -> None:
+    tx_hash = tx.id
+    if at.tx_hash not in (None, tx_hash):
+        at.problems += (_OTHER_ID,)
+    at.tx_hash, at.transfer = tx_hash, CborTransfer(tx.body, tx.witnesses)
+    at.scripts_failed = at.scripts_failed or tx.failed_scripts
+    _check_auxiliary(tx.body, tx.auxiliary, at)
+    if tx.auxiliary is not None:
+        _read_auxiliary(tx.auxiliary, at)
 
 
 def from_block(found: block.Block, at: Record, trusted: bool = False) -> list[Item]:
     """A `trusted` block comes from a node, which has checked its hashes."""
-    intact = trusted or found.check_hash()
-    if intact and not may_hold_memo(found.data, *found.parts[3]):
-        return []
+    intact, data = trusted or found.check_hash(), found.data
     # Without the block's hash, only each transaction's own can show that damage did not hide a label.
     held = {
-        index: auxiliary for index, auxiliary in found.auxiliary() if not intact or may_hold_memo(auxiliary)
+        index: data[start:end]
+        for index, (start, end) in sorted(found.auxiliary().items())
+        if not intact or may_hold_memo(data, start, end)
     }
-    at.block, at.slot, at.block_hash, _ = found.link()
-    at.tx_hash = None
+    if not held:
+        return []
+    link = found.link()
+    at.block, at.slot, at.block_hash = link.height, link.slot, link.hash
     items: list[Item] = []
-    for auxiliary, (body, witnesses, failed) in zip(
-        held.values(), found.transactions(list(held)), strict=True
-    ):
+    for (index, auxiliary), (body, failed) in zip(held.items(), found.transactions([*held]), strict=True):
         record = at.copy()
-        record.scripts_failed = failed
+        record.tx_hash, record.scripts_failed = blake2b_256(body).hex(), failed
+        record.transfer = CborTransfer(body, partial(found.witnesses, index))
         try:
-            _read_transaction(body, witnesses, auxiliary, record)
+            if not intact:
+                _check_auxiliary(body, auxiliary, record)
+            _read_auxiliary(auxiliary, record)
             items.append(record)
         except Cip83Error as failure:
             items.append(Notice(at.place, str(failure)))
@@ -93,7 +103,7 @@ def _read_map(data: bytes, at: Record) -> None:
     if type(value) is dict and LABEL in value:
         at.labels = value
     elif transaction.is_body(data, 0):
-        _read_transaction(data, None, None, at)
+        _check_auxiliary(data, None, at)
     else:
         keys = [key for key, _ in value.items()]
         is_label_value = LABEL not in keys and ("msg" in keys or (keys and int not in map(type, keys)))
@@ -109,13 +119,12 @@ def from_item(data: bytes, at: Record) -> list[Item]:
         raise InputError(NOT_A_TRANSACTION)
     major, argument, after = cbor.head(data, 0)
     if block.starts_block(data):
-        if (found := block.parse_block(data)[0]) is None:
-            return []
-        found.check_size()
-        return from_block(found, at)
+        found, _, fault = block.walk(data, 0, len(data))
+        if fault:
+            raise fault
+        return from_block(found[0][1], at) if found else []
     if tx := Transaction.parse(data):
-        at.scripts_failed = at.scripts_failed or tx.failed_scripts
-        _read_transaction(tx.body, tx.part(1) if tx.has_witness_set else None, tx.auxiliary, at)
+        _read_transaction(tx, at)
     elif transaction.is_byron_transaction(data):
         pass
     elif (major, argument) == (cbor.TAG, transaction.AUXILIARY_TAG) or (

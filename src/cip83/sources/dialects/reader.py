@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from functools import lru_cache
-from types import SimpleNamespace
+from itertools import groupby, repeat
+from types import GenericAlias, SimpleNamespace
 from typing import Any, NamedTuple
 
 import msgspec
 
 from cip83 import limits
 from cip83.cardano import metadata
+from cip83.cardano.metadata import LABEL
 from cip83.errors import Cip83Error, InputError
 from cip83.formats.cbor import Pairs
 from cip83.formats.text import escape, from_hex
@@ -63,6 +66,33 @@ def _claims(keys: tuple[Any, ...], kinds: Kinds | None) -> tuple[_Claim, ...] | 
     )
 
 
+def _claims_on(keys: tuple[Any, ...], kinds: Kinds | None) -> tuple[_Claim, ...] | None:
+    return (_claims if len(keys) <= _CACHED_KEYS else _claims.__wrapped__)(keys, kinds)
+
+
+def _locate(values: list[dict[Any, Any]], records: list[Record], claim: _Claim) -> None:
+    for key, setter in claim.setters:
+        for value, at in zip(values, records, strict=True):
+            setter(at, value[key])
+
+
+def _claimed_together(
+    run: list[dict[Any, Any]], records: list[Record], keys: tuple[Any, ...]
+) -> tuple[Iterable[Row | None], tuple[str, ...]]:
+    """The rows and their kind's CHILDREN, if all fit the first kind that might claim them. Else Nones."""
+    for claim in (_claims_on(keys, None) or ())[:1]:
+        with suppress(msgspec.ValidationError, UnicodeError):
+            rows = msgspec.convert(run, GenericAlias(list, claim.kind))
+            _locate(run, records, claim)
+            return rows, claim.kind.CHILDREN
+    return repeat(None), ()
+
+
+def _is_memo(item: Item) -> bool:
+    """A null in a row that names no label may stand for a field that was renamed."""
+    return isinstance(item, Record) and item.has_memo and (item.available or not item.label_assumed)
+
+
 class Reader:
     """Reads the values of one source, and keeps the little that rows need to know of those before them."""
 
@@ -78,34 +108,46 @@ class Reader:
         """Raises if `value` as a whole is unreadable. A bad element of a list becomes a notice."""
         if type(value) is not dict:
             return self._read_other(value, at, kinds)
-        claims = (_claims if len(value) <= _CACHED_KEYS else _claims.__wrapped__)(tuple(value), kinds)
+        claims = _claims_on(tuple(value), kinds)
         if claims is None:
             return self._checked(cardano_cli.read_metadata(value, at), value, at)
         misfit = None
-        for kind, setters in claims:
+        for claim in claims:
             try:
-                row = msgspec.convert(value, kind)
+                row = msgspec.convert(value, claim.kind)
             except msgspec.ValidationError as error:
-                misfit = misfit or (kind, error)
-                continue
+                misfit = misfit or (claim.kind, error)
             except UnicodeError:
                 raise InputError("a key of the row is not UTF-8; save it as UTF-8") from None
-            for key, setter in setters:
-                setter(at, value[key])
-            items = row.read(at, self)
-            if kind.CHILDREN:
-                return items + self._strays_beside(value, kind.CHILDREN, at)
-            if at.label_assumed and not at.available:  # A null that may stand for a renamed field.
-                return items + self._strays_beside(value, (), at)
-            return items if at.has_memo else self._checked(items, value, at)
+            else:
+                _locate([value], [at], claim)
+                return self._checked(row.read(at, self), value, at, claim.kind.CHILDREN)
         if kinds is None and (keys := wrappers.keys_of(value)):
-            return wrappers.read(value, keys, at, self) + self._strays_beside(value, keys, at)
+            return self._checked(wrappers.read(value, keys, at, self), value, at, keys)
         if misfit is None:
             raise Unrecognised
         system = misfit[0].__module__.rpartition(".")[2].replace("_", "-")
         raise InputError(
             f"the row is not as {system} writes it ({escape(str(misfit[1])[:200])}); export it again"
         )
+
+    def read_all(self, values: list[dict[Any, Any]], places: list[str]) -> list[Item]:
+        """`read` for each, with a notice for any that fails. Rows with the same keys are claimed together."""
+        items: list[Item] = []
+        start = 0
+        for keys, alike in groupby(values, tuple):
+            run = list(alike)
+            records = list(map(Record, places[start : start + len(run)]))
+            start += len(run)
+            rows, children = _claimed_together(run, records, keys)
+            for value, row, at in zip(run, rows, records, strict=False):
+                try:
+                    found = self.read(value, at) if row is None else row.read(at, self)
+                    gave_memo = LABEL in at.labels and at.available
+                    items += found if gave_memo or row is None else self._checked(found, value, at, children)
+                except Cip83Error as error:
+                    items.append(Notice(at.place, str(error)))
+        return items
 
     def _read_other(self, value: Any, at: Record, kinds: Kinds | None) -> list[Item]:
         if isinstance(value, list | tuple):
@@ -153,14 +195,15 @@ class Reader:
             if self._rows_left < 0:
                 raise TooManyRows
 
-    def _checked(self, items: list[Item], value: Any, at: Record) -> list[Item]:
-        if any(is_failure(item) or (isinstance(item, Record) and item.has_memo) for item in items):
+    def _checked(
+        self, items: list[Item], value: Any, at: Record, children: Collection[str] = ()
+    ) -> list[Item]:
+        """`items`, with an error if the row may hold a memo that is not among them."""
+        if children:  # They have had their own check.
+            value = {key: held for key, held in value.items() if key not in children}
+        elif any(is_failure(item) or _is_memo(item) for item in items):
             return items
-        return [*items, Notice(at.place, strays.FOUND)] if strays.may_hold_memo(value) else items
-
-    def _strays_beside(self, value: dict[Any, Any], children: Iterable[str], at: Record) -> list[Item]:
-        rest = {key: held for key, held in value.items() if key not in children}
-        return [Notice(at.place, strays.FOUND)] if rest and strays.may_hold_memo(rest) else []
+        return [*items, Notice(at.place, strays.FOUND)] if value and strays.may_hold_memo(value) else items
 
     def warn_once(self, at: Record, message: str) -> list[Item]:
         if message in self._warned:

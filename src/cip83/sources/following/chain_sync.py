@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from cip83 import limits
 from cip83.cardano.block import Link
 from cip83.sources.following.steps import (
     ORIGIN,
@@ -20,8 +21,11 @@ from cip83.sources.following.steps import (
 )
 from cip83.sources.records import PAUSE, Item
 
-#: Requests that may be open. More are sent only as replies are used, so a slow reader holds no more.
-PIPELINE = 100
+#: A server that is behind with a reply for less than this is only taking breath, and no batch is ended for
+#: it.
+_BREATH = 0.02
+#: Of the blocks that hold no memo and that no rollback can reach, only one in this many is passed on.
+_SAMPLE = 100
 #: Seconds for a reply that the server has ready, and for a new block. Blocks come 20 s apart on average,
 #: and a gap of five minutes has a chance of one in three million.
 REPLY_TIMEOUT, BLOCK_TIMEOUT = 30.0, 300.0
@@ -47,6 +51,8 @@ Reply = RollForward | RollBackward | AtTip
 
 class Connection(Protocol):
     name: str
+    #: Requests that may be open. More are sent only as replies are used, so a slow reader holds no more.
+    pipeline: int
 
     def find(self, points: Sequence[Point]) -> tuple[Point | None, Point]:
         """The first of these that is on the chain, and the tip."""
@@ -85,7 +91,8 @@ def follow(connection: Connection, known: Sequence[Point]) -> Steps:
                 raise broken_chain(connection.name, link.height)
             tip_height = max(tip.height or 0, link.height)
             last_hash, behind = link.hash, tip_height - link.height
-            if not reply.is_boundary:
+            matters = reply.items or behind <= limits.ROLLBACK_BLOCKS or link.height % _SAMPLE == 0
+            if matters and not reply.is_boundary:
                 yield Forward(Point(link.slot, link.hash, link.height), reply.items, link.height, tip_height)
             at_tip = link.hash == tip.hash
         elif isinstance(reply, RollBackward):
@@ -98,11 +105,11 @@ def follow(connection: Connection, known: Sequence[Point]) -> Steps:
             outstanding -= 1
         if at_tip:
             yield AtTip()
-        wanted = min(PIPELINE, max(1, behind))
+        wanted = min(connection.pipeline, max(1, behind))
         if outstanding <= wanted // 2:
             connection.request(wanted - outstanding)
             outstanding = wanted
-        if (reply := connection.receive(0)) is None:
+        if (reply := connection.receive(0 if at_tip else _BREATH)) is None:
             yield PAUSE
             patience = BLOCK_TIMEOUT if at_tip else REPLY_TIMEOUT
             if (reply := connection.receive(patience)) is None:

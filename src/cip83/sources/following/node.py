@@ -70,9 +70,12 @@ def _forward(wrapped: Any, tip: Point) -> RollForward:
 
 class _Connection:
     name = _NAME
+    pipeline = 500
 
     def __init__(self, connected: socket.socket) -> None:
         self._multiplexer = Multiplexer(connected)
+        #: Every message names the tip, which seldom changes.
+        self._tip: tuple[Any, Point] = (None, ORIGIN)
 
     def _ask(self, protocol: int, message: list[Any]) -> Any:
         self._multiplexer.send(protocol, cbor.encode(message))
@@ -116,8 +119,10 @@ class _Connection:
             case None:
                 return None
             case [2, wrapped, tip]:
+                if tip != self._tip[0]:
+                    self._tip = tip, _tip(tip)
                 try:
-                    return _forward(wrapped, _tip(tip))
+                    return _forward(wrapped, self._tip[1])
                 except MalformedError as error:
                     raise ProviderError(f"the node sent a block that cannot be read: {error}") from None
             case [3, point, tip]:

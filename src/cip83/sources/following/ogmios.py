@@ -72,6 +72,7 @@ def _worded_failures() -> Iterator[None]:
 
 class _Connection:
     name = _NAME
+    pipeline = 100
 
     def __init__(self, socket: ClientConnection) -> None:
         self._socket = socket
@@ -87,7 +88,8 @@ class _Connection:
         except TimeoutError:
             return None
         text = message if isinstance(message, str) else message.decode("utf-8", "surrogateescape")
-        (value,) = json_text.parse_all([text]) or [json_text.parse(text, limits.MESSAGE_BYTES)]
+        values = json_text.parse_lines(text) or []
+        value = values[0] if len(values) == 1 else json_text.parse(text, limits.MESSAGE_BYTES)
         return msgspec.convert(value, rows.Reply)
 
     @staticmethod
@@ -172,7 +174,7 @@ class OgmiosChain:
                 ping_interval=PING_INTERVAL,
                 ping_timeout=PING_TIMEOUT,
                 max_size=limits.MESSAGE_BYTES,
-                max_queue=10 * chain_sync.PIPELINE,
+                max_queue=10 * _Connection.pipeline,
                 logger=_QUIET,
             ) as socket,
         ):

@@ -31,18 +31,15 @@ def _place(window: Window[bytes], name: str, pos: int) -> str:
     return f"{name}, byte {window.offset + pos}" if window.offset + pos else name
 
 
-def _blocks(window: Window[bytes], name: str, frame: Frame) -> None:
-    """Walk the blocks in the window, and add those that may hold a memo to `frame`, up to a stride."""
-    data, size = window.data, 0
-    while size < STRIDE and block.starts_block(data, window.pos):
-        found, end = block.parse_block(data, window.pos)
-        if found:
-            found.check_size()
-            if found.has_auxiliary:
-                frame.values.append(found)
-                frame.places.append(_place(window, name, window.pos))
-                size += found.parts[3][1] - found.parts[3][0]
-        window.pos = end
+def _blocks(window: Window[bytes], name: str) -> Frames:
+    """A stride of the blocks in the window. Those without auxiliary data hold no memo, and are left out."""
+    found, window.pos, fault = block.walk(window.data, window.pos, STRIDE)
+    yield Frame([one for _, one in found], [_place(window, name, pos) for pos, _ in found])
+    if fault:
+        try:
+            raise fault
+        finally:
+            del fault  # It would hold this frame, and the frame it, with all the window's data.
 
 
 def _other_item(window: Window[bytes], name: str) -> Frames:
@@ -75,17 +72,14 @@ def _find_child(window: Window[bytes]) -> Generator[None, None, bool]:
 
 def read(window: Window[bytes], name: str) -> Frames:
     while window.held or not window.ended:
-        frame = Frame()
         try:
             if window.held < _START_BYTES and not window.ended:
                 raise cbor.Truncated
             if block.starts_block(window.data, window.pos):
-                _blocks(window, name, frame)
-                yield frame
+                yield from _blocks(window, name)
             else:
                 yield from _other_item(window, name)
         except Cip83Error as error:
-            yield frame
             message, cut = str(error), isinstance(error, cbor.Truncated)
             if cut and not window.ended:
                 if window.held <= limits.CBOR_ITEM_BYTES:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Collection
+from functools import cache
+from typing import Any
 
 from cip83.formats import json_text
 
@@ -13,12 +15,17 @@ _COPY_ESCAPES = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t", "v": "\v
 _CSV_QUOTED = re.compile(r'"[{\[]+\s*""|"""')
 
 
+@cache
+def _dialect(delimiter: str) -> Any:
+    return csv.reader((), delimiter=delimiter, skipinitialspace=True, strict=True).dialect
+
+
 def quoted(text: str, delimiter: str) -> list[str] | None:
     """None if it is not CSV, as when a quote stays open."""
     if '"' not in text:
         return text.split(delimiter)
     try:
-        return next(csv.reader((text,), delimiter=delimiter, skipinitialspace=True, strict=True))
+        return next(csv.reader((text,), _dialect(delimiter)))
     except csv.Error:
         return None
 

@@ -140,8 +140,8 @@ class _Reader:
 
     def _many_lines(self) -> Step[bool]:
         text = self._text_before("\n")
-        values = json_text.parse_all(text.split("\n")) if text else None
-        if not values:
+        values = json_text.parse_lines(text) if text else None
+        if not values or len(values) != text.count("\n") + 1:
             return False
         prefix, first = f"{self._name}, line ", self._line
         places = [f"{prefix}{line}" for line in range(first, first + len(values))]
@@ -151,8 +151,8 @@ class _Reader:
     def _many_elements(self, separator: str) -> Step[bool]:
         """Text from the start of one element parses as a list only if it stops at the end of another."""
         text = self._text_before(separator)
-        values = json_text.parse_all([f"[{text}]"]) if text else None
-        if not values or self._item is None:
+        values = json_text.parse_lines(f"[{text}]") if text else None
+        if not values or len(values) > 1 or self._item is None:
             return False
         values = values[0]
         line_ends = [0] * len(values)

@@ -18,7 +18,7 @@ from cip83.files import reason
 from cip83.formats import text
 
 GZIP = b"\x1f\x8b"
-CHUNK = 256 * limits.KIB
+CHUNK = 96 * limits.KIB
 _CUT = "the gzip data is cut short; get a complete copy"
 #: A pipe that is silent for this long is a trickle, and not a fast writer taking breath.
 _PATIENCE = 0.02

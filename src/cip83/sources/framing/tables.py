@@ -138,7 +138,7 @@ class _Table:
             if spans_lines:
                 raise _Stop
             return f"the row is not CSV with the header's {size} columns; export it again"
-        found = [cell.strip() for cell in found]
+        found = list(map(str.strip, found))
         if not any(found):
             return None
         if not closed and self._looks_cut(found[size - 1]):

@@ -10,8 +10,9 @@ from cip83 import limits
 from cip83.errors import InputError
 from cip83.sources.records import PAUSE, Notice
 
-#: A frame ends once its values took this much of the input. That bounds the memory of one batch.
-STRIDE = 64 * limits.KIB
+#: A frame ends once its values took this much of the input. That bounds the memory of one batch, and a
+#: small one stays in the processor's cache.
+STRIDE = 16 * limits.KIB
 STOPPED = "nothing after it was read"
 
 
