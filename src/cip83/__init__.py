@@ -29,6 +29,7 @@ _HOMES = {
     "api.proofs": ("disclose", "verify"),
     "api.providers": ("Blockfrost", "DbSync", "Koios"),
     "api.reading": ("Report", "decrypt", "inspect", "validate"),
+    "api.repairing": ("Repaired", "repair"),
     "api.scanning": ("scan",),
     "api.watching": ("Node", "Ogmios", "watch"),
     "api.writing": ("encrypt", "serialize"),
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from cip83.api.proofs import disclose, verify
     from cip83.api.providers import Blockfrost, DbSync, Koios
     from cip83.api.reading import Report, decrypt, inspect, validate
+    from cip83.api.repairing import Repaired, repair
     from cip83.api.scanning import scan
     from cip83.api.watching import Node, Ogmios, watch
     from cip83.api.writing import encrypt, serialize
@@ -93,6 +95,7 @@ __all__ = [
     "Opened",
     "Problem",
     "ProviderError",
+    "Repaired",
     "Report",
     "Result",
     "Results",
@@ -109,6 +112,7 @@ __all__ = [
     "generate_key",
     "inspect",
     "public_key",
+    "repair",
     "scan",
     "serialize",
     "validate",

@@ -66,6 +66,12 @@ PASSPHRASE_LOCKS = 8
 RECIPIENTS = 256
 #: CBOR nesting in an envelope, a COSE message or a key, which are parsed by recursion.
 STRUCTURE_NESTING = 64
+#: CBOR values in an envelope memo, with all that is inside it. Our own longest has some 4,000.
+ENVELOPE_VALUES = 4_500
+#: Its subjects, assertions, predicates and objects, each of which is hashed. Our own longest has some 2,450.
+ENVELOPE_PARTS = 2_600
+#: What the compressed parts of an envelope memo may unpack to: twice a whole transaction.
+UNPACKED_BYTES = 32 * KIB
 #: Layers of COSE recipients. The deepest example in RFC 9052 has two.
 COSE_RECIPIENT_DEPTH = 4
 #: Parts of a multi-part UR.

@@ -1,4 +1,3 @@
-import io
 import json
 from pathlib import Path
 
@@ -10,20 +9,9 @@ from hypothesis import strategies as st
 import cip83
 from support import cli, data, node_peer, write
 from support.chain import ADDRESS, SIGNED, blake, memo, transaction
+from support.ledger import pieces
 
 MEMO = cip83.encrypt(["Invoice 42"], passphrase="pw")
-
-
-def pieces(wire):
-    """The bytes of each item in an array or a map, as cbor2 finds them."""
-    stream = io.BytesIO(wire)
-    info = stream.read(1)[0] & 31
-    stream.read(2 ** (info - 24) if 24 <= info < 28 else 0)
-    found = []
-    while (start := stream.tell()) < len(wire) - (info == 31):
-        cbor2.load(stream)
-        found.append(wire[start : stream.tell()])
-    return found
 
 
 def entries(wire):
@@ -43,16 +31,22 @@ def auxiliary_parts(wire):
     return {label: value for label, value in entries(labels).items() if label != 674}, scripts
 
 
+def coin_of(output):
+    return output[1] if isinstance(output[1], int) else output[1][0]
+
+
 def coins(body):
-    return [output[1] if isinstance(output[1], int) else output[1][0] for output in cbor2.loads(body)[1]]
+    return [coin_of(output) for output in cbor2.loads(body)[1]]
 
 
 def check_result(before, result, payer):
     old, new = pieces(before), pieces(result.cbor)
     old_body, new_body = entries(old[0]), entries(new[0])
-    assert {k: v for k, v in new_body.items() if k not in (1, 2, 7)} == {
-        k: v for k, v in old_body.items() if k not in (1, 2, 7)
-    }
+    for key in (old_body.keys() | new_body.keys()) - {1, 2, 7, 16, 17}:
+        assert new_body[key] == old_body[key]
+    if 17 in old_body and 16 in old_body:
+        held = [cbor2.loads(body[17]) + coin_of(cbor2.loads(body[16])) for body in (old_body, new_body)]
+        assert held[0] == held[1] and 2 * cbor2.loads(new_body[17]) >= 3 * result.fee
     assert cbor2.loads(new_body[7]) == blake(new[-1]) and result.tx_id == blake(new[0]).hex()
     assert auxiliary_parts(new[-1]) == auxiliary_parts(old[-1])
     assert (
@@ -68,8 +62,8 @@ def check_result(before, result, payer):
     expected[payer] -= result.fee_change
     assert coins(new[0]) == expected
     for number, (left, right) in enumerate(zip(pieces(old_body[1]), pieces(new_body[1]), strict=True)):
-        assert len(left) == len(right)
-        assert sum(a != b for a, b in zip(left, right, strict=True)) <= (8 if number == payer else 0)
+        old_coin, new_coin = (cbor2.dumps(coin_of(cbor2.loads(output))) for output in (left, right))
+        assert right == (left.replace(old_coin, new_coin, 1) if number == payer else left)
 
 
 def unsigned(wire):
@@ -88,19 +82,16 @@ def test_every_real_transaction_and_emurgos_library_agrees():
         )
         try:
             result = cip83.attach_to_transaction(
-                path, MEMO, pay_from_output=payer, drop_signatures=True, replace=True
+                path, MEMO, pay_from_output=payer, drop_signatures=True, replace=True, allow_plutus=True
             )
         except cip83.Cip83Error as error:
             refused[path.name] = str(error)
-            assert "Byron" in str(error) if "byron" in path.name else 5 in entries(pieces(wire)[1]), (
-                path.name,
-                error,
-            )
+            assert ("Byron" if "byron" in path.name else "collateral") in str(error), path.name
             continue
         check_result(wire, result, payer)
         assert cip83.decrypt(result.cbor, passphrase="pw", strict=True).lines == ["Invoice 42"]
         done.append((path.name, unsigned(wire), result))
-    assert (len(done), len(refused)) == (38, 18)
+    assert (len(done), len(refused)) == (54, 2), refused
 
     wires = [wire.hex() for _, before, result in done for wire in (before, result.cbor)]
     seen = node_peer("csl.cjs", "@emurgo/cardano-serialization-lib-nodejs", wires)

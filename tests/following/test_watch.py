@@ -187,7 +187,7 @@ def test_a_slow_reader_holds_the_server_back(live, ledger):
     with cip83.watch(live.source(), start="origin", confirmations=1, until_tip=True) as results:
         next(results)
         time.sleep(0.5)
-        assert live.steps < 1_300
+        assert live.steps < 2_000  # Those too old to be rolled back, one batch, and the pipeline.
         assert list(results) == [] and live.connections == 1
 
 

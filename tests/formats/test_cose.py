@@ -1,3 +1,4 @@
+import hashlib
 import json
 import os
 from dataclasses import replace
@@ -7,15 +8,17 @@ import cbor2
 import cwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
-from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from cryptography.hazmat.primitives.keywrap import aes_key_unwrap
+from pycose.keys import SymmetricKey as PycoseKey
+from pycose.messages import CoseMessage
 
 import cip83
 from cip83.formats import components, cose
 from cip83.formats.cose import algorithms
-from support import ROOT
+from support import ROOT, node_peer
 from support.chain import payload_of
 
 TEXT = b"This is the content."
@@ -134,26 +137,37 @@ def test_recipients_both_ways_with_cwt(number):
     assert cose.Message.from_cbor(wire).decrypt(key) == TEXT
 
 
-def test_cwt_opens_our_memos():
-    with_key = payload_of(cip83.encrypt(["Grüße"], "cose", key=KEY.private))
-    assert with_key[0] == 0xD0
-    assert json.loads(cwt.COSE.new().decode(with_key, theirs(replace(KEY, kid=None), 24))) == ["Grüße"]
-    direct = cose.encrypt(TEXT, [cose.Recipient(pair("X25519"), -25)], "A256GCM").to_cbor()
-    assert cwt.COSE.new().decode(direct, theirs(pair("X25519"), -25), context={"alg": "A256GCM"}) == TEXT
+def test_four_libraries_open_our_memo_under_a_key():
+    wire = payload_of(cip83.encrypt(["Grüße"], "cose", key=KEY.private))
+    texts = [cwt.COSE.new().decode(wire, theirs(replace(KEY, kid=None), 3))]
+    message = CoseMessage.decode(wire)
+    message.key = PycoseKey(KEY.private)
+    texts.append(message.decrypt())
+    texts += node_peer("cose.cjs", "cose-js", [{"message": wire.hex(), "key": KEY.private.hex()}])[0]
+    assert [json.loads(text) for text in texts] == [["Grüße"]] * 4
 
 
-def test_a_memo_to_recipients_opens_by_the_letter_of_rfc_9053():
-    """cwt has no key wrap on X25519, so this stands in for a peer."""
+def test_cwt_opens_our_memo_to_a_recipient():
     secret = cip83.generate_key()
-    message = cbor2.loads(payload_of(cip83.encrypt(["Grüße"], "cose", to=cip83.public_key(secret))))
-    protected, headers, ciphertext, [[own, own_headers, wrapped]] = message.value
-    assert (message.tag, cbor2.loads(protected), cbor2.loads(own)) == (96, {1: 24}, {1: -31})
-    private = X25519PrivateKey.from_private_bytes(components.from_ur(secret).agreement.data)
-    shared = private.exchange(X25519PublicKey.from_public_bytes(own_headers[-1][-2]))
-    info = cbor2.dumps([-5, [None] * 3, [None] * 3, [256, own]])
-    key = aes_key_unwrap(HKDF(SHA256(), 32, None, info).derive(shared), wrapped)
-    text = ChaCha20Poly1305(key).decrypt(headers[5], ciphertext, cbor2.dumps(["Encrypt", protected, b""]))
-    assert text.decode() == '["Grüße"]'
+    wire = payload_of(cip83.encrypt(["Grüße"], "cose", to=cip83.public_key(secret)))
+    key = cose.Key.okp("X25519", private=components.from_ur(secret).agreement.data)
+    assert json.loads(cwt.COSE.new().decode(wire, theirs(key, -25), context={"alg": "A256GCM"})) == ["Grüße"]
+
+
+def test_a_memo_to_several_opens_by_the_letter_of_rfc_9053():
+    """No library that we know has key wrap on X25519, so this stands in for a peer."""
+    secrets = [cip83.generate_key(), cip83.generate_key()]
+    message = cbor2.loads(payload_of(cip83.encrypt(["Grüße"], "cose", to=map(cip83.public_key, secrets))))
+    protected, headers, ciphertext, recipients = message.value
+    for secret, (own, own_headers, wrapped) in zip(secrets, recipients, strict=True):
+        assert (message.tag, cbor2.loads(own)) == (96, {1: -31})
+        private = X25519PrivateKey.from_private_bytes(components.from_ur(secret).agreement.data)
+        shared = private.exchange(X25519PublicKey.from_public_bytes(own_headers[-1][-2]))
+        info = cbor2.dumps([-5, [None] * 3, [None] * 3, [256, own]])
+        key = aes_key_unwrap(HKDF(SHA256(), 32, None, info).derive(shared), wrapped)
+        assert cbor2.loads(protected) == {1: 3, -674_083: hashlib.sha256(b"cip83/cose/1" + key).digest()}
+        text = AESGCM(key).decrypt(headers[5], ciphertext, cbor2.dumps(["Encrypt", protected, b""]))
+        assert text.decode() == '["Grüße"]'
 
 
 def test_verifies_pycardano_cip8():

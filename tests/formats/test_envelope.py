@@ -132,7 +132,7 @@ def test_decrypt_opens_the_urs_of_other_tools():
     vectors = {v["name"]: v for v in data_json("formats/bc_envelopes_reference.json")["vectors"]}
     assert cip83.decrypt(vectors["password-argon2id"]["ur"], passphrase="test").lines == ["Hello."]
     signed = cip83.decrypt(vectors["signed-two-recipients"]["ur"], key=keys_of("carol"))
-    assert (signed.lines, codes(signed)) == (["Hello."], ["signature-unchecked"])
+    assert (signed.lines, codes(signed)) == (["Hello."], [])  # It is signed outside its encryption.
     assert codes(cip83.decrypt(vectors["plain"]["ur"])) == ["not-encrypted"]
     old = data_json("formats/bc_2022.json")["tag49"][6]
     assert cip83.decrypt(old["ur"], key=keys_of("bob", generation=OLD)).lines == ["Hello."]

@@ -24,6 +24,7 @@ AUTHENTICATED = [
     ("envelope", {"to": PUBLIC, "sign_with": PRIVATE}),
     ("cose", {"key": KEY}),
     ("cose", {"to": PUBLIC}),
+    ("hpke", {"to": PUBLIC}),
 ]
 EVERY = [("plain", {}), ("basic", {"passphrase": "pw"}), *AUTHENTICATED]
 RING = {"passphrase": "pw", "key": [KEY, PRIVATE]}
@@ -103,6 +104,9 @@ def test_each_of_several_recipients_reads_it(mode):
         ("envelope", {"key": KEY, "to": PUBLIC}),
         ("cose", {"passphrase": "pw"}),
         ("cose", {"key": KEY, "to": PUBLIC}),
+        ("hpke", {}),
+        ("hpke", {"key": KEY}),
+        ("hpke", {"to": [PUBLIC, cip83.public_key(cip83.generate_key())]}),
         ("os:system", {}),
     ],
 )
@@ -128,7 +132,7 @@ def test_built_in_modes_are_entry_points():
     assert {mode["name"]: mode["summary"] for mode in listed} == {
         name: kind.summary for name, kind in points.items()
     }
-    assert len(listed) == 6
+    assert len(listed) == 7
 
 
 def test_broken_plugins_break_nothing_and_replace_nothing():

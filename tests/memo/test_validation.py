@@ -86,7 +86,10 @@ def test_what_the_chain_allows_is_within_our_limits():
 
 
 def test_a_duplicated_label_of_real_data_is_no_crash():
-    assert codes(cip83.validate(data("cardano/auxiliary/duplicate-label-9999.hex"))) == ["no-memo"]
+    assert codes(cip83.validate(data("cardano/auxiliary/duplicate-label-9999.hex"))) == [
+        "no-memo",
+        "duplicate-key",
+    ]
 
 
 def test_a_structure_that_holds_itself_is_refused():

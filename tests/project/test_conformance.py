@@ -17,6 +17,10 @@ def source_of(case):
     return case["json"] if "json" in case else bytes.fromhex(case["cbor"])
 
 
+def is_metadata_json(case):
+    return "json" in case and "not-for-cardano-cli" not in case["warnings"]
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_case(name):
     case, keys = CASES[name], SUITE["keys"]
@@ -30,9 +34,15 @@ def test_case(name):
 
     results = list(cip83.scan(source, passphrases=passphrase, keys=key))
     assert [(r.status, r.lines) for r in results] == [(case["status"], case["lines"])] * bool(case["status"])
-    if case["lines"]:
+    if miss := case.get("near_miss"):
+        with pytest.raises(cip83.MalformedError) as caught:
+            cip83.decrypt(source, strict=True)
+        assert codes(caught.value) == [miss["code"]]
+        assert miss["lines"] is None or cip83.decrypt(source).lines == miss["lines"]
+    elif case["lines"]:
         memo = cip83.decrypt(source, passphrase=passphrase, key=key)
-        assert memo.lines == case["lines"] and codes(memo) == codes(report) + case.get("opened_problems", [])
+        of_the_memo = [code for code in codes(report) if code != "not-for-cardano-cli"]
+        assert memo.lines == case["lines"] and codes(memo) == of_the_memo + case.get("opened_problems", [])
     else:
         with pytest.raises(cip83.Cip83Error) as caught:
             cip83.decrypt(source, passphrase=passphrase, key=key)
@@ -71,7 +81,7 @@ def test_the_json_schema():
         "line-too-long: 65",
     )
     for name, case in CASES.items():
-        if "json" in case and (case["valid"] or name.startswith(refused)):
+        if is_metadata_json(case) and (case["valid"] or name.startswith(refused)):
             assert validator.is_valid(json.loads(case["json"])) == case["valid"], name
 
 
@@ -82,7 +92,7 @@ def test_the_cddl():
         pycddl.Schema(text.replace("* any => any", rule)) for rule in ("* tstr => any", "")
     )
     for case in CASES.values():
-        if "json" in case and case["valid"]:
+        if is_metadata_json(case) and case["valid"]:
             with_extras.validate_cbor(cbor2.dumps({674: json.loads(case["json"])["674"]}))
     without.validate_cbor(cbor2.dumps({674: {"msg": ["é" * 32], "enc": "plain"}}))
     for value in (

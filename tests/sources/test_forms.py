@@ -129,7 +129,7 @@ class Dribble(io.RawIOBase):
 
 def check(content):
     assert cip83.decrypt(content, strict=True).lines == LINES
-    assert cip83.validate(content).problems == []
+    assert set(codes(cip83.validate(content))) <= {"not-for-cardano-cli"}
     assert [(r.status, r.lines) for r in cip83.scan([content, Dribble(content)], jobs=1)] == [
         ("decrypted", LINES)
     ] * 2

@@ -10,25 +10,33 @@ from cip83.api import kinds
 from cip83.api.kinds import Builder, BuiltTransaction, Source
 from cip83.cardano import attach as editing
 from cip83.cardano import builder as pycardano
-from cip83.cardano import rules
 from cip83.cardano.attach import Attached
 from cip83.cardano.fees import FeeParameters
+from cip83.cardano.metadata import sorted_maps
 from cip83.errors import AttachError, MalformedError, UsageError
 from cip83.files import read_file
 from cip83.formats import cbor
 from cip83.memo import validation, writing
-from cip83.sources import document
-from cip83.sources.transaction_file import TransactionFile
+from cip83.sources import document, transaction_file
+from cip83.sources.records import Record
 
 
-def _checked_labels(metadata: Source) -> dict[int, Any]:
-    labels = document.one_memo(metadata).labels
-    problems = validation.check_all(labels)
-    writing.refuse_errors(problems)
-    if not isinstance(labels, dict):
-        label = rules.repeated_keys(labels)[0]
-        raise MalformedError(f"label {label} appears twice; keep one", "duplicate-key", path=str(label))
-    return labels
+def _checked(metadata: Source) -> Record:
+    record = document.one_memo(metadata)
+    writing.refuse_errors(validation.check_all(record.labels))
+    return record
+
+
+def _labels_of(record: Record) -> dict[int, Any]:
+    """Maps whose order means nothing are sorted, as cardano-cli sorts them."""
+    return dict((record.labels if record.ordered else sorted_maps(record.labels)).items())
+
+
+def _encodings(record: Record, content: bytes | None) -> list[bytes]:
+    """How a builder may have encoded this metadata, when it put a hash of it in a body."""
+    given = transaction_file.cbor_in(content) if content else None
+    encoded = [cbor.encode(record.labels), cbor.encode(sorted_maps(record.labels))]
+    return [given.data, *encoded] if given else encoded
 
 
 def attach(builder: Builder, metadata: Source, *, replace: bool = False) -> None:
@@ -37,10 +45,10 @@ def attach(builder: Builder, metadata: Source, *, replace: bool = False) -> None
     Call it before `build` or `build_and_sign`, which then work out the fee and the hash.
     Raises MalformedError for an ill-formed memo, and AttachError if a label is already there.
     """
-    pycardano.merge_into(builder, _checked_labels(metadata), replace)
+    pycardano.merge_into(builder, _labels_of(_checked(metadata)), replace)
 
 
-def transaction_file(transaction: BuiltTransaction) -> TransactionFile:
+def _content_of(transaction: BuiltTransaction) -> bytes:
     if isinstance(transaction, os.PathLike):
         transaction = read_file(transaction, limits.DOCUMENT_BYTES)
     elif isinstance(transaction, str):
@@ -48,8 +56,10 @@ def transaction_file(transaction: BuiltTransaction) -> TransactionFile:
     elif pycardano.is_pycardano(transaction):
         transaction = pycardano.to_cbor(transaction)
     if not isinstance(transaction, bytes | bytearray):
-        raise UsageError("the transaction must be bytes, hex, a text envelope's JSON text or a path object")
-    return TransactionFile.parse(bytes(transaction))
+        raise UsageError(
+            "the transaction must be bytes, hex, base64, a text envelope's JSON text or a path object"
+        )
+    return bytes(transaction)
 
 
 def attach_to_transaction(
@@ -61,12 +71,14 @@ def attach_to_transaction(
     keep_fee: bool = False,
     replace: bool = False,
     drop_signatures: bool = False,
+    allow_plutus: bool = False,
     signers: int | None = None,
     parameters: FeeParameters | None = None,
 ) -> Attached:
     """Put `metadata` into a built transaction, and change no byte that need not change.
 
     Say who pays with exactly one of `pay_from_output` (from 0), `change_address` and `keep_fee`.
+    `allow_plutus` lets the fee and the collateral change where scripts run.
     `signers` is the number of keys that will sign, for the check on size; it is otherwise estimated.
     Raises AttachError where the result would be wrong, MalformedError for an ill-formed memo, and
     InputError or UsageError.
@@ -82,17 +94,25 @@ def attach_to_transaction(
     ):
         raise UsageError("an output's index and the number of signers are whole numbers from 0")
     kinds.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
-    tx = transaction_file(transaction).transaction
-    labels = {label: cbor.encode(value) for label, value in _checked_labels(metadata).items()}
+    tx, _ = transaction_file.read(_content_of(transaction))
+    content = document.file_content(metadata)
+    record = _checked(metadata if content is None else content)
+    labels = {label: cbor.encode(value) for label, value in _labels_of(record).items()}
+    choices = editing.Choices(
+        payer=pay_from_output if change_address is None else str(change_address),
+        replace=replace,
+        drop_signatures=drop_signatures,
+        allow_plutus=allow_plutus,
+        signers=signers,
+        parameters=parameters or FeeParameters(),
+    )
     try:
-        return editing.attach(
-            tx,
-            labels,
-            payer=pay_from_output if change_address is None else str(change_address),
-            replace=replace,
-            drop_signatures=drop_signatures,
-            signers=signers,
-            parameters=parameters or FeeParameters(),
-        )
+        return editing.attach(tx, labels, _encodings(record, content), choices)
     except MalformedError as error:
         raise AttachError(f"the transaction is ill-formed ({error}); build it again") from None
+
+
+def in_form_of(content: bytes, result: Attached) -> tuple[bytes, bool]:
+    """`result` as a file of the kind that `content` is, and whether that is binary."""
+    _, form = transaction_file.read(content)
+    return form.render(transaction_file.read(result.cbor)[0]), form.spelling == "binary"

@@ -22,6 +22,7 @@ from cip83.formats.components import (
     SigningPublicKey,
     SymmetricKey,
 )
+from cip83.formats.xwing import HybridPrivateKey, HybridPublicKey
 from cip83.modes.protocol import Secrets
 
 
@@ -56,9 +57,16 @@ def _refuse_symmetric_or_private(key: Key, use: str) -> None:
         raise UsageError(f"{use} needs a public key, and this one is private; `cip83 pubkey` gives it")
 
 
-def recipient(given: kinds.Key) -> AgreementPublicKey:
+def _refuse_hybrid(key: Key) -> None:
+    if isinstance(key, HybridPrivateKey | HybridPublicKey):
+        raise UsageError("a post-quantum key only receives hpke memos: it goes after --to, or --key to read")
+
+
+def recipient(given: kinds.Key) -> AgreementPublicKey | HybridPublicKey:
     key = load(given, "the recipient")
     _refuse_symmetric_or_private(key, "a recipient")
+    if isinstance(key, HybridPublicKey):
+        return key
     found = key.agreement if isinstance(key, PublicKeys) else key
     if not isinstance(found, AgreementPublicKey):
         raise UsageError("this key only checks signatures; ask its owner for the output of `cip83 pubkey`")
@@ -67,6 +75,7 @@ def recipient(given: kinds.Key) -> AgreementPublicKey:
 
 def verifying_key(given: kinds.Key) -> SigningPublicKey:
     key = load(given, "the signer")
+    _refuse_hybrid(key)
     _refuse_symmetric_or_private(key, "checking a signature")
     found = key.signing if isinstance(key, PublicKeys) else key
     if not isinstance(found, SigningPublicKey):
@@ -76,6 +85,7 @@ def verifying_key(given: kinds.Key) -> SigningPublicKey:
 
 def signing_key(given: kinds.Key) -> SigningPrivateKey:
     key = load(given, "the signing key")
+    _refuse_hybrid(key)
     found = key.signing if isinstance(key, PrivateKeys) else key
     if not isinstance(found, SigningPrivateKey):
         raise UsageError("signing needs a private key that can sign; `cip83 keygen` makes one")
@@ -84,6 +94,7 @@ def signing_key(given: kinds.Key) -> SigningPrivateKey:
 
 def symmetric_key(given: kinds.Key) -> SymmetricKey:
     key = load(given)
+    _refuse_hybrid(key)
     if not isinstance(key, SymmetricKey):
         raise UsageError(
             "when encrypting, --key takes a symmetric key; for a recipient, give --to a public key"
@@ -91,10 +102,10 @@ def symmetric_key(given: kinds.Key) -> SymmetricKey:
     return SymmetricKey(key.data)
 
 
-def opening_key(given: kinds.Key) -> SymmetricKey | AgreementPrivateKey:
+def opening_key(given: kinds.Key) -> SymmetricKey | AgreementPrivateKey | HybridPrivateKey:
     key = load(given)
     found = key.agreement if isinstance(key, PrivateKeys) else key
-    if not isinstance(found, SymmetricKey | AgreementPrivateKey):
+    if not isinstance(found, SymmetricKey | AgreementPrivateKey | HybridPrivateKey):
         raise UsageError("a public key, or one that only signs, opens nothing; give the private key")
     return found
 
@@ -104,18 +115,27 @@ def as_secrets(passphrases: tuple[bytes, ...], keys: Sequence[object]) -> Secret
         passphrases,
         tuple(key for key in keys if isinstance(key, SymmetricKey)),
         tuple(key for key in keys if isinstance(key, AgreementPrivateKey)),
+        hybrid_keys=tuple(key for key in keys if isinstance(key, HybridPrivateKey)),
     )
 
 
-def generate_key(*, symmetric: bool = False) -> str:
-    """A new secret key as a UR: Ed25519 and X25519 keys, or with `symmetric` 32 shared bytes."""
+def generate_key(*, symmetric: bool = False, post_quantum: bool = False) -> str:
+    """A new secret key as a UR: Ed25519 and X25519 keys, or with `symmetric` 32 shared bytes.
+
+    With `post_quantum` it is a key for the mode `hpke`, as age writes it.
+    """
+    if symmetric and post_quantum:
+        raise UsageError("a symmetric key withstands a quantum computer as it is; choose one of the two")
+    if post_quantum:
+        return HybridPrivateKey.generate().to_text()
     key = SymmetricKey.generate() if symmetric else PrivateKeyBase.generate().private_keys("ed25519")
     return key.to_ur()
 
 
 def public_key(key: kinds.Key) -> str:
-    """The UR to give to those who write to you, or check your signature. Raises InputError or UsageError."""
+    """What to give to those who write to you, or check your signature. Raises InputError or UsageError."""
     found = load(key)
     if isinstance(found, SymmetricKey):
         raise UsageError("a symmetric key has no public part; share the key itself, in secret")
-    return (found.public_key() if isinstance(found, PrivateKey) else found).to_ur()
+    public = found.public_key() if isinstance(found, PrivateKey) else found
+    return public.to_text() if isinstance(public, HybridPublicKey) else public.to_ur()

@@ -15,7 +15,21 @@ from cip83.formats import text, ur
 from cip83.formats.envelope import Envelope
 from cip83.memo import proofs
 from cip83.memo.proofs import Verified
+from cip83.memo.validation import Label
+from cip83.problems import errors_in
 from cip83.sources import document
+
+#: With one of these, what would be checked may not be the memo that others see.
+_DOUBTS = ("aux-hash-mismatch", "duplicate-key", "clear-assertions")
+
+
+def _label(source: Source) -> Label:
+    record = document.one_memo(source)
+    label = label_of(record)
+    for problem in errors_in([*record.problems, *label.problems]):
+        if problem.code in _DOUBTS:
+            raise VerificationError(str(problem))
+    return label
 
 
 def disclose(
@@ -24,7 +38,7 @@ def disclose(
     """A proof, as a UR, that shows these lines (from 1) of the memo and hides the others."""
     given = secrets.for_reading(passphrase, key).secrets
     kinds.check("lines", lines, Iterable, "a list of numbers")
-    return proofs.disclose(label_of(document.one_memo(source)), given, list(lines)).to_ur()
+    return proofs.disclose(_label(source), given, list(lines)).to_ur()
 
 
 def _proof(given: str | bytes | os.PathLike[str]) -> Envelope:
@@ -51,6 +65,8 @@ def verify(
 ) -> Verified:
     """Check that `signer` wrote the memo, or that `proof` belongs to it, or both. A proof needs no secret.
 
+    A proof shows what the author committed to, and not what a recipient could read.
+
     Raises VerificationError if the check fails, and otherwise what `decrypt` raises.
     """
     given = secrets.for_reading(passphrase, key).secrets
@@ -58,7 +74,7 @@ def verify(
     if proof is not None:
         if given.kinds():
             raise UsageError("a proof is checked without a secret; leave out the key or passphrase")
-        return proofs.verify_proof(label_of(document.one_memo(source)), _proof(proof), public)
+        return proofs.verify_proof(_label(source), _proof(proof), public)
     if public is None:
         raise UsageError("there is nothing to check; give a signer (--signer) or a proof (--proof)")
-    return proofs.verify_signer(label_of(document.one_memo(source)), given, public)
+    return proofs.verify_signer(_label(source), given, public)

@@ -6,19 +6,21 @@ pasted base64, a UR, an object of pycardano, or a path object that leads to any 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from cip83.api import kinds, secrets
 from cip83.api.kinds import Keys, Passphrases, Source
 from cip83.cardano.fees import FeeParameters
-from cip83.errors import InputError, NoMemoError, UsageError
-from cip83.memo import inspection, reading, validation
+from cip83.cardano.metadata import LABEL
+from cip83.errors import Cip83Error, InputError, NoMemoError, UsageError
+from cip83.formats import text
+from cip83.memo import inspection, reading, validation, writing
 from cip83.memo.inspection import Inspection
-from cip83.memo.reading import Keyring, Memo
+from cip83.memo.reading import Memo
 from cip83.memo.validation import Label
 from cip83.problems import Problem, error, errors_in
-from cip83.sources import document
+from cip83.sources import document, own_files
 from cip83.sources.records import Record
 
 
@@ -46,21 +48,39 @@ def _context_of(record: Record) -> list[Problem]:
     ]
 
 
-def open_record(record: Record, given: Keyring, strict: bool) -> Memo:
-    return reading.decrypt(label_of(record), given, _context_of(record), strict)
-
-
 def decrypt(
-    source: Source, *, passphrase: Passphrases = None, key: Keys = None, strict: bool = False
+    source: Source,
+    *,
+    passphrase: Passphrases = None,
+    key: Keys = None,
+    strict: bool = False,
+    encoding: str | None = None,
 ) -> Memo:
     """The memo in `source`. `passphrase` and `key` are one or several; with neither, the default is tried.
 
     An ill-formed memo gives what is readable and lists its problems, unless `strict` is set.
+    `encoding` names the code page of a `basic` memo whose text is not UTF-8.
     Raises LockedError if no secret opens it, MalformedError (NoMemoError, UnsupportedModeError) if none
     could, and InputError if `source` cannot be read.
     """
     given = secrets.for_reading(passphrase, key)
-    return open_record(document.one_memo(source), given, strict)
+    kinds.check("encoding", encoding, str | None, "the name of a text encoding")
+    if encoding is not None:
+        text.check_encoding(encoding)
+    record = document.one_memo(source)
+    return reading.decrypt(label_of(record), given, _context_of(record), strict, encoding)
+
+
+def as_plain_metadata(source: Source, memo: Memo, form: str, warn: Callable[[str], None]) -> bytes:
+    """The metadata of `source` as JSON, with the lines of its opened `memo` in place of the ciphertext."""
+    labels = document.one_memo(source).labels
+    alone = writing.serialize({LABEL: {"msg": memo.lines}}, form)
+    try:
+        writing.refuse_errors(validation.check_all(writing.with_memo(labels, {"msg": [""]})))
+        return writing.serialize(writing.with_memo(labels, {"msg": memo.lines}), form)
+    except Cip83Error as failure:
+        warn(f"the other keys and labels are left out: {failure}")
+        return alone
 
 
 def _problems_of(record: Record, name_it: bool) -> Iterable[Problem]:
@@ -75,22 +95,25 @@ def validate(source: Source) -> Report:
     Input that cannot be read at all gives one problem, with the code "unreadable".
     """
     try:
-        records = document.memos(source)
+        content = document.file_content(source)
+        records = document.memos(source if content is None else content)
     except NoMemoError as failure:
         return Report(failure.problems)
     except (InputError, UsageError) as failure:
         return Report([error("unreadable", "", str(failure))])
     found = (problem for record in records for problem in _problems_of(record, len(records) > 1))
-    return Report(validation.capped(found))
-
-
-def inspect_record(record: Record, parameters: FeeParameters | None) -> Inspection:
-    return inspection.inspect(
-        record.labels, label_of(record), _context_of(record), parameters or FeeParameters()
-    )
+    objections = own_files.objections(content, records[0]) if content and len(records) == 1 else None
+    return Report([*validation.capped(found), *(objection.as_problem() for objection in objections or ())])
 
 
 def inspect(source: Source, *, parameters: FeeParameters | None = None) -> Inspection:
     """A memo's mode, structure, size and fee, without a secret. Raises NoMemoError or InputError."""
     kinds.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
-    return inspect_record(document.one_memo(source), parameters)
+    record = document.one_memo(source)
+    fees = parameters or FeeParameters()
+    return inspection.inspect(record.labels, label_of(record), _context_of(record), fees)
+
+
+def is_bare_payload(source: Source) -> bool:
+    """Whether `source` is a payload alone, which nobody has claimed to be a memo."""
+    return document.one_memo(source).bare

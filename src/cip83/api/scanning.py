@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Generator, Iterable, Iterator,
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
 from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any, BinaryIO, cast
 
 from cip83.api import kinds, secrets, settings
 from cip83.api.kinds import Addresses, Keys, Names, Passphrases, Readable, Source
@@ -214,3 +214,8 @@ def file_sizes(paths: Iterable[str]) -> list[int]:
         with suppress(OSError, ValueError):
             sizes.append(0 if isinstance(found, Notice) else os.path.getsize(found))
     return sizes
+
+
+def named(stream: BinaryIO, name: str) -> Stream:
+    """An open file for `scan`, with the name that results and errors give it."""
+    return Stream(stream, name)

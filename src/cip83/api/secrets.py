@@ -57,6 +57,8 @@ def for_writing(passphrase: Passphrase | None, key: Key | None, to: Keys, signer
     if key is None and to is None and signer is None:
         return Secrets(passphrases)
     from cip83.api import keys as loading
+    from cip83.formats.components import AgreementPublicKey
+    from cip83.formats.xwing import HybridPublicKey
 
     recipients = tuple(dict.fromkeys(map(loading.recipient, _many(to))))
     if to is not None and not recipients:
@@ -64,6 +66,7 @@ def for_writing(passphrase: Passphrase | None, key: Key | None, to: Keys, signer
     return Secrets(
         passphrases,
         () if key is None else (loading.symmetric_key(key),),
-        recipients=recipients,
+        recipients=tuple(one for one in recipients if isinstance(one, AgreementPublicKey)),
+        hybrid_recipients=tuple(one for one in recipients if isinstance(one, HybridPublicKey)),
         signer=None if signer is None else loading.signing_key(signer),
     )

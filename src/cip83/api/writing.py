@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from cip83.api import kinds, secrets
 from cip83.api.kinds import Key, Keys, Passphrase
 from cip83.cardano.metadata import from_python
 from cip83.errors import DefaultPassphraseWarning, UsageError
+from cip83.formats.cbor import Pairs
 from cip83.memo import validation, writing
+
+Format = Literal["json", "detailed", "cbor", "hex", "ur"]
+FORMATS: tuple[str, ...] = get_args(Format)
 
 
 def encrypt(
@@ -30,7 +34,7 @@ def encrypt(
     """
     kinds.check("mode", mode, str, "a mode's name")
     given = secrets.for_writing(passphrase, key, to, sign_with)
-    if isinstance(text, Mapping):
+    if isinstance(text, Mapping | Pairs):
         from cip83.sources.document import draft_labels
 
         beside = draft_labels(text)
@@ -43,15 +47,15 @@ def encrypt(
     return labels
 
 
-def serialize(
-    metadata: Mapping[int, Any], format: Literal["json", "detailed", "cbor", "hex", "ur"] = "json"
-) -> bytes:
+def serialize(metadata: Mapping[int, Any], format: Format = "json") -> bytes:
     """What `cip83 encrypt --format` writes.
 
     Raises MalformedError, or UsageError if the format cannot carry it.
     """
     if not isinstance(metadata, Mapping):
         raise UsageError("serialize takes the metadata that encrypt returns")
+    if format not in FORMATS:
+        raise UsageError(f"the format must be one of {', '.join(FORMATS)}")
     labels = from_python(metadata)
     writing.refuse_errors(validation.check_all(labels))
     return writing.serialize(labels, format)

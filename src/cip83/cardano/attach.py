@@ -1,16 +1,16 @@
-"""Putting metadata into a transaction that is already built, and paying for it."""
+"""Putting metadata into a transaction that is already built."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from cip83.cardano import addresses, splice, witnesses
+from cip83.cardano import auxiliary, paying, splice, witnesses
+from cip83.cardano.canonical import is_canonical
 from cip83.cardano.fees import FeeParameters
-from cip83.cardano.outputs import outputs_of
-from cip83.cardano.transaction import Body, Transaction, blake2b_256, declared_hash, metadata_span
-from cip83.errors import AttachError, MalformedError, UsageError
+from cip83.cardano.transaction import Body, Transaction, blake2b_256, declared_hash
+from cip83.errors import AttachError, MalformedError
 from cip83.formats import cbor
-from cip83.formats.text import from_hex
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,17 @@ class Attached:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Choices:
+    #: An output's index or address, or None to keep the fee.
+    payer: int | str | None
+    replace: bool
+    drop_signatures: bool
+    allow_plutus: bool
+    signers: int | None
+    parameters: FeeParameters
+
+
 def _parse(data: bytes) -> Transaction:
     tx = Transaction.parse(data)
     if tx is None:
@@ -34,142 +45,145 @@ def _parse(data: bytes) -> Transaction:
     return tx
 
 
-def _merged(auxiliary: bytes | None, labels: dict[int, bytes], replace: bool) -> bytes:
-    """The bare map is the smallest form and is legal in every era; any other form is kept."""
-    auxiliary = auxiliary or b"\xa0"
-    span = metadata_span(auxiliary)
-    mapping = auxiliary[span[0] : span[1]] if span else b"\xa0"
-    present = {cbor.uint(mapping, start) for start, _ in cbor.children(mapping, 0, cbor.MAP)[0][::2]}
-    for label, value in labels.items():
-        if label in present and not replace:
-            raise AttachError(f"the transaction already has label {label}; pass --replace to overwrite it")
-        mapping = splice.set_entry(mapping, label, value)
-    if span:
-        return splice.replace(auxiliary, span, mapping)
-    after_tag = cbor.head(auxiliary, 0)[2]
-    return auxiliary[:after_tag] + splice.set_entry(auxiliary[after_tag:], 0, mapping)
+def _with_parts(tx: Transaction, body: bytes, data: bytes) -> Transaction:
+    return _parse(splice.replace(splice.replace(tx.data, tx.parts[-1], data), tx.parts[0], body))
 
 
-def _check_auxiliary(tx: Transaction) -> None:
+def _unsigned(tx: Transaction) -> Transaction:
+    return _parse(witnesses.without_signatures(tx)) if witnesses.signature_count(tx) else tx
+
+
+def _missing_data(tx: Transaction, encodings: Sequence[bytes]) -> bytes | None:
+    """The auxiliary data that the body names and the transaction lacks, or None if it lacks none."""
     declared = declared_hash(tx.body)
-    if declared is not None and (tx.auxiliary is None or blake2b_256(tx.auxiliary) != declared):
-        held = "it holds none" if tx.auxiliary is None else "the data that it holds has another hash"
+    if declared is None or (tx.auxiliary is not None and blake2b_256(tx.auxiliary) == declared):
+        return None
+    if found := auxiliary.with_hash(declared, encodings):
+        return found
+    raise AttachError(
+        "the body names auxiliary data that is missing, and this memo has another hash, so attaching would "
+        "lose that data; give the metadata that the transaction was built with, or build it again"
+    )
+
+
+def _signed_size(original: Transaction, result: Transaction, signers: int | None) -> int:
+    """An input does not say whose it is, so without `signers` or signatures this is the least."""
+    unsigned = _unsigned(result)
+    signatures = original.size - _unsigned(original).size
+    if signers is None and signatures:
+        return unsigned.size + signatures
+    least, _ = witnesses.likely_signers(result)
+    return unsigned.size + witnesses.signature_bytes(least if signers is None else signers)
+
+
+def _shortfall(original: Transaction, result: Transaction, choices: Choices) -> int:
+    size, units = _signed_size(original, result, choices.signers), witnesses.execution_units(result)
+    return choices.parameters.minimum_fee(size, *units) - paying.fee_of(result.body)
+
+
+def _paid(tx: Transaction, body: bytes, data: bytes, choices: Choices) -> Transaction:
+    added = len(body) - len(tx.body) + len(data) - len(tx.part(-1))
+    index = None if choices.payer is None else paying.find_payer(body, choices.payer)
+    # A shorter memo leaves the fee alone: we cannot know that all of it was paying for size.
+    if index is not None and added > 0:
+        body = paying.pay(body, index, added, choices.parameters, witnesses.uses_plutus(tx))
+    return _with_parts(tx, body, data)
+
+
+def _put_back(tx: Transaction, data: bytes, choices: Choices) -> Transaction:
+    """The fee was most likely made for this data, so nobody pays unless it is too low."""
+    restored = _with_parts(tx, tx.body, data)
+    return _paid(tx, tx.body, data, choices) if _shortfall(tx, restored, choices) > 0 else restored
+
+
+def _unasked(tx: Transaction, result: Transaction, lost: str | None, choices: Choices) -> Iterator[str]:
+    """What the edit does that needs a flag. They are told together, and only if nothing else is wrong."""
+    if (count := witnesses.signature_count(tx)) and result.id != tx.id and not choices.drop_signatures:
+        yield (
+            f"the transaction has {count} signature(s), which a memo would void; "
+            "pass --drop-signatures, and sign the result again"
+        )
+    if lost and not choices.replace:
+        yield f"the transaction already has {lost}; pass --replace to overwrite it"
+    repriced = paying.fee_of(result.body) != paying.fee_of(tx.body)
+    if repriced and witnesses.uses_plutus(tx) and not choices.allow_plutus:
+        yield (
+            "the transaction runs Plutus scripts, which see its fee and outputs; pass --allow-plutus to "
+            "raise the fee and the collateral, and evaluate the scripts again"
+        )
+
+
+def _check_size(tx: Transaction, result: Transaction, choices: Choices) -> None:
+    signed, most = _signed_size(tx, result, choices.signers), choices.parameters.max_tx_size
+    if signed > most:
         raise AttachError(
-            f"the body names auxiliary data that is missing ({held}), and attaching would lose it; "
-            "build the transaction again with that data, or without its hash"
+            f"once signed the transaction would take {signed:,} bytes, {signed - most:,} more "
+            f"than the limit of {most:,}; shorten the memo"
         )
 
 
-def _payer(body: bytes, payer: int | str) -> int:
-    outputs = outputs_of(body)
-    if isinstance(payer, int):
-        if not 0 <= payer < len(outputs):
-            raise UsageError(
-                f"there is no output {payer}: the transaction has {len(outputs)}, counted from 0"
-            )
-        return payer
-    address = from_hex(payer.strip()) or addresses.parse(payer).raw
-    found = [index for index, output in enumerate(outputs) if output.address == address]
-    if not found:
-        raise UsageError("no output goes to the change address; check it, or use --pay-from-output")
-    if len(found) > 1:
-        raise UsageError(
-            f"outputs {', '.join(map(str, found))} all go to the change address; "
-            "choose one with --pay-from-output"
+def _script_warnings(tx: Transaction, result: Transaction, added: int, choices: Choices) -> Iterator[str]:
+    fee, parameters = paying.fee_of(result.body), choices.parameters
+    if result.id != tx.id:
+        yield (
+            "the transaction's id changed, and a Plutus script sees the id, the fee and the outputs; "
+            "evaluate the scripts again before you submit"
         )
-    return found[0]
-
-
-def _fee_of(body: bytes) -> int:
-    return cbor.uint(body, cbor.fields(body)[Body.FEE][0])
-
-
-def _pay(body: bytes, index: int, added: int, parameters: FeeParameters) -> bytes:
-    """Move the cost of `added` bytes from an output to the fee, whose own number may grow wider."""
-    fee, span = _fee_of(body), cbor.fields(body)[Body.FEE]
-    paid, widened = body, -1
-    while widened != len(paid) - len(body):
-        widened = len(paid) - len(body)
-        cost = parameters.fee_per_byte * (added + widened)
-        paid = splice.set_uint(body, span, fee + cost)
-    output = outputs_of(paid)[index]
-    minimum = parameters.minimum_coin(output.size)
-    if output.coin - cost < minimum:
-        raise AttachError(
-            f"output {index} holds {output.coin:,} lovelace, and paying {cost:,} would leave it "
-            f"{minimum + cost - output.coin:,} under its minimum of {minimum:,}; "
-            "pay from another output, or build the transaction with more change"
+    if choices.payer is None and added > 0:
+        yield (
+            f"the {added:,} added bytes cost {added * parameters.fee_per_byte:,} lovelace, "
+            "and the fee was kept; check that it had that much to spare"
         )
-    return splice.set_uint(paid, output.coin_span, output.coin - cost)
+    if fee != paying.fee_of(tx.body) and paying.total_collateral(result.body) is None:
+        yield (
+            f"the new fee needs {parameters.collateral_for(fee):,} lovelace of collateral, and the body "
+            "names no total; check that the collateral inputs, less any return, hold that much"
+        )
 
 
-def _check_signed_size(
-    tx: Transaction, dropped: int, signers: int | None, limits: FeeParameters
-) -> list[str]:
-    """Refuse what cannot fit, and warn of what may not. `dropped` is the bytes of removed signatures."""
-    low, high = witnesses.likely_signers(tx)
-    least = witnesses.signature_bytes(low if signers is None else signers)
-    signed = tx.size + (dropped if dropped and signers is None else least)
-    if signed > limits.max_tx_size:
-        raise AttachError(
-            f"once signed the transaction would take {signed:,} bytes, {signed - limits.max_tx_size:,} more "
-            f"than the limit of {limits.max_tx_size:,}; shorten the memo"
-        )
-    warnings = []
-    if signers is None and not dropped and tx.size + witnesses.signature_bytes(high) > limits.max_tx_size:
-        warnings.append(
-            f"the transaction is too large if {high} keys sign it; state the number with --signers"
-        )
-    if (short := limits.minimum_fee(signed) - _fee_of(tx.body)) > 0:
-        warnings.append(
+def _warnings(tx: Transaction, result: Transaction, added: int, choices: Choices) -> Iterator[str]:
+    runs_scripts = witnesses.uses_plutus(tx)
+    _, most_signers = witnesses.likely_signers(result)
+    largest = _signed_size(tx, result, most_signers)
+    estimated = choices.signers is None and not witnesses.signature_count(tx)
+    if estimated and largest > choices.parameters.max_tx_size:
+        yield f"the transaction is too large if {most_signers} keys sign it; state the number with --signers"
+    if (short := _shortfall(tx, result, choices)) > 0:
+        yield (
             f"the fee looks {short:,} lovelace too low for the signed transaction; raise it before you submit"
         )
-    return warnings
+    if runs_scripts:
+        yield from _script_warnings(tx, result, added, choices)
+    if runs_scripts or Body.REFERENCE_INPUTS in cbor.fields(tx.body):
+        yield "the fee check cannot see reference scripts, which cost extra; if there are any, allow for them"
+    if len(tx.parts) == 3 and tx.has_witness_set:
+        yield (
+            "the transaction has three elements, and nodes from Alonzo on refuse that form; "
+            "build it for the current era"
+        )
+    if not is_canonical(result.part(-1)) and is_canonical(tx.data):
+        yield (
+            "the metadata's order was kept, so the transaction is no longer canonical, and a hardware wallet "
+            "would sign another body; sort its maps, or give it as no-schema JSON"
+        )
 
 
 def attach(
-    tx: Transaction,
-    labels: dict[int, bytes],
-    *,
-    payer: int | str | None,
-    replace: bool,
-    drop_signatures: bool,
-    signers: int | None,
-    parameters: FeeParameters,
+    tx: Transaction, labels: dict[int, bytes], encodings: Sequence[bytes], choices: Choices
 ) -> Attached:
-    """`labels` holds encoded values. `payer` is an output's index or address, or None to keep the fee."""
-    original_size = tx.size
-    if count := witnesses.signature_count(tx):
-        if not drop_signatures:
-            raise AttachError(
-                f"the transaction has {count} signature(s), which a memo would void; "
-                "pass --drop-signatures, and sign the result again"
-            )
-        tx = _parse(witnesses.without_signatures(tx))
-    _check_auxiliary(tx)
-    auxiliary = _merged(tx.auxiliary, labels, replace)
-    body = splice.set_entry(tx.body, Body.AUXILIARY_HASH.value, cbor.encode(blake2b_256(auxiliary)))
-
-    added = len(body) - len(tx.body) + len(auxiliary) - len(tx.part(-1))
-    index = None if payer is None else _payer(body, payer)
-    # A shorter memo leaves the fee alone: we cannot know that all of it was paying for size.
-    if index is not None and added > 0:
-        if witnesses.uses_plutus(tx):
-            raise AttachError(
-                "the transaction runs Plutus scripts, whose budgets and collateral depend on its fee and "
-                "outputs; add the memo when you build it, or pass --keep-fee if the fee already covers it"
-            )
-        body = _pay(body, index, added, parameters)
-
-    result = _parse(splice.replace(splice.replace(tx.data, tx.parts[-1], auxiliary), tx.parts[0], body))
-    warnings = _check_signed_size(result, original_size - tx.size, signers, parameters)
-    fee = _fee_of(body)
-    return Attached(
-        result.data,
-        result.id,
-        result.size,
-        fee,
-        fee - _fee_of(tx.body),
-        result.size - tx.size,
-        tuple(warnings),
-    )
+    """`labels` holds encoded values, and `encodings` the ways in which a builder may have encoded all."""
+    start = _unsigned(tx) if choices.drop_signatures else tx
+    if missing := _missing_data(tx, encodings):
+        result = _put_back(start, missing, choices)
+        lost = None if tx.auxiliary is None else "other auxiliary data than its body names"
+    else:
+        data = auxiliary.merged(tx.auxiliary, labels)
+        body = splice.set_entry(tx.body, Body.AUXILIARY_HASH.value, cbor.encode(blake2b_256(data)))
+        result = _paid(start, body, data, choices)
+        lost = next((f"label {label}" for label in auxiliary.labels_in(tx.auxiliary) & labels.keys()), None)
+    _check_size(tx, result, choices)
+    if reasons := list(_unasked(tx, result, lost, choices)):
+        raise AttachError(". Also, ".join(reasons))
+    fee, added = paying.fee_of(result.body), result.size - start.size
+    warnings = tuple(_warnings(tx, result, added, choices))
+    return Attached(result.data, result.id, result.size, fee, fee - paying.fee_of(tx.body), added, warnings)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from cip83.errors import InputError, MalformedError
-from cip83.formats import bech32, components, json_text
+from cip83.formats import bech32, components, json_text, xwing
 from cip83.formats.components import (
     AgreementPrivateKey,
     AgreementPublicKey,
@@ -16,9 +18,17 @@ from cip83.formats.components import (
 )
 from cip83.formats.text import from_hex, hex_digits, split_lines
 
-PrivateKey = PrivateKeys | AgreementPrivateKey | SigningPrivateKey
-PublicKey = PublicKeys | AgreementPublicKey | SigningPublicKey
+PrivateKey = PrivateKeys | AgreementPrivateKey | SigningPrivateKey | xwing.HybridPrivateKey
+PublicKey = PublicKeys | AgreementPublicKey | SigningPublicKey | xwing.HybridPublicKey
 Key = SymmetricKey | PrivateKey | PublicKey
+
+#: The keys of age, by their prefix in Bech32.
+_AGE: dict[str, Callable[[bytes], Key]] = {
+    "age": AgreementPublicKey,
+    "age-secret-key-": AgreementPrivateKey,
+    xwing.PUBLIC_PREFIX: xwing.HybridPublicKey,
+    xwing.PRIVATE_PREFIX: xwing.HybridPrivateKey,
+}
 
 
 def _parse(text: str) -> object:
@@ -39,7 +49,9 @@ def _parse(text: str) -> object:
         if len(digits) != 64:
             raise InputError(f"it has {len(digits)} hex digits, and a symmetric key has 64")
         return SymmetricKey(from_hex(digits) or b"")
-    if bech32.prefix_of(joined := "".join(text.split())):
+    if prefix := bech32.prefix_of(joined := "".join(text.split())):
+        if prefix in _AGE:
+            return _AGE[prefix](bech32.decode(joined)[1])
         from cip83.cardano import keys
 
         return keys.from_bech32(joined)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,11 +101,22 @@ def _public(raw: bytes) -> PublicKeys:
     return PublicKeys(SigningPublicKey(raw[:32], "ed25519"), AgreementPublicKey(converted))
 
 
+def _refuse_node_key(kind: str) -> None:
+    """A KES key's type says ed25519, but its bytes are a hash of many keys."""
+    if found := re.search(r"(?i)(?:^|_)(kes|vrf|bls)", kind):
+        raise InputError(
+            f"it is a node's {found[1].upper()} key, which is no encryption key, "
+            "so nobody could open the memo; "
+            "use a payment key, or one from `cip83 keygen`"
+        )
+
+
 def from_text_envelope(document: Any) -> PrivateKeys | PublicKeys:
     match document:
         case {"type": str(kind), "cborHex": str(digits)}:
             if not kind and digits.startswith("5880"):  # pycardano leaves a derived key's type empty.
                 kind = "SigningKey_ed25519_bip32"
+            _refuse_node_key(kind)
             if "_ed25519" not in kind or not ("SigningKey" in kind or "VerificationKey" in kind):
                 raise InputError(f"it holds a {quote(kind)}, not an Ed25519 signing or verification key")
             raw = cbor.decode(from_hex(digits) or b"")
@@ -115,6 +127,7 @@ def from_text_envelope(document: Any) -> PrivateKeys | PublicKeys:
 
 def from_pycardano(key: Any) -> PrivateKeys | PublicKeys:
     """By its class, since a derived key has no type in its JSON."""
+    _refuse_node_key(str(getattr(key, "key_type", "")))
     classes = {kind.__name__ for kind in type(key).__mro__}
     if classes & {"SigningKey", "ExtendedSigningKey"}:
         return _private(key.payload, "ExtendedSigningKey" in classes)
@@ -127,9 +140,9 @@ def from_bech32(text: str) -> PrivateKeys | PublicKeys:
     prefix, raw = bech32.decode(text)
     if prefix in ("addr", "addr_test", "stake", "stake_test") or prefix.endswith("_vkh"):
         raise InputError(ADDRESS)
-    if not prefix.startswith(("vrf", "kes")):
-        if prefix.endswith(("_sk", "_xsk", "xprv")):
-            return _private(raw, extended=len(raw) > 32)
-        if prefix.endswith(("_vk", "_xvk", "_pk", "xpub")):
-            return _public(raw)
+    _refuse_node_key(prefix)
+    if prefix.endswith(("_sk", "_xsk", "xprv")):
+        return _private(raw, extended=len(raw) > 32)
+    if prefix.endswith(("_vk", "_xvk", "_pk", "xpub")):
+        return _public(raw)
     raise InputError(f"{prefix}1... is not an Ed25519 signing or verification key")

@@ -14,6 +14,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from cip83 import limits
+from cip83.cardano.canonical import sorted_pairs
 from cip83.errors import MalformedError, UsageError
 from cip83.formats import cbor
 from cip83.formats.cbor import Pairs, make_map
@@ -23,7 +24,7 @@ LABEL = 674
 Metadata = dict[Any, Any] | Pairs
 
 _BYTES = re.compile(r"0x(?:[0-9a-f]{2})*")
-_INTEGER = re.compile(r"-?[1-9][0-9]{0,39}|0")
+_INTEGER = re.compile(r"[-+]?(?:[1-9][0-9]{0,39}|0)")
 _DETAILED_KEYS = {"int", "string", "bytes", "list", "map"}
 
 #: A node's children, and how to build its result from theirs.
@@ -88,6 +89,23 @@ def from_python(value: Any) -> Any:
     return _rebuild(value, step)
 
 
+def sorted_maps(value: Any) -> Any:
+    """A copy with each map in canonical order. A map with a key that is no metadatum is left as it is."""
+
+    def build(items: list[Any]) -> Metadata:
+        try:
+            return make_map(sorted_pairs(_paired(items)))
+        except (UsageError, MalformedError):  # Validation names that key.
+            return _map(items)
+
+    def step(node: Any) -> _Step:
+        if isinstance(node, dict | Pairs):
+            return _flat(node.items()), build
+        return (node, list) if isinstance(node, list) else _leaf(node)
+
+    return _rebuild(value, step)
+
+
 def reads_as_bytes(text: str) -> bool:
     """Whether cardano-cli's no-schema JSON means bytes by this string. It has no escape for that."""
     return _BYTES.fullmatch(text) is not None
@@ -95,6 +113,11 @@ def reads_as_bytes(text: str) -> bool:
 
 def key_from_json(key: Any) -> Any:
     return int(key) if isinstance(key, str) and _INTEGER.fullmatch(key) else key
+
+
+def label_from_json(key: Any) -> Any:
+    """cardano-cli takes a sign in any other key, and none in a label."""
+    return key if isinstance(key, str) and key.startswith(("+", "-")) else key_from_json(key)
 
 
 def from_no_schema(value: Any) -> Any:

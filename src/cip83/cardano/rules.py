@@ -88,7 +88,8 @@ def check_value(root: Any, path: str) -> Iterator[Problem]:
     while stack:
         value, path = stack.pop()
         if isinstance(value, list):
-            stack += reversed([(item, _extend(path, f"[{index}]")) for index, item in enumerate(value)])
+            for index in range(len(value) - 1, -1, -1):
+                stack.append((value[index], _extend(path, f"[{index}]")))
         elif isinstance(value, dict | Pairs):
             for key in repeated_keys(value):
                 where = _extend(path, f".{name_of(key)}")
@@ -106,7 +107,11 @@ def check_other_labels(labels: Metadata) -> Iterator[Problem]:
     """Everything beside label 674."""
     for label in repeated_keys(labels):
         if label != LABEL:
-            yield warning("duplicate-key", name_of(label), "this label appears twice; keep one")
+            yield error(
+                "duplicate-key",
+                name_of(label),
+                "this label appears twice, which the ledger refuses; keep one",
+            )
     for label, value in labels.items():
         if type(label) is not int or not 0 <= label <= _MAX:
             yield error(

@@ -11,8 +11,8 @@ def replace(data: bytes, span: Span, new: bytes) -> bytes:
 
 
 def set_uint(data: bytes, span: Span, number: int) -> bytes:
-    """The number may grow wider but never narrower, so paying for added bytes cannot go in circles."""
-    return replace(data, span, cbor.encode_head(cbor.UINT, number, at_least=span[1] - span[0]))
+    """In its shortest form, as canonical CBOR has it."""
+    return replace(data, span, cbor.encode_head(cbor.UINT, number))
 
 
 def set_entry(mapping: bytes, key: int, value: bytes | None) -> bytes:

@@ -28,6 +28,9 @@ class Body(IntEnum):
     SCRIPT_DATA_HASH = 11
     COLLATERAL = 13
     REQUIRED_SIGNERS = 14
+    COLLATERAL_RETURN = 16
+    TOTAL_COLLATERAL = 17
+    REFERENCE_INPUTS = 18
     VOTES = 19
     LAST_IN_CONWAY = 22
 
@@ -86,6 +89,11 @@ class Transaction:
         if data[0] >> 5 != cbor.ARRAY:
             return None
         parts, _ = cbor.children(data, 0)
+        if len(parts) == 2 and data[parts[0][0]] >> 5 == cbor.TEXT and b"operations" in data[parts[1][0] :]:
+            raise InputError(
+                "this is a transaction in Rosetta's wrapper, whose operations cip83 cannot keep in step; "
+                "use the transaction's own CBOR, from the tool that built it"
+            )
         if not 2 <= len(parts) <= 6 or not is_body(data, parts[0][0]):
             return None
         # [metadata, scripts] is auxiliary data, even if its labels happen to be 0, 1 and 2. An unsigned

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cip83.cardano import splice
 from cip83.cardano.transaction import Body, Transaction
+from cip83.errors import MalformedError
 from cip83.formats import cbor
 
 _KEYS, _BOOTSTRAP, _DATUMS, _REDEEMERS = 0, 2, 4, 5
@@ -45,6 +46,28 @@ def uses_plutus(tx: Transaction) -> bool:
         return True
     # The script data hash also covers datums alone. Without them it means redeemers are still to come.
     return Body.SCRIPT_DATA_HASH in cbor.fields(tx.body) and not held.get(_DATUMS)
+
+
+def execution_units(tx: Transaction) -> tuple[int, int]:
+    """The memory and the steps that the redeemers ask for, in all."""
+    data = tx.witnesses()
+    span = cbor.fields(data).get(_REDEEMERS)
+    if span is None and len(tx.parts) > 4:
+        data, span = tx.data, tx.parts[3]
+    if span is None:
+        return 0, 0
+    # Conway's map has [data, units] as its values. The older list has [tag, index, data, units].
+    is_map = data[span[0]] >> 5 == cbor.MAP
+    entries = cbor.children(data, span[0], cbor.MAP if is_map else cbor.ARRAY)[0]
+    memory = steps = 0
+    for start, _ in entries[1::2] if is_map else entries:
+        parts = cbor.children(data, start)[0]
+        units = cbor.children(data, parts[-1][0])[0] if parts else []
+        if len(units) != 2:
+            raise MalformedError("a redeemer has no execution units")
+        memory += cbor.uint(data, units[0][0])
+        steps += cbor.uint(data, units[1][0])
+    return memory, steps
 
 
 def without_signatures(tx: Transaction) -> bytes:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from cip83.api.attaching import attach_to_transaction, transaction_file
+from cip83.api.attaching import attach_to_transaction, in_form_of
 from cip83.cli import fee_options, terminal
 
 
@@ -21,6 +21,9 @@ from cip83.cli import fee_options, terminal
 @click.option("--replace", is_flag=True, help="Overwrite a label that is already there.")
 @click.option("--drop-signatures", is_flag=True, help="Remove signatures, which the memo would void.")
 @click.option(
+    "--allow-plutus", is_flag=True, help="Raise the fee and the collateral even though scripts run."
+)
+@click.option(
     "--signers", type=click.IntRange(0), metavar="N", help="How many keys will sign, for the size check."
 )
 @fee_options.option
@@ -30,15 +33,15 @@ def command(
 ) -> None:
     """Put a memo into a transaction that is already built.
 
-    TX is hex, binary or a text envelope, and comes out in the same form, ready to sign. Say who pays with
-    one of --pay-from-output, --change-address and --keep-fee.
+    TX is hex, binary, base64 or a text envelope, and comes out in the same form, ready to sign. Say who
+    pays with one of --pay-from-output, --change-address and --keep-fee.
     """
     terminal.check_output(output, tx, memo, parameters_file)
     parameters = fee_options.load(parameters_file)
     metadata, content = terminal.read_input(memo), terminal.read_input(tx)
     result = attach_to_transaction(content, metadata, parameters=parameters, **choices)
-    form = transaction_file(content)
-    terminal.write(form.render(result.cbor), output, binary=not form.is_text)
+    written, binary = in_form_of(content, result)
+    terminal.write(written, output, binary=binary)
     terminal.say(f"id:   {result.tx_id}")
     terminal.say(f"size: {result.size:,} bytes unsigned ({result.added_bytes:+,})")
     terminal.say(f"fee:  {result.fee:,} lovelace ({result.fee_change:+,})")

@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 import click
 
+from cip83.api import openssl_check
 from cip83.cli import terminal
-from cip83.memo import openssl_check
 
 
 @click.command("check-openssl", epilog=terminal.example("cip83 check-openssl"))

@@ -1,54 +1,50 @@
 from __future__ import annotations
 
 import re
+import warnings
 from typing import Any
 
 import click
 
-from cip83.api import secrets
+import cip83
+from cip83.api import modes, writing
 from cip83.cardano.metadata import LABEL, Metadata
 from cip83.cli import secret_options, terminal
 from cip83.errors import InputError, UsageError
 from cip83.formats import json_text, text
-from cip83.memo import writing
-from cip83.modes import registry
-from cip83.modes.protocol import DEFAULT_PASSPHRASE
 
 
 def _metadata_in(content: str, name: str) -> Metadata | None:
     """Plain 674 JSON, or None for text. JSON with a slip in it must not go on chain as text."""
     if not re.match(r"\s*\{", content) or not re.search(r"""(674|msg)["'”’]?\s*:""", content):
         return None
-    from cip83.sources.document import draft_labels
-
     try:
-        document = json_text.parse(content)
+        document: Metadata = json_text.parse(content)
     except json_text.JsonError as error:
         line = content.count("\n", 0, error.pos) + 1
         raise InputError(
             f"{name} looks like metadata, but is not valid JSON ({error}, on line {line}); "
             "mend it, or pass --text to encrypt it as it is"
         ) from None
-    return draft_labels(document) if any(key in (str(LABEL), "msg") for key, _ in document.items()) else None
+    return document if any(key in (str(LABEL), "msg") for key, _ in document.items()) else None
 
 
-def _read(path: str | None, encoding: str | None, as_text: bool) -> tuple[str | list[str], Metadata]:
+def _read(path: str | None, encoding: str | None, as_text: bool) -> str | Metadata:
     name = "stdin" if path in (None, "-") else str(path)
     fix = "save it as UTF-8, or name its encoding, as in --encoding cp1252"
     content = text.decode(terminal.read_input(path), name, encoding=encoding, fix=fix, on_guess=terminal.warn)
     if "\0" in content:
         raise InputError(f"{name} holds NUL bytes, so it is not text or not UTF-8; {fix}")
     labels = None if as_text else _metadata_in(content, name)
-    return (content, {}) if labels is None else (writing.plain_lines(labels), labels)
+    return content if labels is None else labels
 
 
 def _remarks(labels: dict[Any, Any], mode: str, passphrase: bytes | None) -> None:
-    # HMAC pads a passphrase with zeros, so trailing ones change nothing.
-    if mode == "basic" and (passphrase or DEFAULT_PASSPHRASE).rstrip(b"\0") == DEFAULT_PASSPHRASE:
+    if modes.is_public(mode, passphrase):
         terminal.warn(
             "anyone can read this memo: it uses the default passphrase. Choose your own with --pass."
         )
-    if mode not in registry.STANDARD:
+    if not modes.is_standard(mode):
         terminal.say(f"note: mode {mode} is not in CIP-83, so wallets will show this memo as base64")
     if mode != "plain" and (len(labels) > 1 or len(labels[LABEL].items()) > 2):
         terminal.warn("only msg is encrypted; the other keys and labels stay readable to anyone")
@@ -82,7 +78,7 @@ def command(
     keys: tuple[str, ...],
     to: tuple[str, ...],
     signers: tuple[str, ...],
-    form: str,
+    form: writing.Format,
     output: str | None,
 ) -> None:
     """Turn text into metadata for a transaction.
@@ -97,13 +93,13 @@ def command(
     terminal.check_output(output, path, *keys, *to, *signers, *secret_options.files_of(sources))
     passphrase = next(iter(secret_options.passphrases(sources, writing=True)), None)
     key, signer = (secret_options.key_file(given[0]) if given else None for given in (keys, signers))
-    given = secrets.for_writing(passphrase, key, [*map(secret_options.public_key, to)] or None, signer)
-    memo: str | list[str]
-    beside: Metadata = {}
+    recipients = [*map(secret_options.public_key, to)] or None
+    memo: Any
     if lines and lines != ("-",):
         memo = [line for argument in lines for line in text.split_lines(argument) or [""]]
     else:
-        memo, beside = _read(path, encoding, as_text)
-    labels = writing.encrypt(memo, mode, given, beside)
-    terminal.write(writing.serialize(labels, form), output, binary=form == "cbor")
+        memo = _read(path, encoding, as_text)
+    warnings.simplefilter("ignore", cip83.DefaultPassphraseWarning)  # The remarks say it.
+    labels = cip83.encrypt(memo, mode, passphrase=passphrase, key=key, to=recipients, sign_with=signer)
+    terminal.write(cip83.serialize(labels, form), output, binary=form == "cbor")
     _remarks(labels, mode, passphrase)

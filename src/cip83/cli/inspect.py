@@ -2,9 +2,9 @@ from __future__ import annotations
 
 import click
 
-from cip83.api.reading import inspect_record
+import cip83
+from cip83.api.reading import is_bare_payload
 from cip83.cli import fee_options, terminal
-from cip83.sources import document
 
 
 @click.command(epilog=terminal.example("cip83 inspect memo.json"))
@@ -18,10 +18,10 @@ def command(file: str | None, as_json: bool, parameters_file: str | None) -> Non
     COSE message.
     """
     parameters = fee_options.load(parameters_file)
-    record = document.one_memo(terminal.read_input(file))
-    found = inspect_record(record, parameters)
+    content = terminal.read_input(file)
+    found = cip83.inspect(content, parameters=parameters)
     # A signed COSE message, say, is no memo, and whoever gave it bare did not claim that it was.
-    no_memo = record.bare and bool(found.structure) and not found.valid
+    no_memo = bool(found.structure) and not found.valid and is_bare_payload(content)
     if as_json:
         terminal.print_json(found.to_dict())
     else:

@@ -1,29 +1,17 @@
 from __future__ import annotations
 
-from typing import Any
-
 import click
 
+from cip83.api.modes import installed
 from cip83.cli import terminal
-from cip83.errors import Cip83Error
 from cip83.formats import pbkdf2
-from cip83.modes import registry
-
-
-def _describe(name: str) -> dict[str, Any]:
-    entry = {"name": name, "standard": name in registry.STANDARD, "built_in": registry.is_built_in(name)}
-    try:
-        mode = registry.get(name)
-    except Cip83Error as error:
-        return {**entry, "working": False, "accepts": [], "summary": str(error)}
-    return {**entry, "working": True, "accepts": sorted(mode.accepts), "summary": mode.summary}
 
 
 @click.command(epilog=terminal.example("cip83 modes"))
 @terminal.json_option
 def command(as_json: bool) -> None:
     """List the installed modes, and the kernel in use."""
-    modes, kernel = [_describe(name) for name in registry.names()], pbkdf2.path()
+    modes, kernel = installed(), pbkdf2.path()
     if as_json:
         terminal.print_json({"modes": modes, "kernel": kernel, "kernels": pbkdf2.available()})
         return

@@ -15,7 +15,6 @@ from cip83.cli import processes, progress, scan_options, secret_options, termina
 from cip83.cli.report_output import Sink
 from cip83.errors import UsageError
 from cip83.formats import pbkdf2
-from cip83.scanning.inputs import Stream
 
 #: Under this many bytes, starting worker processes takes longer than the reading that they would share.
 _WORTH_SHARING = 4_000_000
@@ -110,7 +109,9 @@ def command(
         raise UsageError("--cursor cannot resume stdin or add to an HTML page; use files, and jsonl or csv")
     scan_options.check_files(output, cursor, *paths, *keys, *secret_options.files_of(sources))
     passphrases, key_files = secret_options.for_reading(sources, keys)
-    records: list[Any] = [Stream(terminal.stdin(), "stdin") if path == "-" else _Path(path) for path in paths]
+    records: list[Any] = [
+        scanning.named(terminal.stdin(), "stdin") if path == "-" else _Path(path) for path in paths
+    ]
     line, jobs = progress.Progress(not quiet), settings.workers(jobs)
     sizes = scanning.file_sizes(path for path in paths if path != "-") if line.enabled or jobs > 1 else []
     sink = Sink(form, output, line, dates=bool(network or server or addresses), payments=bool(addresses))

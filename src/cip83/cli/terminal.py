@@ -100,7 +100,7 @@ def check_output(path: str | None, *inputs: str | None) -> None:
         return
     if any(other and os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
         raise UsageError(f"{path} is also an input, which would be lost; choose another name for the output")
-    if os.path.getsize(path) < 4 * limits.KIB and os.access(path, os.R_OK):
+    if os.path.getsize(path) < 16 * limits.KIB and os.access(path, os.R_OK):
         content = files.read_file(path, limits.SMALL_FILE_BYTES).replace(b"\0", b"")  # UTF-16 too.
         if re.search(_SECRET_KEY, content) and not re.match(_OWN_OUTPUT, content):
             raise UsageError(f"{path} holds a key, which is never overwritten; choose another name")

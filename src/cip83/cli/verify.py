@@ -45,4 +45,5 @@ def command(
         terminal.say(
             f"The proof belongs to this memo, and shows {len(shown)} of its {len(found.lines)} lines."
         )
+        terminal.say("It shows what the author committed to, and not what a recipient could read.")
     terminal.say("The given signer signed it." if found.signer_checked else "Who wrote it was not checked.")

@@ -1,4 +1,4 @@
-"""Reading bech32 (BIP-173) without its cap of 90 characters, which Cardano's keys and addresses pass."""
+"""Bech32 (BIP-173) without its cap of 90 characters, which Cardano's keys and addresses and age's pass."""
 
 from __future__ import annotations
 
@@ -8,12 +8,33 @@ from cip83.errors import MalformedError
 
 _ALPHABET = "qpzry9x8gf2tvdw0s3jn54khce6mua7l"
 _GENERATOR = (0x3B6A57B2, 0x26508E6D, 0x1EA119FA, 0x3D4233DD, 0x2A1462B3)
-_SHAPE = re.compile(r"([a-z][a-z0-9_]{1,30})1([02-9ac-hj-np-z]{7,1000})")
+_SHAPE = re.compile(r"([a-z][a-z0-9_-]{1,30})1([02-9ac-hj-np-z]{7,2000})")
+_CHECK_GROUPS = 6
+
+
+def _checksum(prefix: str, groups: list[int]) -> int:
+    check = 1
+    for value in [*(ord(c) >> 5 for c in prefix), 0, *(ord(c) & 31 for c in prefix), *groups]:
+        top, check = check >> 25, (check & 0x1FFFFFF) << 5 ^ value
+        for bit, term in enumerate(_GENERATOR):
+            check ^= term * (top >> bit & 1)
+    return check
+
+
+def _groups(number: int, count: int) -> list[int]:
+    return [number >> 5 * place & 31 for place in reversed(range(count))]
 
 
 def prefix_of(text: str) -> str | None:
     match = _SHAPE.fullmatch(text.lower())
     return match[1] if match else None
+
+
+def encode(prefix: str, data: bytes) -> str:
+    spare = -8 * len(data) % 5
+    groups = _groups(int.from_bytes(data, "big") << spare, (8 * len(data) + spare) // 5)
+    groups += _groups(_checksum(prefix, groups + [0] * _CHECK_GROUPS) ^ 1, _CHECK_GROUPS)
+    return f"{prefix}1{''.join(_ALPHABET[group] for group in groups)}"
 
 
 def decode(text: str) -> tuple[str, bytes]:
@@ -22,15 +43,10 @@ def decode(text: str) -> tuple[str, bytes]:
     if not match:
         raise MalformedError("this is not bech32; copy it again, whole")
     prefix, groups = match[1], [_ALPHABET.index(letter) for letter in match[2]]
-    check = 1
-    for value in [*(ord(c) >> 5 for c in prefix), 0, *(ord(c) & 31 for c in prefix), *groups]:
-        top, check = check >> 25, (check & 0x1FFFFFF) << 5 ^ value
-        for bit, term in enumerate(_GENERATOR):
-            check ^= term * (top >> bit & 1)
-    if check != 1:
+    if _checksum(prefix, groups) != 1:
         raise MalformedError("the bech32 checksum is wrong; copy it again, whole")
     number = 0
-    for value in groups[:-6]:
+    for value in groups[:-_CHECK_GROUPS]:
         number = number << 5 | value
-    size, spare = divmod(5 * (len(groups) - 6), 8)
+    size, spare = divmod(5 * (len(groups) - _CHECK_GROUPS), 8)
     return prefix, (number >> spare).to_bytes(size, "big")

@@ -3,39 +3,78 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cryptography.hazmat.primitives import hashes, padding
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.kdf.pbkdf2 import PBKDF2HMAC
 
 MAGIC = b"Salted__"
-HEADER = 16
+#: OpenSSL's salt, and the one that `-saltlen 16` gives.
+SALT, LONG_SALT = 8, 16
+HEADER = len(MAGIC) + SALT
 BLOCK = 16
 ITERATIONS = 10_000
+_KEY = 32
+
+#: From a passphrase and a salt to the key and then the IV.
+Derivation = Callable[[bytes, bytes], bytes]
 
 
-def _key_and_iv(passphrase: bytes, salt: bytes) -> tuple[bytes, bytes]:
-    derived = PBKDF2HMAC(hashes.SHA256(), 48, salt, ITERATIONS).derive(passphrase)
-    return derived[:32], derived[32:]
+def pbkdf2_sha256(passphrase: bytes, salt: bytes) -> bytes:
+    return PBKDF2HMAC(hashes.SHA256(), _KEY + BLOCK, salt, ITERATIONS).derive(passphrase)
+
+
+def pbkdf2_sha1(passphrase: bytes, salt: bytes) -> bytes:
+    return PBKDF2HMAC(hashes.SHA1(), _KEY + BLOCK, salt, ITERATIONS).derive(passphrase)
+
+
+def _bytes_to_key(algorithm: hashes.HashAlgorithm, passphrase: bytes, salt: bytes) -> bytes:
+    """EVP_BytesToKey, which `openssl enc` uses without -pbkdf2."""
+    derived = b""
+    while len(derived) < _KEY + BLOCK:
+        digest = hashes.Hash(algorithm)
+        digest.update(derived[-algorithm.digest_size :] + passphrase + salt)
+        derived += digest.finalize()
+    return derived[: _KEY + BLOCK]
+
+
+def legacy_sha256(passphrase: bytes, salt: bytes) -> bytes:
+    return _bytes_to_key(hashes.SHA256(), passphrase, salt)
+
+
+def legacy_md5(passphrase: bytes, salt: bytes) -> bytes:
+    return _bytes_to_key(hashes.MD5(), passphrase, salt)
+
+
+def _cipher(derived: bytes) -> Cipher[modes.CBC]:
+    return Cipher(algorithms.AES(derived[:_KEY]), modes.CBC(derived[_KEY : _KEY + BLOCK]))
 
 
 def encrypt(plaintext: bytes, passphrase: bytes, salt: bytes | None = None) -> bytes:
     """`salt` is for comparing bytes with other tools; a real memo always gets a random one."""
-    salt = os.urandom(8) if salt is None else salt
-    key, iv = _key_and_iv(passphrase, salt)
+    salt = os.urandom(SALT) if salt is None else salt
     padder = padding.PKCS7(8 * BLOCK).padder()
-    cipher = Cipher(algorithms.AES(key), modes.CBC(iv)).encryptor()
+    cipher = _cipher(pbkdf2_sha256(passphrase, salt)).encryptor()
     return MAGIC + salt + cipher.update(padder.update(plaintext) + padder.finalize()) + cipher.finalize()
 
 
-def _decipher(ciphertext: bytes, key: bytes, iv: bytes) -> bytes | None:
-    padded = Cipher(algorithms.AES(key), modes.CBC(iv)).decryptor().update(ciphertext)
+def unpadded(padded: bytes) -> bytes | None:
     unpadder = padding.PKCS7(8 * BLOCK).unpadder()
     try:
         return unpadder.update(padded) + unpadder.finalize()
     except ValueError:
         return None
+
+
+def _decipher(ciphertext: bytes, key: bytes, iv: bytes) -> bytes | None:
+    return unpadded(_cipher(key + iv).decryptor().update(ciphertext))
+
+
+def decrypt_blocks(payload: bytes, passphrase: bytes, derive: Derivation, salt_size: int) -> bytes:
+    """The whole blocks of a payload, deciphered, with their padding still on."""
+    header = len(MAGIC) + salt_size
+    return _cipher(derive(passphrase, payload[len(MAGIC) : header])).decryptor().update(payload[header:])
 
 
 def is_whole(payload: bytes) -> bool:
@@ -47,7 +86,7 @@ def decrypt(payload: bytes, passphrase: bytes) -> bytes | None:
 
     About one wrong passphrase in 256 gives good padding, so the caller must judge the plaintext.
     """
-    return _decipher(payload[HEADER:], *_key_and_iv(passphrase, payload[len(MAGIC) : HEADER]))
+    return unpadded(decrypt_blocks(payload, passphrase, pbkdf2_sha256, SALT))
 
 
 def decrypt_batch(payloads: Sequence[bytes], passphrase: bytes) -> list[bytes | None]:

@@ -37,6 +37,13 @@ def unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
+def check_encoding(name: str) -> None:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise UsageError(f"{name!r} is not a text encoding; try utf-8, utf-16 or cp1252") from None
+
+
 def decode(
     data: bytes,
     name: str,
@@ -50,10 +57,9 @@ def decode(
     if chosen is None and (chosen := unmarked_utf16(data)) and on_guess:
         on_guess(f"{name} has no byte-order mark; it was read as {chosen.upper()}")
     chosen = chosen or "utf-8"
+    check_encoding(chosen)
     try:
         return data.decode(chosen).lstrip("\ufeff")
-    except LookupError:
-        raise UsageError(f"{chosen!r} is not a text encoding; try utf-8, utf-16 or cp1252") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         expected = chosen.upper().removesuffix("-SIG")
@@ -91,7 +97,7 @@ def escape(text: str) -> str:
     """Spell out each character that could move a terminal's cursor or reorder what it shows."""
     if text.isprintable():
         return text
-    return re.sub(f"[\x00-\x1f{_UNSAFE}]", lambda match: ascii(match[0])[1:-1], text)
+    return re.sub(f"[\x00-\x1f{_UNSAFE}]+", lambda match: ascii(match[0])[1:-1], text)
 
 
 def escape_json(document: str) -> str:

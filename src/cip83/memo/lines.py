@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from cip83 import limits
+from cip83.cardano.metadata import reads_as_bytes
 from cip83.errors import MalformedError, UsageError
 from cip83.formats.text import split_lines
 
@@ -20,24 +21,35 @@ def _units(line: str) -> Iterator[str]:
         yield from [cluster] if len(cluster.encode()) <= limits.STRING_BYTES else cluster
 
 
+def _cuts(units: list[str], start: int) -> Iterator[int]:
+    """Where the piece that begins at `start` may end, the best first: the line's end, a space, anywhere."""
+    end, size = start, 0
+    while end < len(units) and (size := size + len(units[end].encode())) <= limits.STRING_BYTES:
+        end += 1
+    if end == len(units):
+        yield end
+    yield from (cut for cut in range(end, start, -1) if units[cut - 1] in (" ", "\u3000"))
+    yield from range(end, start, -1)
+
+
 def split(line: str) -> list[str]:
-    """Pieces that join to give `line` back, cut after a space where there is one."""
+    """Pieces that join to give `line` back, cut after a space where there is one.
+
+    No piece is 0x and hex alone, which cardano-cli would take as bytes.
+    """
     if len(line.encode()) <= limits.STRING_BYTES:
         return [line]
-    pieces: list[str] = []
-    held: list[str] = []
-    size = 0
-    for unit in _units(line):
-        width = len(unit.encode())
-        while size + width > limits.STRING_BYTES:
-            spaces = [index for index, found in enumerate(held, 1) if found in (" ", "\u3000")]
-            cut = spaces[-1] if spaces else len(held)
-            pieces.append("".join(held[:cut]))
-            size -= len(pieces[-1].encode())
-            del held[:cut]
-        held.append(unit)
-        size += width
-    return [*pieces, "".join(held)]
+    units, pieces, start = list(_units(line)), [], 0
+
+    def leaves_bytes(cut: int) -> bool:
+        return len(units) - cut <= limits.STRING_BYTES and reads_as_bytes("".join(units[cut:]))
+
+    while start < len(units):
+        cuts = [cut for cut in _cuts(units, start) if not reads_as_bytes("".join(units[start:cut]))]
+        end = next((cut for cut in cuts if not leaves_bytes(cut)), cuts[0])
+        pieces.append("".join(units[start:end]))
+        start = end
+    return pieces
 
 
 def prepare(text: str | Iterable[str]) -> list[str]:

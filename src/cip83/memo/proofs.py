@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cip83.errors import MalformedError, UsageError, VerificationError
-from cip83.memo.reading import require_openable
+from cip83.formats.envelope.opening import has_hidden_parts
+from cip83.memo.reading import naming_hybrid_keys, require_openable
 from cip83.memo.validation import Label
 from cip83.modes import envelope_layout as layout
-from cip83.modes.envelope import EnvelopeMode, unlock
+from cip83.modes.envelope import EnvelopeMode, ciphertext_of, unlock
 from cip83.modes.payload import from_msg
 from cip83.modes.protocol import Secrets
 
@@ -27,11 +28,16 @@ class Verified:
     signer_checked: bool
 
 
-def _envelope(label: Label) -> Envelope:
+def _msg(label: Label) -> list[str]:
     name, msg = require_openable(label)
     if name != "envelope":
         raise VerificationError(f"a {name} memo has no signature and no proofs; only an envelope memo has")
-    return EnvelopeMode().parse(from_msg(msg))
+    return msg
+
+
+def _unlocked(label: Label, secrets: Secrets) -> tuple[list[Envelope], object]:
+    with naming_hybrid_keys(secrets):
+        return unlock(_msg(label), secrets)
 
 
 def _check_signer(layers: list[Envelope], signer: SigningPublicKey) -> None:
@@ -40,29 +46,41 @@ def _check_signer(layers: list[Envelope], signer: SigningPublicKey) -> None:
     if not any(layer.verify(signer) for layer in covering):
         if any(layer.is_signed for layer in layers):
             raise VerificationError("the memo is signed, but that signer did not sign its content")
-        raise VerificationError("the memo is not signed, so anyone could have written it")
+        raise VerificationError(
+            "the memo is not signed, so anyone could have written it; only a signature inside the "
+            "encryption counts"
+        )
 
 
 def verify_signer(label: Label, secrets: Secrets, signer: SigningPublicKey) -> Verified:
-    layers = unlock(_envelope(label), secrets)
+    layers, _ = _unlocked(label, secrets)
     _check_signer(layers, signer)
+    if has_hidden_parts(layers[-1]):
+        raise VerificationError(
+            "parts of what was signed are hidden, so this is no whole memo; anyone who holds a proof can "
+            "encrypt it again"
+        )
     return Verified(list(layout.read(layers).lines), True)
 
 
 def disclose(label: Label, secrets: Secrets, numbers: Collection[int]) -> Envelope:
-    """The decrypted subject, which has the digest that the memo publishes, with the other lines elided."""
-    layers = unlock(_envelope(label), secrets)
+    """What was encrypted, which has the digest that the memo publishes, with the other lines elided."""
+    layers, secret = _unlocked(label, secrets)
     slots = layout.slots(layers[-1])
     if slots is None:
         raise MalformedError("this envelope does not hold its lines one by one, so none can be disclosed")
     if not numbers or not all(type(number) is int and 1 <= number <= len(slots) for number in numbers):
         raise UsageError(f"choose the lines to disclose by their numbers, from 1 to {len(slots)}")
+    if unknown := [number for number in numbers if slots[number - 1].kind == "elided"]:
+        raise MalformedError(f"line {unknown[0]} is hidden in the memo itself", "hidden-lines")
+    whole = layers[0].subject if secret is None else layers[0]
     hidden = [slot for number, slot in enumerate(slots, 1) if number not in numbers]
-    return layers[0].subject.elide(*hidden) if hidden else layers[0].subject
+    return whole.elide(*hidden) if hidden else whole
 
 
 def verify_proof(label: Label, proof: Envelope, signer: SigningPublicKey | None) -> Verified:
-    if proof.subject_digest != _envelope(label).subject_digest or proof.assertions:
+    envelope = EnvelopeMode().parse(from_msg(_msg(label)))
+    if proof.digest != (ciphertext_of(envelope) or envelope.subject).digest:
         raise VerificationError("the proof does not belong to this memo: their digests differ")
     layers = layout.layers(proof)
     slots = layout.slots(layers[-1])

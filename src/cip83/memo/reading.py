@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from cip83 import limits
@@ -11,8 +12,11 @@ from cip83.errors import LockedError, MalformedError, UnsupportedModeError
 from cip83.memo.validation import Label
 from cip83.memo.writing import refuse_errors
 from cip83.modes import registry
-from cip83.modes.protocol import DEFAULT_PASSPHRASE, Opened, Secrets
+from cip83.modes.protocol import DEFAULT_PASSPHRASE, Opened, Secrets, is_default
 from cip83.problems import Problem, errors_in, warning
+
+#: The near misses that show without a secret. `decrypt` tries them, though no wallet would.
+_VISIBLE_MISSES = ("long-salt", "line-by-line")
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,7 @@ class Keyring:
     names: tuple[tuple[object, str], ...] = ()
 
     def name_of(self, secret: object) -> str | None:
-        # HMAC pads a passphrase with zeros, so trailing ones change nothing.
-        if isinstance(secret, bytes) and secret.rstrip(b"\0") == DEFAULT_PASSPHRASE:
+        if isinstance(secret, bytes) and is_default(secret):
             return "default"
         return next((name for given, name in self.names if given == secret), None)
 
@@ -70,25 +73,57 @@ def require_openable(label: Label) -> tuple[str, list[str]]:
     raise (UnsupportedModeError if unsupported else MalformedError).of(errors_in(label.problems))
 
 
-def decrypt(label: Label, keyring: Keyring, context: Iterable[Problem], strict: bool) -> Memo:
+@contextmanager
+def naming_hybrid_keys(secrets: Secrets, mode: str = "") -> Iterator[None]:
+    """Among other secrets such a key does no harm, so it is named only if the memo stays locked."""
+    try:
+        yield
+    except LockedError as error:
+        if secrets.hybrid_keys and mode != "hpke":
+            raise LockedError(f"{error}; a post-quantum key is for the mode hpke") from None
+        raise
+
+
+def _decrypt_basic(label: Label, secrets: Secrets, strict: bool, encoding: str | None) -> Opened:
+    """With the tries that a scan does not pay for."""
+    msg, tried = label.msg or [], secrets if secrets.kinds() else with_default(secrets)
+    if not tried.passphrases:
+        raise LockedError("no key opens a basic memo; give a passphrase (--pass) instead")
+    if label.openable:
+        with suppress(LockedError):
+            return registry.get("basic").decrypt(msg, tried)
+    from cip83.modes import near_misses
+
+    try:
+        opened = near_misses.decrypt(msg, tried.passphrases, encoding)
+    except LockedError:
+        if secrets.kinds():
+            raise
+        raise LockedError("the default passphrase does not open this memo; give its own (--pass)") from None
+    if strict:
+        misses = [problem for problem in opened.problems if problem.code in near_misses.CODES]
+        refuse_errors(replace(problem, severity="error") for problem in misses)
+    return opened
+
+
+def decrypt(
+    label: Label, keyring: Keyring, context: Iterable[Problem], strict: bool, encoding: str | None
+) -> Memo:
     """`context` is what is wrong around the label."""
     problems, secrets = [*label.problems, *context], keyring.secrets
-    name, msg = require_openable(label)
+    near_miss = label.mode == "basic" and any(problem.code in _VISIBLE_MISSES for problem in label.problems)
+    name, msg = ("basic", label.msg or []) if near_miss else require_openable(label)
     if strict:
         refuse_errors(problems)
     if name == "plain":
         if secrets.kinds():
             problems.append(warning("not-encrypted", "674", "the memo is not encrypted: no secret was used"))
         return Memo(msg, name, problems)
-    by_default = name == "basic" and not secrets.kinds()
-    try:
-        opened = registry.get(name).decrypt(msg, with_default(secrets) if by_default else secrets)
-    except LockedError:
-        if by_default:
-            raise LockedError(
-                "the default passphrase does not open this memo; give its own (--pass)"
-            ) from None
-        if name == "basic" and not secrets.passphrases:
-            raise LockedError("no key opens a basic memo; give a passphrase (--pass) instead") from None
-        raise
+    with naming_hybrid_keys(secrets, name):
+        if name == "basic":
+            opened = _decrypt_basic(label, secrets, strict, encoding)
+        else:
+            opened = registry.get(name).decrypt(msg, secrets)
+    # What validation could only suspect, the plaintext has now shown.
+    problems = [problem for problem in problems if problem.code not in _VISIBLE_MISSES]
     return Memo(opened.lines, name, problems + findings(opened), keyring.name_of(opened.secret))

@@ -14,7 +14,7 @@ from cip83.errors import Cip83Error, MalformedError
 from cip83.formats.cbor import Pairs
 from cip83.formats.text import scrub
 from cip83.modes import registry
-from cip83.problems import Problem, error, warning
+from cip83.problems import Problem, error, errors_in, warning
 
 #: "Salted" in base64.
 SALTED = "U2FsdGVk"
@@ -112,7 +112,10 @@ def _check_payload(label: Label) -> None:
         found = list(
             (failure if isinstance(failure, MalformedError) else MalformedError(str(failure))).problems
         )
-    label.openable = bool(label.msg) and all(problem.severity != "error" for problem in found)
+    # What lies beside a ciphertext makes a memo invalid, and does not keep it from opening.
+    label.openable = bool(label.msg) and all(
+        problem.code == "clear-assertions" for problem in errors_in(found)
+    )
     label.problems += found
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from cip83.cardano import metadata
+from cip83.cardano.canonical import sorted_pairs
 from cip83.cardano.metadata import LABEL, Metadata, values_of
 from cip83.errors import MalformedError, UnsupportedModeError, UsageError
 from cip83.formats import cbor
@@ -17,12 +18,12 @@ from cip83.modes import payload, registry
 from cip83.modes.protocol import Secrets
 from cip83.problems import Problem, errors_in
 
-FORMATS = ("json", "detailed", "cbor", "hex", "ur")
 _KINDS = {
     "passphrase": "a passphrase (--pass)",
     "key": "a symmetric key (--key)",
     "recipient": "recipients (--to)",
     "signer": "a signing key (--sign-with)",
+    "post-quantum": "a post-quantum key (--to), which is for the mode hpke",
 }
 
 
@@ -70,7 +71,9 @@ def encrypt(text: str | Iterable[str], name: str, secrets: Secrets, beside: Meta
     msg = mode.encrypt(lines.prepare(text), secrets)
     labels = with_memo(beside, {"msg": msg} if name == "plain" else {"enc": name, "msg": msg})
     refuse_errors(validation.check_all(labels))
-    return labels
+    # The two maps that were made here are put in canonical order. Those inside them keep theirs.
+    labels[LABEL] = make_map(sorted_pairs(labels[LABEL].items()))
+    return dict(sorted_pairs(labels.items()))
 
 
 def _ur(labels: Metadata) -> str:
@@ -92,12 +95,10 @@ def serialize(labels: Metadata, form: str) -> bytes:
         text = cbor.encode(labels).hex()
     elif form == "ur":
         text = _ur(labels)
-    elif form in ("json", "detailed"):
+    else:
         document = metadata.to_no_schema(labels) if form == "json" else metadata.to_detailed(labels)
         try:
             text = escape_json(json.dumps(document, ensure_ascii=False, indent=2))
         except RecursionError:
             raise UsageError("the metadata nests too deep for JSON; use cbor or hex") from None
-    else:
-        raise UsageError(f"the format must be one of {', '.join(FORMATS)}")
     return f"{text}\n".encode()

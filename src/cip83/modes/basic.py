@@ -2,14 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from cip83.errors import Cip83Error, LockedError, MalformedError
 from cip83.formats import openssl
 from cip83.modes.payload import PayloadMode, from_msg, from_text, to_text
 from cip83.modes.protocol import DEFAULT_PASSPHRASE, Opened, Secrets
+from cip83.problems import Problem, error
 
-_LOCKED = "no given passphrase opens this memo, or it was changed; check the passphrase"
+LOCKED = "no given passphrase opens this memo, or it was changed; check the passphrase"
+#: "Salted__" in base64, as far as the salt after it has no say.
+_MARK = "U2FsdGVkX1"
+
+
+def may_have_long_salt(payload: bytes) -> bool:
+    """Its length fits a salt of 16 bytes. So does that of one cut ciphertext in 16."""
+    body = len(payload) - len(openssl.MAGIC) - openssl.LONG_SALT
+    return payload.startswith(openssl.MAGIC) and body > 0 and body % openssl.BLOCK == 0
+
+
+def separate_payloads(msg: Sequence[str]) -> list[bytes]:
+    """The ciphertexts of a memo in which each line was encrypted alone. Empty for any other memo."""
+    before, *rests = "".join(msg).split(_MARK)
+    if before or len(rests) < 2:
+        return []
+    try:
+        return [from_msg([_MARK, rest]) for rest in rests]
+    except MalformedError:
+        return []
 
 
 def _judge(plaintext: bytes | None, passphrase: bytes) -> Opened | None:
@@ -34,6 +54,12 @@ class Basic(PayloadMode):
                 "encrypt it again without -nosalt, and on OpenSSL 3 without -S",
                 "missing-salt",
             )
+        if may_have_long_salt(payload):
+            raise MalformedError(
+                "the ciphertext has a 16-byte salt, which wallets cannot read, or else it is cut; "
+                "check that all of msg is there, and encrypt without -saltlen",
+                "long-salt",
+            )
         if not openssl.is_whole(payload):
             raise MalformedError(
                 f"the ciphertext is cut: its {len(payload)} bytes are not a header and whole blocks of 16; "
@@ -41,6 +67,12 @@ class Basic(PayloadMode):
                 "truncated-ciphertext",
             )
         return payload
+
+    def check(self, msg: Sequence[str]) -> Iterable[Problem]:
+        if separate_payloads(msg):
+            message = "each line was encrypted alone, which wallets cannot read; encrypt the array of lines"
+            return [error("line-by-line", "674.msg", message)]
+        return super().check(msg)
 
     def seal(self, lines: Sequence[str], secrets: Secrets) -> bytes:
         return openssl.encrypt(to_text(lines), (*secrets.passphrases, DEFAULT_PASSPHRASE)[0])
@@ -50,16 +82,16 @@ class Basic(PayloadMode):
         for passphrase in secrets.passphrases:
             if opened := _judge(openssl.decrypt(payload, passphrase), passphrase):
                 return opened
-        raise LockedError(_LOCKED)
+        raise LockedError(LOCKED)
 
     def decrypt_batch(self, msgs: Sequence[Sequence[str]], secrets: Secrets) -> list[Opened | Cip83Error]:
-        outcomes: list[Opened | Cip83Error] = [LockedError(_LOCKED)] * len(msgs)
+        outcomes: list[Opened | Cip83Error] = [LockedError(LOCKED)] * len(msgs)
         waiting: dict[int, bytes] = {}
         for index, msg in enumerate(msgs):
             try:
                 waiting[index] = self.parse(from_msg(msg))
-            except MalformedError as error:
-                outcomes[index] = error
+            except MalformedError as failure:
+                outcomes[index] = failure
         for passphrase in secrets.passphrases:
             plaintexts = openssl.decrypt_batch(list(waiting.values()), passphrase)
             for index, plaintext in zip(list(waiting), plaintexts, strict=True):

@@ -12,12 +12,14 @@ import unicodedata
 from collections.abc import Sequence
 
 from cip83.formats.envelope import Envelope, elements
+from cip83.formats.envelope.opening import has_hidden_parts
 from cip83.formats.text import split_lines
 from cip83.modes.protocol import Opened
-from cip83.problems import warning
+from cip83.problems import Problem, warning
 
 _SUBJECT = "memo"
-_PLUMBING = (elements.SIGNED, elements.HAS_RECIPIENT, elements.HAS_SECRET, *elements.SALT.values())
+_LOCKS = (elements.HAS_RECIPIENT, elements.HAS_SECRET, elements.SSKR_SHARE)
+_PLUMBING = (elements.SIGNED, *_LOCKS, *elements.SALT.values())
 
 
 def _leaf(line: str) -> Envelope:
@@ -39,7 +41,7 @@ def layers(envelope: Envelope) -> list[Envelope]:
     return found
 
 
-def _statements(envelope: Envelope) -> list[Envelope]:
+def statements(envelope: Envelope) -> list[Envelope]:
     """Its assertions, less salts, signatures and locks."""
     return [
         slot
@@ -51,7 +53,7 @@ def _statements(envelope: Envelope) -> list[Envelope]:
 
 def text_of(envelope: Envelope) -> str | None:
     """The text of a leaf about which nothing more is said."""
-    if envelope.subject.kind != "leaf" or _statements(envelope):
+    if envelope.subject.kind != "leaf" or statements(envelope):
         return None
     value = envelope.value
     try:
@@ -64,25 +66,35 @@ def slots(content: Envelope) -> list[Envelope] | None:
     """Each line's envelope in order, shown or elided; or None if this is not our layout."""
     if content.subject.kind != "leaf" or content.value != _SUBJECT:
         return None
-    statements = _statements(content)
+    said = statements(content)
     numbered = {
         slot.predicate.value: slot.object
-        for slot in statements
+        for slot in said
         if slot.kind == "assertion" and slot.predicate.kind == "leaf" and type(slot.predicate.value) is int
     }
-    if not statements or sorted(numbered) != list(range(1, len(statements) + 1)):
+    if not said or sorted(numbered) != list(range(1, len(said) + 1)):
         return None
     found = [numbered[number] for number in sorted(numbered)]
     return found if all(slot.kind == "elided" or text_of(slot) is not None for slot in found) else None
+
+
+def _hidden(what: str) -> Problem:
+    return warning(
+        "hidden-lines",
+        "674.msg",
+        f"this is no whole memo: it hides {what}, which its author can still show to others with a proof",
+    )
 
 
 def read(opened_layers: list[Envelope]) -> Opened:
     """The lines of our layout, the text of another tool's envelope, or failing both its tree."""
     content, signed = opened_layers[-1], any(layer.is_signed for layer in opened_layers)
     lines = [text_of(slot) for slot in slots(content) or ()]
-    if lines and None not in lines:
-        return Opened([line or "" for line in lines], signed=signed)
+    if shown := [line for line in lines if line is not None]:
+        missing = [str(number) for number, line in enumerate(lines, 1) if line is None]
+        return Opened(shown, (_hidden(f"line {', '.join(missing)}"),) if missing else (), signed)
     if (text := text_of(content)) is not None:
         return Opened(split_lines(text) or [""], signed=signed)
-    note = warning("plaintext-not-array", "674.msg", "the envelope holds more than text; this is its tree")
-    return Opened(content.tree().split("\n"), (note,), signed)
+    notes = [warning("plaintext-not-array", "674.msg", "the envelope holds more than text; this is its tree")]
+    notes += [_hidden("some of its parts")] if has_hidden_parts(content) else []
+    return Opened(content.tree().split("\n"), tuple(notes), signed)

@@ -59,6 +59,10 @@ def _not_an_array(form: str) -> Problem:
     )
 
 
+def is_clean(text: str) -> bool:
+    return not _UNCLEAN.search(text)
+
+
 def from_text(plaintext: bytes, secret: object) -> Opened | None:
     """The lines in any of the forms in circulation, or None if this is no clean text."""
     try:
@@ -66,14 +70,14 @@ def from_text(plaintext: bytes, secret: object) -> Opened | None:
     except UnicodeDecodeError:
         return None
     try:
-        value = json_text.parse(text)
+        value = json_text.parse(text, deep_chars=0)  # What nests deeply is no array of lines.
     except json_text.JsonError:
         value = None
     if isinstance(value, list) and all(isinstance(line, str) for line in value):
         return Opened([scrub(line) for line in value], secret=secret)
     if isinstance(value, str):
         return Opened([scrub(value)], (_not_an_array("a JSON string"),), secret=secret)
-    if _UNCLEAN.search(text):
+    if not is_clean(text):
         return None
     return Opened(split_lines(text) or [""], (_not_an_array("bare text"),), secret=secret)
 

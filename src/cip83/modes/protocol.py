@@ -11,10 +11,16 @@ from cip83.errors import Cip83Error
 from cip83.problems import Problem
 
 if TYPE_CHECKING:
-    import cip83.formats.components  # noqa: F401
+    import cip83.formats.components
+    import cip83.formats.xwing  # noqa: F401
 
 #: CIP-83 gives this to `basic` alone. Every explorer tries it, so it hides nothing.
 DEFAULT_PASSPHRASE = b"cardano"
+
+
+def is_default(passphrase: bytes) -> bool:
+    """HMAC pads a passphrase with zeros, so trailing ones change nothing."""
+    return passphrase.rstrip(b"\0") == DEFAULT_PASSPHRASE
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,6 +33,9 @@ class Secrets:
     private_keys: tuple[formats.components.AgreementPrivateKey, ...] = ()
     recipients: tuple[formats.components.AgreementPublicKey, ...] = ()
     signer: formats.components.SigningPrivateKey | None = None
+    #: Post-quantum keys, for reading and for writing.
+    hybrid_keys: tuple[formats.xwing.HybridPrivateKey, ...] = ()
+    hybrid_recipients: tuple[formats.xwing.HybridPublicKey, ...] = ()
 
     def kinds(self) -> set[str]:
         """Which kinds are here, by the names that `Mode.accepts` uses."""
@@ -35,6 +44,7 @@ class Secrets:
             "key": self.keys,
             "recipient": self.recipients or self.private_keys,
             "signer": self.signer,
+            "post-quantum": self.hybrid_keys or self.hybrid_recipients,
         }
         return {kind for kind, value in given.items() if value}
 
@@ -55,7 +65,7 @@ class Mode(Protocol):
 
     #: One line for `cip83 modes`.
     summary: str = ""
-    #: Any of "passphrase", "key", "recipient" and "signer". Writing with another kind is refused.
+    #: Any of "passphrase", "key", "recipient", "signer" and "post-quantum". Writing with another is refused.
     accepts: Collection[str] = ()
     #: How many memos `decrypt_batch` is given at a time, at most.
     batch_size: int = 4

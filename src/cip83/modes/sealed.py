@@ -1,4 +1,4 @@
-"""Blockchain Commons' sealed message: one recipient, at the smallest fee."""
+"""Blockchain Commons' sealed message: one recipient."""
 
 from __future__ import annotations
 

@@ -103,21 +103,23 @@ def check_type(source: object) -> None:
         )
 
 
+def file_content(source: object) -> bytes | None:
+    """The bytes of a path, text or bytes. None for what is already parsed."""
+    if isinstance(source, os.PathLike):
+        return read_file(source, limits.DOCUMENT_BYTES)
+    if isinstance(source, str):
+        return content_of(source)
+    return bytes(source) if isinstance(source, bytes | bytearray | memoryview) else None
+
+
 def items_of(source: Any, at: Record) -> list[Item]:
     """`source` is a path, text, bytes, parsed JSON, Python metadata or an object of pycardano."""
-    if isinstance(source, os.PathLike):
-        source = read_file(source, limits.DOCUMENT_BYTES)
-    elif builder.is_pycardano(source):
-        source = builder.to_cbor(source)
-    if isinstance(source, str):
-        source = content_of(source)
+    content = builder.to_cbor(source) if builder.is_pycardano(source) else file_content(source)
     if isinstance(source, Mapping) and not isinstance(source, dict):
         source = metadata.from_python(source)
     reader = Reader(limits.DOCUMENT_ROWS)
     try:
-        if isinstance(source, bytes | bytearray | memoryview):
-            return _from_bytes(bytes(source), at, reader)
-        return _from_value(source, at, reader)
+        return _from_value(source, at, reader) if content is None else _from_bytes(content, at, reader)
     except TooManyRows:
         raise InputError(
             f"the input has more than the limit of {limits.DOCUMENT_ROWS:,} rows; use `cip83 scan`"
@@ -174,7 +176,10 @@ def draft_labels(value: Mapping[Any, Any] | Pairs) -> metadata.Metadata:
     is_labels = labels.is_label_map(document) and not metadata.values_of(document, "msg")
     record = Record(_NAME)
     cardano_cli.read_metadata(document if is_labels else {str(LABEL): document}, record)
-    if record.notation is not metadata.from_no_schema:
-        return record.metadata()
-    notation = {True: labels.lines_as_text, False: metadata.from_no_schema}
-    return make_map([(label, notation[label == LABEL](held)) for label, held in record.labels.items()])
+    drafted = record.metadata()
+    if record.notation is metadata.from_no_schema:
+        notation = {True: labels.lines_as_text, False: metadata.from_no_schema}
+        drafted = make_map([(label, notation[label == LABEL](held)) for label, held in record.labels.items()])
+    if not record.ordered:
+        drafted = metadata.sorted_maps(drafted)
+    return drafted

@@ -51,6 +51,8 @@ class Record(msgspec.Struct, gc=False):
     label_assumed: bool = False
     #: The source writes bytes as 0x..., and text that looks the same as it is.
     blurs_bytes: bool = False
+    #: False where the order of a map means nothing, as in no-schema JSON and in a Python dict.
+    ordered: bool = True
     #: It came as a payload alone, and the label around it is ours.
     bare: bool = False
     #: False where the source knows of a label 674 and not what it holds.

@@ -44,6 +44,7 @@ __all__ = [
     "Span",
     "Tag",
     "Truncated",
+    "check_deterministic",
     "children",
     "decode",
     "decode_deterministic",
@@ -82,16 +83,29 @@ def decode(data: bytes, *, nesting: int = limits.STRUCTURE_NESTING, text_errors:
     return _decode(data, nesting, text_errors)
 
 
-def decode_deterministic(data: bytes) -> Any:
-    value = decode(data)
+def check_deterministic(data: bytes, value: Any) -> None:
+    """`value` is what `data` decodes to."""
     if encode(value, deterministic=True) != data or _has_odd_simple(value):
         raise MalformedError("the CBOR is not in the deterministic form that this format requires")
+
+
+def decode_deterministic(data: bytes) -> Any:
+    value = decode(data)
+    check_deterministic(data, value)
     return value
 
 
-def _has_odd_simple(value: Any) -> bool:
-    if isinstance(value, dict | Pairs):
-        return any(_has_odd_simple(list(pair)) for pair in value.items())
-    if isinstance(value, list):
-        return any(map(_has_odd_simple, value))
-    return _has_odd_simple(value.value) if isinstance(value, Tag) else isinstance(value, Raw)
+def _has_odd_simple(root: Any) -> bool:
+    found = [root]
+    for value in found:  # The list grows as it is read.
+        kind = type(value)
+        if kind is list:
+            found += value
+        elif kind is dict or kind is Pairs:
+            for pair in value.items():
+                found += pair
+        elif kind is Tag:
+            found.append(value.value)
+        elif kind is Raw:
+            return True
+    return False

@@ -18,6 +18,8 @@ Headers = Mapping[int | str, Any]
 
 ALG, CRIT, CONTENT_TYPE, KID, IV, PARTIAL_IV = range(1, 7)
 EPHEMERAL_KEY, STATIC_KEY, STATIC_KID, SALT, U_NONCE = -1, -2, -3, -20, -22
+#: Ours, from the range for private use.
+KEY_COMMITMENT = -674_083
 #: Identity, nonce and other, for party U and for party V.
 PARTIES = ((-21, -22, -23), (-24, -25, -26))
 #: The headers that this code acts on or may safely pass by, so they may be critical.
@@ -32,6 +34,7 @@ _NAMES: dict[int | str, str] = {
     STATIC_KEY: "static key",
     STATIC_KID: "static key id",
     SALT: "salt",
+    KEY_COMMITMENT: "key commitment",
     -21: "U identity",
     -22: "U nonce",
     -23: "U other",

@@ -11,8 +11,8 @@ from cip83.errors import LockedError, MalformedError, UsageError, VerificationEr
 from cip83.formats import cbor
 from cip83.formats.cbor import Tag
 from cip83.formats.cose import algorithms as algs
+from cip83.formats.cose import commitment, recipients
 from cip83.formats.cose import layer as labels
-from cip83.formats.cose import recipients
 from cip83.formats.cose.algorithms import Aead, Algorithm, Mac, Signing
 from cip83.formats.cose.keys import Key
 from cip83.formats.cose.layer import Layer
@@ -88,6 +88,12 @@ class Message:
     def content(self) -> bytes | None:
         """The ciphertext, or the payload before any check. None if it is detached."""
         return self._body.data
+
+    @property
+    def may_equivocate(self) -> bool:
+        """It has several recipients and no commitment to one content key, so each may read other text."""
+        readers = sum(not layer.children for layer in self._body.walk())
+        return self.kind == "Encrypt" and readers > 1 and labels.KEY_COMMITMENT not in self._body.protected
 
     @classmethod
     def from_cbor(cls, data: bytes, kind: Kind | None = None) -> Message:
@@ -181,6 +187,7 @@ class Message:
         ):
             nonce = nonce_of(self._body, algorithm, key)
             if nonce and (plaintext := algorithm.decrypt(key.private, nonce, ciphertext, aad)) is not None:
+                commitment.check(self._body, key)
                 return plaintext
         raise LockedError("no given key opens this COSE message, or it was changed")
 

@@ -147,12 +147,14 @@ def check(layers: Sequence[Layer]) -> None:
         check(layer.children)
 
 
-def _sender(layer: Layer, algorithm: Agreement, context: Context) -> Key | None:
+def _sender(layer: Layer, algorithm: Agreement, context: Context, own: Key) -> Key | None:
     if algorithm.static and context.sender:
         return context.sender
     item = layer.get(labels.STATIC_KEY if algorithm.static else labels.EPHEMERAL_KEY)
-    # Only a public point is parsed, so a stranger cannot have us check a costly private key.
+    # Only a public point on our own curve is parsed, so a stranger cannot have us check a costly key.
     if not isinstance(item, dict) or item.get(1) not in (1, 2) or -4 in item:
+        return None
+    if item.get(-1) != own.to_item()[-1]:
         return None
     return Key.from_item(item)
 
@@ -173,7 +175,7 @@ class Search:
 
     def _agreed(self, layer: Layer, algorithm: Agreement, target: Algorithm) -> Iterator[Key]:
         for key in self._fitting(self.keys, algorithm, *_DERIVE):
-            sender = _sender(layer, algorithm, self.context)
+            sender = _sender(layer, algorithm, self.context, key)
             if sender and sender.kind == key.kind:
                 yield _derive(algorithm.secret(key, sender), algorithm.hash, layer, target, self.context)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from cip83.errors import MalformedError, UsageError
 from cip83.formats.cose import algorithms as algs
+from cip83.formats.cose import commitment
 from cip83.formats.cose import layer as labels
 from cip83.formats.cose.algorithms import Aead, Algorithm, Mac, Signing
 from cip83.formats.cose.keys import Key
@@ -70,10 +71,18 @@ def _keyed(to: Key | Sequence[Recipient], algorithm: Algorithm, options: Options
 
 
 def _encrypt(
-    kind: Kind, plaintext: bytes, to: Key | Sequence[Recipient], name: int | str, options: Options
+    kind: Kind,
+    plaintext: bytes,
+    to: Key | Sequence[Recipient],
+    name: int | str,
+    options: Options,
+    commit: bool = False,
 ) -> Message:
     algorithm = algs.chosen(name, Aead)
     body, key = _keyed(to, algorithm, options)
+    if commit:
+        protected = {**body.protected, labels.KEY_COMMITMENT: commitment.to_key(key)}
+        body = replace(Layer.new(protected, body.unprotected), children=body.children)
     algorithm.require(key, algs.ENCRYPT)
     nonce = nonce_of(body, algorithm, key)
     if nonce is None:
@@ -102,9 +111,12 @@ def encrypt(
     plaintext: bytes,
     recipients: Sequence[Recipient],
     algorithm: int | str = _CIPHER,
+    *,
+    commit: bool = False,
     **options: Unpack[Options],
 ) -> Message:
-    return _encrypt("Encrypt", plaintext, recipients, algorithm, options)
+    """`commit` names the content key in a protected header, so that all recipients read the same text."""
+    return _encrypt("Encrypt", plaintext, recipients, algorithm, options, commit)
 
 
 def mac0(payload: bytes, key: Key, algorithm: int | str = _MAC, **options: Unpack[Options]) -> Message:

@@ -14,6 +14,7 @@ from cip83.formats.envelope.elements import Element
 
 TAG = 200
 _LEAF, _OLD_LEAF, _ENCRYPTED, _COMPRESSED = 201, 24, 40002, 40003
+COMPRESSED_HEAD = cbor.encode_head(cbor.TAG, _COMPRESSED)
 _CURRENT = Generation.CURRENT
 
 
@@ -38,36 +39,48 @@ def content(element: Element) -> Any:
             return Raw(element.value)
 
 
-def _element(item: Any) -> Element:
-    match item:
-        case Tag(201, [bytes(), bytes(), bytes(), bytes(aad)]) if aad.startswith(b"\xd8\xcb\x58\x20"):
-            raise late_august_2022()  # Its encrypted subject would pass for a leaf.
-        case Tag(tag, value) if tag in (_LEAF, _OLD_LEAF):
-            return elements.leaf(cbor.encode(value, deterministic=True), _CURRENT)
-        case Tag(tag, value) if tag == TAG:
-            return elements.wrapped(_element(value))
-        case Tag(tag) if tag == _ENCRYPTED:
-            return elements.encrypted(EncryptedMessage.from_item(item))
-        case Tag(tag, [int(), int(), bytes(), digest]) if tag == _COMPRESSED:
+def _tagged(item: Tag) -> Element | None:
+    tag, value = item.tag, item.value
+    if tag in (_LEAF, _OLD_LEAF):
+        match value:
+            case [bytes(), bytes(), bytes(), bytes(aad)] if tag == _LEAF and aad.startswith(
+                b"\xd8\xcb\x58\x20"
+            ):
+                raise late_august_2022()  # Its encrypted subject would pass for a leaf.
+        return elements.leaf(cbor.encode(value, deterministic=True), _CURRENT)
+    if tag == TAG:
+        return elements.wrapped(_element(value))
+    if tag == _ENCRYPTED:
+        return elements.encrypted(EncryptedMessage.from_item(item))
+    if 203 <= tag <= 230:
+        raise late_august_2022()
+    match value:
+        case [int(), int(), bytes(), digest] if tag == _COMPRESSED:
             return Element("compressed", _CURRENT, Digest.from_item(digest).data, value=cbor.encode(item))
-        case Tag(tag) if 203 <= tag <= 230:
-            raise late_august_2022()
-        case bytes():
-            return elements.elided(item, _CURRENT)
-        case int() if type(item) is int and item >= 0:
-            return elements.known_value(item, _CURRENT)
-        case [subject, *assertions]:
-            return elements.parsed_node(_element(subject), [_element(entry) for entry in assertions])
-        case dict() | Pairs() if len(item.items()) == 1:
-            ((predicate, target),) = item.items()
-            return elements.assertion(_element(predicate), _element(target))
+    return None
+
+
+def _element(item: Any) -> Element:
+    kind = type(item)
+    if kind is int and item >= 0:
+        return elements.known_value(item, _CURRENT)
+    if kind in (dict, Pairs) and len(item.items()) == 1:
+        ((predicate, target),) = item.items()
+        return elements.assertion(_element(predicate), _element(target))
+    if kind is list and item:
+        return elements.parsed_node(_element(item[0]), [_element(entry) for entry in item[1:]])
+    if kind is bytes:
+        return elements.elided(item, _CURRENT)
+    if kind is Tag and (element := _tagged(item)):
+        return element
     raise MalformedError("this is none of the cases of a Gordian Envelope")
 
 
 def parse(data: bytes) -> Element:
     """From the CBOR inside tag 200."""
-    element = _element(cbor.decode(data))
-    cbor.decode_deterministic(data)
+    item = cbor.decode(data)
+    element = _element(item)
+    cbor.check_deterministic(data, item)
     return element
 
 

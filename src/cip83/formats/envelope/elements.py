@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from cip83.errors import MalformedError
 from cip83.formats import cbor
-from cip83.formats.cbor import Tag
 from cip83.formats.components import Digest, EncryptedMessage, Generation
 
 Kind = Literal["leaf", "known-value", "assertion", "node", "wrapped", "elided", "encrypted", "compressed"]
 OBSCURED = ("elided", "encrypted", "compressed")
-KNOWN_VALUE_TAG = {Generation.CURRENT: 40000, Generation.V2022: 59}
+_BESIDE_A_SUBJECT = ("assertion", *OBSCURED)
+_KNOWN_VALUE_TAG, _KNOWN_VALUE_TAG_2022 = (cbor.encode_head(cbor.TAG, tag) for tag in (40000, 59))
+_V2022 = Generation.V2022
 
-SIGNED, HAS_RECIPIENT, HAS_SECRET = 3, 5, 19
+SIGNED, HAS_RECIPIENT, SSKR_SHARE, HAS_SECRET = 3, 5, 6, 19
 SALT = {Generation.CURRENT: 15, Generation.V2022: 17}
 
 
-@dataclass(frozen=True, repr=False)
-class Element:
+class Element(NamedTuple):
     kind: Kind
     generation: Generation
     #: Its digest as a subject or an assertion.
@@ -30,12 +29,12 @@ class Element:
     #: A node's subject and assertions, an assertion's predicate and object, or what is wrapped.
     children: tuple[Element, ...] = ()
     #: A leaf's CBOR, a known value's number, an EncryptedMessage, or a compressed element's CBOR.
-    value: Any = field(default=None)
+    value: Any = None
 
     @property
     def whole_digest(self) -> bytes:
         """Its digest as an envelope. In 2022 a subject was hashed again even without assertions."""
-        if self.generation is Generation.V2022 and self.kind != "node":
+        if self.generation is _V2022 and self.kind != "node":
             return self.generation.hash(self.digest)
         return self.digest
 
@@ -48,40 +47,48 @@ class Element:
         return self.children[1:] if self.kind == "node" else ()
 
     def walk(self) -> Iterator[Element]:
-        yield self
-        for child in self.children:
-            yield from child.walk()
+        stack = [self]
+        while stack:
+            yield (element := stack.pop())
+            stack += reversed(element.children)
+
+    def __repr__(self) -> str:
+        return f"<Element {self.kind}>"
 
 
-def _hashed(
-    kind: Kind, generation: Generation, preimage: bytes, *children: Element, value: Any = None
-) -> Element:
-    if any(child.generation is not generation for child in children):
-        raise MalformedError("one envelope cannot mix the two generations")
-    return Element(kind, generation, generation.hash(preimage), preimage, children, value)
+def _parent(kind: Kind, preimage: bytes, *children: Element) -> Element:
+    generation = children[0].generation
+    for child in children:
+        if child.generation is not generation:
+            raise MalformedError("one envelope cannot mix the two generations")
+    return Element(kind, generation, generation.hash(preimage), preimage, children)
 
 
 def leaf(item: bytes, generation: Generation) -> Element:
-    return _hashed("leaf", generation, item, value=item)
+    return Element("leaf", generation, generation.hash(item), item, (), item)
 
 
 def known_value(number: int, generation: Generation) -> Element:
-    return _hashed(
-        "known-value", generation, cbor.encode(Tag(KNOWN_VALUE_TAG[generation], number)), value=number
-    )
+    tag = _KNOWN_VALUE_TAG_2022 if generation is _V2022 else _KNOWN_VALUE_TAG
+    preimage = tag + cbor.encode_head(cbor.UINT, number)
+    return Element("known-value", generation, generation.hash(preimage), preimage, (), number)
 
 
 def assertion(predicate: Element, target: Element) -> Element:
-    preimage = predicate.whole_digest + target.whole_digest
-    return _hashed("assertion", predicate.generation, preimage, predicate, target)
+    return _parent("assertion", predicate.whole_digest + target.whole_digest, predicate, target)
+
+
+def _ordered_node(subject: Element, assertions: list[Element]) -> Element:
+    preimage = [subject.digest]
+    for element in assertions:
+        if element.subject.kind not in _BESIDE_A_SUBJECT:
+            raise MalformedError("only assertions can stand beside an envelope's subject")
+        preimage.append(element.digest)
+    return _parent("node", b"".join(preimage), subject, *assertions)
 
 
 def node(subject: Element, assertions: Iterable[Element]) -> Element:
-    ordered = sorted(assertions, key=lambda element: element.digest)
-    if any(element.subject.kind not in ("assertion", *OBSCURED) for element in ordered):
-        raise MalformedError("only assertions can stand beside an envelope's subject")
-    preimage = b"".join(element.digest for element in (subject, *ordered))
-    return _hashed("node", subject.generation, preimage, subject, *ordered)
+    return _ordered_node(subject, sorted(assertions, key=lambda element: element.digest))
 
 
 def parsed_node(subject: Element, assertions: list[Element]) -> Element:
@@ -89,12 +96,12 @@ def parsed_node(subject: Element, assertions: list[Element]) -> Element:
     digests = [element.digest for element in assertions]
     if not digests or digests != sorted(set(digests)):
         raise MalformedError("an envelope's assertions must be one or more, distinct, and in digest order")
-    return node(subject, assertions)
+    return _ordered_node(subject, assertions)
 
 
 def wrapped(inner: Element) -> Element:
     if inner.generation is Generation.CURRENT:
-        return _hashed("wrapped", inner.generation, inner.digest, inner)
+        return _parent("wrapped", inner.digest, inner)
     preimage = inner.preimage if inner.kind == "node" else inner.digest
     return Element("wrapped", inner.generation, inner.whole_digest, preimage, (inner,))
 
@@ -109,11 +116,13 @@ def encrypted(message: EncryptedMessage) -> Element:
     return Element("encrypted", message.generation, Digest.from_cbor(message.aad).data, value=message)
 
 
+def with_children(element: Element, children: tuple[Element, ...]) -> Element:
+    """The new children must have the digests of the old."""
+    return element._replace(children=children)
+
+
 def rewrite(element: Element, change: Callable[[Element], Element | None]) -> Element:
     """Replace the outermost elements for which `change` gives one. No digest may change."""
     if (changed := change(element)) is not None:
         return changed
-    children = tuple(rewrite(child, change) for child in element.children)
-    return Element(
-        element.kind, element.generation, element.digest, element.preimage, children, element.value
-    )
+    return with_children(element, tuple(rewrite(child, change) for child in element.children))

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from cip83 import limits
@@ -40,8 +42,9 @@ def _encrypt(element: Element, key: SymmetricKey) -> Element:
     return elements.encrypted(replace(key, generation=generation).encrypt(plaintext, declared))
 
 
-def _decrypt(element: Element, key: SymmetricKey) -> Element:
-    opened: Element = _CODECS[element.generation].from_plaintext(key.decrypt(element.value))
+def decrypted(element: Element, plaintext: bytes) -> Element:
+    """What an encrypted element stands for, from the plaintext of its message."""
+    opened: Element = _CODECS[element.generation].from_plaintext(plaintext)
     if opened.digest != element.digest:
         raise MalformedError("the decrypted content does not have the digest that the envelope declares")
     return opened
@@ -184,7 +187,7 @@ class Envelope:
 
         def attempt(element: Element) -> Element | None:
             try:
-                return _decrypt(element, key) if element.kind == "encrypted" else None
+                return decrypted(element, key.decrypt(element.value)) if element.kind == "encrypted" else None
             except LockedError:
                 return None
 
@@ -222,12 +225,10 @@ class Envelope:
         keys = list(keys)
         private = [key for key in keys if isinstance(key, AgreementPrivateKey)]
         uncovered = locks.Locks.of(self._element).content_keys(private, list(passphrases))
-        for candidates in ([key for key in keys if isinstance(key, SymmetricKey)], uncovered):
-            for key in candidates:
-                try:
-                    return self.decrypt(key)
-                except LockedError:
-                    continue
+        given = [key for key in keys if isinstance(key, SymmetricKey)]
+        for key in chain(given, (content_key for content_key, _ in uncovered)):
+            with suppress(LockedError):
+                return self.decrypt(key)
         raise LockedError("no given secret opens this envelope")
 
     # --- Signatures ---

@@ -50,6 +50,11 @@ def for_passphrase(key: SymmetricKey, passphrase: bytes, derivation: KeyDerivati
     )
 
 
+def _content_key(unsealed: bytes) -> SymmetricKey:
+    """Some implementations seal the key without its tag."""
+    return SymmetricKey(unsealed) if len(unsealed) == 32 else SymmetricKey.from_cbor(unsealed)
+
+
 def _passphrase_lock(item: Any) -> tuple[KeyDerivation, EncryptedMessage]:
     if not isinstance(item, Tag) or item.tag != _ENCRYPTED_KEY:
         raise MalformedError("a passphrase lock must be an encrypted key, which has CBOR tag 40027")
@@ -97,13 +102,16 @@ class Locks:
 
     def content_keys(
         self, private_keys: Sequence[AgreementPrivateKey], passphrases: Sequence[bytes]
-    ) -> Iterator[SymmetricKey]:
-        """Each key that a secret uncovers, the cheap ones first. Recipients are unnamed: all are tried."""
+    ) -> Iterator[tuple[SymmetricKey, object]]:
+        """Each key that a secret uncovers, and that secret, the cheap ones first.
+
+        All recipients are tried.
+        """
         for private in private_keys:
             for sealed in self.recipients:
                 with suppress(LockedError):
-                    yield SymmetricKey.from_cbor(private.unseal(sealed))
+                    yield _content_key(private.unseal(sealed)), private
         for passphrase in passphrases:
             for derivation, message in self.passphrases:
                 with suppress(LockedError):
-                    yield SymmetricKey(derivation.derive(passphrase).decrypt(message))
+                    yield SymmetricKey(derivation.derive(passphrase).decrypt(message)), passphrase

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain, repeat
 
 from cip83.formats import cbor
 from cip83.formats.cbor import Tag
@@ -37,8 +38,11 @@ def _summary(element: Element) -> str:
     return _LEAF_NAMES[item.tag] if isinstance(item, Tag) and item.tag in _LEAF_NAMES else diagnostic(item)
 
 
-def lines(element: Element, depth: int = 0, role: str = "") -> Iterator[str]:
-    yield f"{'    ' * depth}{element.digest[:4].hex()} {role}{_summary(element)}"
-    roles = _ROLES.get(element.kind, ())
-    for index, child in enumerate(element.children):
-        yield from lines(child, depth + 1, roles[index] if index < len(roles) else "")
+def lines(root: Element) -> Iterator[str]:
+    stack = [(root, "", "")]
+    while stack:
+        element, indent, role = stack.pop()
+        yield f"{indent}{element.digest[:4].hex()} {role}{_summary(element)}"
+        if element.children:
+            deeper, roles = indent + "    ", chain(_ROLES[element.kind], repeat(""))
+            stack += reversed([(child, deeper, next(roles)) for child in element.children])

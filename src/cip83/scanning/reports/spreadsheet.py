@@ -19,10 +19,12 @@ _COLUMNS = (
     *("slot", "block", "block_hash", "time", "scripts_failed", "rolled_back"),
     *("paid", "own", "confirmations", "opened_with", "ada", "date"),
 )
+#: Every kind of white space but the line feed.
+_SPACES = r" \t\x0b-\r\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
 # A spreadsheet that splits at semicolons ignores our quotes, so a cell may also start after one of those,
 # or after a line end. The last four signs are the full-width ones. No two parts match the same character,
-# so it cannot backtrack.
-_FORMULA = re.compile(r"""(^|[;\n])(?=(?:[^\S\n]|["'])*[-=+@＝＋－＠])""")
+# so its time is linear.
+_FORMULA = re.compile(rf"""([;\n])(?=[{_SPACES}"']*[-=+@＝＋－＠])""")
 #: How a whole row ends: with `rolled_back` or with `date`, which show whether they were cut.
 _LAST_CELL = re.compile(r"true|false|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d|")
 
@@ -40,7 +42,7 @@ def _cell(value: object) -> str:
         text = "\n".join(escape(str(part)) for part in value)
     else:
         text = "" if value is None else str(value).lower() if isinstance(value, bool) else escape(str(value))
-    return _FORMULA.sub(r"\1'", text)
+    return _FORMULA.sub(r"\1'", "\n" + text)[1:]
 
 
 def _write(rows: Iterable[Iterable[str]]) -> bytes:

@@ -46,13 +46,12 @@ class Table(Report):
             status = "rolled back" if result.rolled_back else result.status
             date, ada = amounts.date_of(result) or "-", amounts.ada_of(result) or "-"
             lead = self._lead(escape(result.tx_hash or "-"), status, escape(result.mode or "-"), date, ada)
-            indent = " " * len(lead)
-            for line in result.lines or [""]:
-                out.append(f"{lead}{escape(line)}".rstrip(" "))
-                lead = indent
+            indent, (first, *rest) = " " * len(lead), result.lines or [""]
+            out.append(f"{lead}{escape(first)}".rstrip(" "))
+            out += [line and f"{indent}{escape(line)}".rstrip(" ") for line in rest]
             # Remarks start further left than a memo's text can.
             out += [f"  {remark}" for remark in self._remarks(result)]
-        return "".join(f"{line}\n" for line in out).encode()
+        return "\n".join([*out, ""]).encode()
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:
         header = old.readline(1_000).decode(errors="replace")

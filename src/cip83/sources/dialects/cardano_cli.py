@@ -64,7 +64,7 @@ def read_metadata(document: Any, at: Record) -> list[Item]:
     if is_label_value(keys):
         document = {str(LABEL): document}
     elif any(isinstance(key, int) for key in keys):
-        at.labels = metadata.from_python(document)
+        at.labels, at.ordered = metadata.from_python(document), False
         return [at]
     found = labels.by_label(document)
     memos = values_of(found, LABEL)
@@ -74,5 +74,5 @@ def read_metadata(document: Any, at: Record) -> list[Item]:
         return serialization_lib.read_labels(found, at)
     if all(map(metadata.looks_detailed, memos or [value for _, value in found.items()])):
         return labels.detailed(found, at)
-    at.labels, at.notation = found, metadata.from_no_schema
+    at.labels, at.notation, at.ordered = found, metadata.from_no_schema, False
     return [at]

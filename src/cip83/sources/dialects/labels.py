@@ -56,7 +56,7 @@ def by_label(document: Any) -> Metadata:
         return {LABEL: document["674"]}
     if not is_label_map(document):
         raise InputError("the row's metadata is not a map of labels; export it again")
-    return make_map([(metadata.key_from_json(key), value) for key, value in document.items()])
+    return make_map([(metadata.label_from_json(key), value) for key, value in document.items()])
 
 
 def names_memo(label: Any) -> bool:
@@ -82,7 +82,7 @@ def no_schema(labels: Metadata, at: Record) -> list[Item]:
     if LABEL in labels and labels[LABEL] is None:
         at.available, at.problems = False, (*at.problems, _UNAVAILABLE)
     else:
-        at.notation, at.blurs_bytes = lines_as_text, True
+        at.notation, at.blurs_bytes, at.ordered = lines_as_text, True, False
     return [at]
 
 

@@ -35,12 +35,13 @@ def _read_auxiliary(auxiliary: bytes, at: Record) -> None:
         at.labels = metadata.from_cbor(auxiliary[span[0] : span[1]])
 
 
-def _mismatch(declared: bytes | None, auxiliary: bytes | None) -> str:
+def _mismatch(declared: bytes | None, auxiliary: bytes | None, attachable: bool) -> str:
     if auxiliary is None:
+        put_back = "put that same metadata back with `cip83 attach --keep-fee`, or " if attachable else ""
         return (
             "the body names auxiliary data that the transaction does not hold, "
             "so the ledger would refuse it; "
-            "put that same metadata back with `cip83 attach --keep-fee`, or build it again"
+            f"{put_back}build it again"
         )
     if declared is None:
         return (
@@ -53,10 +54,10 @@ def _mismatch(declared: bytes | None, auxiliary: bytes | None) -> str:
     )
 
 
-def _check_auxiliary(body: bytes, auxiliary: bytes | None, at: Record) -> None:
+def _check_auxiliary(body: bytes, auxiliary: bytes | None, at: Record, attachable: bool = False) -> None:
     declared = transaction.declared_hash(body)
     if declared != (auxiliary and blake2b_256(auxiliary)):
-        at.problems += (error("aux-hash-mismatch", "", _mismatch(declared, auxiliary)),)
+        at.problems += (error("aux-hash-mismatch", "", _mismatch(declared, auxiliary, attachable)),)
 
 
 def _read_transaction(tx: Transaction, at: Record) -> None:
@@ -65,7 +66,7 @@ def _read_transaction(tx: Transaction, at: Record) -> None:
         at.problems += (_OTHER_ID,)
     at.tx_hash, at.transfer = tx_hash, CborTransfer(tx.body, tx.witnesses)
     at.scripts_failed = at.scripts_failed or tx.failed_scripts
-    _check_auxiliary(tx.body, tx.auxiliary, at)
+    _check_auxiliary(tx.body, tx.auxiliary, at, attachable=len(tx.parts) >= 3)
     if tx.auxiliary is not None:
         _read_auxiliary(tx.auxiliary, at)
 
