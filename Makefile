@@ -4,7 +4,7 @@ BIN := .venv/bin
 NATIVE := $(wildcard src/cip83/formats/*/*.[ch])
 FUZZ_SECONDS ?= 240
 
-.PHONY: demo test lint bench fuzz
+.PHONY: demo test lint bench fuzz fuzz-native
 
 demo: .venv/.installed
 	$(BIN)/cip83 validate fixtures/cip83-example.json
@@ -31,6 +31,17 @@ fuzz: .venv/.dev
 	for target in files spans transactions blocks urs envelopes cose_messages; do \
 	  $(BIN)/python tests/fuzz/run.py $$target .venv/corpus/$$target -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
+
+# A copy of the package gets a sanitized reader. What its Python twin covers guides the fuzzer.
+fuzz-native: .venv/.dev
+	$(BIN)/pip install -q atheris
+	rm -rf .venv/sanitized && cp -r src .venv/sanitized
+	cd .venv/sanitized/cip83/formats/cbor && gcc -shared -fPIC -g -O1 -DPy_LIMITED_API=0x030A0000 \
+	  -fsanitize=address,undefined -fno-sanitize-recover=all -o _native.abi3.so _native.c \
+	  -I$$($(abspath $(BIN))/python -c 'import sysconfig; print(sysconfig.get_path("include"))')
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	  ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=.venv/sanitized \
+	  $(BIN)/python tests/fuzz/run.py twins .venv/corpus/twins -max_total_time=$(FUZZ_SECONDS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

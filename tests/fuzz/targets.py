@@ -39,6 +39,10 @@ def files(data):
         writing.serialize({674: {"msg": cip83.decrypt(data, key=[PRIVATE, SHARED]).lines}}, "detailed")
 
 
+def twins(data):
+    assert_twins_agree(data)
+
+
 def spans(data):
     if cbor.NATIVE:
         assert_twins_agree(data)
@@ -125,6 +129,7 @@ def seeds(target):
             b"key,bytes\n674,\\x" + cbor2.dumps(TX[3]).hex().encode(),
             json.dumps([chain.row(0, TX[3][674])]).encode(),
         ],
+        twins: [cbor2.dumps(TX), bytes.fromhex("bf7f6161ff9f5f4100fff93c00c1f6ffff"), b"\x81" * 70],
         spans: [cbor2.dumps(TX)],
         transactions: [cbor2.dumps(TX), cbor2.dumps(chain.transaction(cbor2.CBORTag(259, {0: {1: 2}})))],
         blocks: [2 * chain.block([TX, chain.transaction(valid=False)])[1:]],
@@ -139,5 +144,6 @@ def seeds(target):
 
 
 TARGETS = {
-    target.__name__: target for target in (files, spans, transactions, blocks, urs, envelopes, cose_messages)
+    target.__name__: target
+    for target in (files, twins, spans, transactions, blocks, urs, envelopes, cose_messages)
 }
