@@ -133,7 +133,7 @@ def seeds(target):
         spans: [cbor2.dumps(TX)],
         transactions: [cbor2.dumps(TX), cbor2.dumps(chain.transaction(cbor2.CBORTag(259, {0: {1: 2}})))],
         blocks: [2 * chain.block([TX, chain.transaction(valid=False)])[1:]],
-        urs: [*keys, *(ur.decode(key.decode())[1] for key in keys)],
+        urs: [*keys, *(ur.decode(key.decode())[1] for key in keys if key.startswith(b"ur:"))],
         envelopes: payloads("envelope") + proofs,
         cose_messages: [
             *payloads("cose"),

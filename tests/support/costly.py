@@ -73,6 +73,7 @@ def _envelopes():
         ("line ends", "\n"),
         ("short lines", "a\n"),
         ("controls", "a\x01"),
+        ("lines of controls", "\x01\n"),
         ("semicolons", ";"),
     ):
         text = character * ((limits.UNPACKED_BYTES - 20) // len(character))
@@ -97,6 +98,7 @@ def memos():
     yield "basic: direction marks", _basic("\u061c" * (ROOM // 2 - 50))
     yield "basic: open brackets", _basic("[" * (ROOM - 50))
     yield "plain: empty lines", {674: {"msg": [""] * 16_000}}
+    yield "plain: a control in each line", {674: {"msg": ["\x01"] * 8_000}}
     yield "plain: a problem in each line", {674: {"msg": [0] * 16_000}}
     yield "plain: many extra values", {674: {"msg": ["a"], "n": [[]] * 16_000}}
     yield "plain: many extra maps", {674: {"msg": ["a"], "n": [{0: 0}] * 5_300}}

@@ -93,16 +93,23 @@ def scrub(text: str) -> str:
     return text if text.isascii() else re.sub("[\ud800-\udfff]", "\ufffd", text)
 
 
+def _spelled_out(text: str, characters: str, spelling: Callable[[str], str]) -> str:
+    """One pass for each kind of character, since a stranger can repeat one thousands of times."""
+    for character in set(re.findall(f"[{characters}]", text)):
+        text = text.replace(character, spelling(character))
+    return text
+
+
 def escape(text: str) -> str:
     """Spell out each character that could move a terminal's cursor or reorder what it shows."""
     if text.isprintable():
         return text
-    return re.sub(f"[\x00-\x1f{_UNSAFE}]+", lambda match: ascii(match[0])[1:-1], text)
+    return _spelled_out(text, f"\x00-\x1f{_UNSAFE}", lambda character: ascii(character)[1:-1])
 
 
 def escape_json(document: str) -> str:
     """The same for a JSON document, which keeps its meaning."""
-    return re.sub(f"[{_UNSAFE}]", lambda match: f"\\u{ord(match[0]):04x}", document)
+    return _spelled_out(document, _UNSAFE, lambda character: f"\\u{ord(character):04x}")
 
 
 def quote(text: str, width: int = 40) -> str:

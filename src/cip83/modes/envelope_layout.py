@@ -12,7 +12,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from cip83.formats.envelope import Envelope, elements
-from cip83.formats.envelope.opening import has_hidden_parts
+from cip83.formats.envelope.opening import assertions_besides, has_hidden_parts
 from cip83.formats.text import split_lines
 from cip83.modes.protocol import Opened
 from cip83.problems import Problem, warning
@@ -43,12 +43,7 @@ def layers(envelope: Envelope) -> list[Envelope]:
 
 def statements(envelope: Envelope) -> list[Envelope]:
     """Its assertions, less salts, signatures and locks."""
-    return [
-        slot
-        for slot in envelope.assertions
-        if not (slot.kind == "assertion" and slot.predicate.kind == "known-value")
-        or slot.predicate.value not in _PLUMBING
-    ]
+    return assertions_besides(envelope, _PLUMBING)
 
 
 def text_of(envelope: Envelope) -> str | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -128,3 +128,14 @@ def _unpack(element: Element, wire: bytes, budget: Budget) -> Envelope:
 
 def has_hidden_parts(envelope: Envelope) -> bool:
     return any(element.kind in elements.OBSCURED for element in envelope._element.walk())
+
+
+def assertions_besides(envelope: Envelope, known_values: Collection[int]) -> list[Envelope]:
+    """Its assertions, less those whose predicate is one of these."""
+    return [
+        Envelope(slot)
+        for slot in envelope._element.assertions
+        if slot.kind != "assertion"
+        or slot.children[0].kind != "known-value"
+        or slot.children[0].value not in known_values
+    ]
