@@ -32,14 +32,16 @@ fuzz: .venv/.dev
 	  $(BIN)/python tests/fuzz/run.py $$target .venv/corpus/$$target -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 
-# A copy of the package gets a sanitized reader. What its Python twin covers guides the fuzzer.
+# A copy of the package gets a sanitized reader. Atheris brings AddressSanitizer's runtime, and is guided by
+# what the Python twin covers.
 fuzz-native: .venv/.dev
 	$(BIN)/pip install -q atheris
 	rm -rf .venv/sanitized && cp -r src .venv/sanitized
-	cd .venv/sanitized/cip83/formats/cbor && gcc -shared -fPIC -g -O1 -DPy_LIMITED_API=0x030A0000 \
-	  -fsanitize=address,undefined -fno-sanitize-recover=all -o _native.abi3.so _native.c \
-	  -I$$($(abspath $(BIN))/python -c 'import sysconfig; print(sysconfig.get_path("include"))')
-	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	cd .venv/sanitized/cip83/formats/cbor && gcc -c -fPIC -g -O1 -DPy_LIMITED_API=0x030A0000 _native.c \
+	  -fsanitize=address,undefined -fsanitize-undefined-trap-on-error \
+	  -I$$($(abspath $(BIN))/python -c 'import sysconfig; print(sysconfig.get_path("include"))') \
+	  && gcc -shared -o _native.abi3.so _native.o
+	LD_PRELOAD=$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so \
 	  ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=.venv/sanitized \
 	  $(BIN)/python tests/fuzz/run.py twins .venv/corpus/twins -max_total_time=$(FUZZ_SECONDS)
 
