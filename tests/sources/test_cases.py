@@ -108,3 +108,13 @@ def test_what_people_type_where_a_file_is_expected():
 def test_ogmios_blocks_of_a_later_era_are_an_error():
     found = {"era": "dijkstra", "ancestor": "00", "id": tx_hash(1), "transactions": []}
     assert "after Conway" in scan(stdin=json.dumps(found), status=2).err
+
+
+def test_spaces_at_the_ends_of_psqls_lines_make_no_difference():
+    table = (CASES / "reading/psql-bar.txt").read_text().replace("\n", " \t\n")
+    assert [result.lines for result in cip83.scan(table)] == [["Order 7 | paid"]]
+
+
+def test_a_trailing_comma_is_not_called_a_cut():
+    (problem,) = cip83.validate('{"674": {"msg": ["a"]},}').problems
+    assert "not valid JSON" in problem.message

@@ -97,7 +97,8 @@ def parse_at(text: str, pos: int, deep_chars: int = _DEEP_CHARS) -> tuple[Any, i
             return _parse_deep(text, pos, deep_chars)
     except json.JSONDecodeError as error:
         # A cut literal or escape is reported at its start, a few characters before the end.
-        near_end = len(text) - error.pos <= 12 and "\n" not in text[error.pos :]
+        rest = text[error.pos : error.pos + 13]
+        near_end = len(rest) <= 12 and "\n" not in rest and not rest.startswith(("}", "]", ","))
         reason = error.msg[0].lower() + error.msg[1:].removesuffix(" at").removesuffix(" starting")
         raise JsonError(reason, error.pos, cut=near_end or reason.startswith("unterminated")) from None
     except ValueError as error:

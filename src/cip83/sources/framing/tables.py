@@ -76,7 +76,7 @@ class _Stop(Exception):
 class _Table:
     def __init__(self, header: Header, line: str, columns: Columns) -> None:
         self._delimiter, self._names, self._columns = header.delimiter, header.names, columns
-        self._header_line = None if header.implied else line
+        self._header_line = None if header.implied else line.strip()
         self._json = [index for index, name in enumerate(header.names) if name in columns.json]
         known = {"", *columns.content, *columns.facts, *columns.unused}
         self._has_free_text = not known.issuperset(header.names)
@@ -123,7 +123,7 @@ class _Table:
                 raise _Stop
             if line.count('"') % 2 == 0:
                 return None
-        elif line == self._header_line or not line.strip() or _DECORATION.fullmatch(line):
+        elif (bare := line.strip()) in ("", self._header_line) or _DECORATION.fullmatch(bare):
             return None
         spans_lines = bool(self._open)
         found = self._split("\n".join(self._open) if spans_lines else line)
