@@ -6,6 +6,8 @@ The peer is a usual basic memo.
 import io
 import statistics
 import time
+from collections import defaultdict
+from itertools import product
 
 import cbor2
 
@@ -17,27 +19,30 @@ from cip83.scanning.reports.table import Table
 from support import costly as worst
 
 REPORTS = {"table": lambda: Table(False), "jsonl": JsonLines, "csv": Csv, "html": Page}
+USUAL = "a usual basic memo"
 
 
-def milliseconds(metadata, make_report, rounds):
-    wire, times = cbor2.dumps(metadata), []
-    assert len(wire) <= 16_384 - 224, len(wire)
-    for _ in range(1 + rounds):  # The first round pays for imports.
-        report, start = make_report(), time.perf_counter()
-        results = list(cip83.scan(io.BytesIO(wire), keys=[worst.SHARED, worst.PRIVATE], jobs=1))
-        assert len(results) == 1 and report.rows(results)
-        times.append(1_000 * (time.perf_counter() - start))
-    return statistics.median(times[1:]), results[0].status
+def milliseconds(wire, make_report):
+    report, start = make_report(), time.perf_counter()
+    results = list(cip83.scan(io.BytesIO(wire), keys=[worst.SHARED, worst.PRIVATE], jobs=1))
+    assert len(results) == 1 and report.rows(results)
+    return 1_000 * (time.perf_counter() - start), results[0].status
 
 
 def costly(options, folder):
-    usual, _ = milliseconds(cip83.encrypt("Invoice 42", passphrase="cardano"), JsonLines, 9)
-    print(f"\nMilliseconds for one memo, with two keys; a usual basic memo takes {usual:.1f}")
-    print(f"  {'':54}{''.join(f'{name:>7}' for name in REPORTS)}  worst, in usual memos")
-    for name, metadata in worst.memos():
-        found = [milliseconds(metadata, make, 2 * options.rounds) for make in REPORTS.values()]
-        times = [taken for taken, _ in found]
-        print(
-            "  "
-            f"{name:54}{''.join(f'{taken:7.1f}' for taken in times)}{max(times) / usual:7.1f}  {found[0][1]}"
-        )
+    memos = {USUAL: cip83.encrypt("Invoice 42", passphrase="cardano"), **dict(worst.memos())}
+    wires = {name: cbor2.dumps(metadata) for name, metadata in memos.items()}
+    assert max(map(len, wires.values())) <= 16_384 - 224
+    times, statuses = defaultdict(list), {}
+    # The memos take turns, so that a slow spell of the machine falls on all of them.
+    for _ in range(1 + 3 * options.rounds):
+        for (name, wire), (kind, make_report) in product(wires.items(), REPORTS.items()):
+            taken, statuses[name] = milliseconds(wire, make_report)
+            times[name, kind].append(taken)
+    medians = {key: statistics.median(taken[1:]) for key, taken in times.items()}  # The first has imports.
+    print("\nMilliseconds for one memo, with two keys")
+    print(f"  {'':54}{''.join(f'{kind:>7}' for kind in REPORTS)}  worst, in usual memos")
+    for name in wires:
+        row = [medians[name, kind] for kind in REPORTS]
+        ratio = max(row) / medians[USUAL, "jsonl"]
+        print(f"  {name:54}{''.join(f'{taken:7.1f}' for taken in row)}{ratio:7.1f}  {statuses[name]}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from cip83.errors import InputError, UsageError
 
@@ -100,11 +100,23 @@ def _spelled_out(text: str, characters: str, spelling: Callable[[str], str]) -> 
     return text
 
 
+def _as_in_python(character: str) -> str:
+    return ascii(character)[1:-1]
+
+
 def escape(text: str) -> str:
     """Spell out each character that could move a terminal's cursor or reorder what it shows."""
     if text.isprintable():
         return text
-    return _spelled_out(text, f"\x00-\x1f{_UNSAFE}", lambda character: ascii(character)[1:-1])
+    return _spelled_out(text, f"\x00-\x1f{_UNSAFE}", _as_in_python)
+
+
+def escape_lines(lines: Sequence[str]) -> list[str]:
+    """`escape` for each line. They are done together where they can be, since a memo may have thousands."""
+    text = "\n".join(lines)
+    if len(lines) < 3 or text.count("\n") >= len(lines):
+        return [escape(line) for line in lines]
+    return _spelled_out(text, f"\x00-\x09\x0b-\x1f{_UNSAFE}", _as_in_python).split("\n")
 
 
 def escape_json(document: str) -> str:

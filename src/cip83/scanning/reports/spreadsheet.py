@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import msgspec
 
-from cip83.formats.text import escape
+from cip83.formats.text import escape, escape_lines
 from cip83.scanning.reports import Report, amounts, wrong_kind
 from cip83.scanning.results import Result
 
@@ -39,7 +39,7 @@ def _value(result: Result, column: str) -> object:
 
 def _cell(value: object) -> str:
     if isinstance(value, list | tuple):
-        text = "\n".join(escape(str(part)) for part in value)
+        text = "\n".join(escape_lines([*map(str, value)]))
     else:
         text = "" if value is None else str(value).lower() if isinstance(value, bool) else escape(str(value))
     return _FORMULA.sub(r"\1'", "\n" + text)[1:]

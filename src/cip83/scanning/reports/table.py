@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import BinaryIO
 
-from cip83.formats.text import escape
+from cip83.formats.text import escape, escape_lines
 from cip83.scanning.reports import Report, amounts, last_line, wrong_kind
 from cip83.scanning.results import Result
 
@@ -46,9 +46,9 @@ class Table(Report):
             status = "rolled back" if result.rolled_back else result.status
             date, ada = amounts.date_of(result) or "-", amounts.ada_of(result) or "-"
             lead = self._lead(escape(result.tx_hash or "-"), status, escape(result.mode or "-"), date, ada)
-            indent, (first, *rest) = " " * len(lead), result.lines or [""]
-            out.append(f"{lead}{escape(first)}".rstrip(" "))
-            out += [line and f"{indent}{escape(line)}".rstrip(" ") for line in rest]
+            indent, (first, *rest) = " " * len(lead), escape_lines(result.lines or [""])
+            out.append(f"{lead}{first}".rstrip(" "))
+            out += [line and f"{indent}{line}".rstrip(" ") for line in rest]
             # Remarks start further left than a memo's text can.
             out += [f"  {remark}" for remark in self._remarks(result)]
         return "\n".join([*out, ""]).encode()
