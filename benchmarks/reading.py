@@ -32,27 +32,30 @@ def repeated(folder, blocks, megabytes):
     return folder, sum(path.stat().st_size for path in folder.iterdir())
 
 
+def growth(seconds_by_size):
+    slope, start = statistics.linear_regression([*seconds_by_size], [*seconds_by_size.values()])
+    for size, taken in seconds_by_size.items():
+        print(f"  {size / 1e6:3.0f} MB take {taken:.2f} s; the fitted line has {start + slope * size:.2f}")
+    print(f"  {1e-6 / slope:.0f} MB a second, at which 200 GB would take {200e9 * slope / 60:.0f} minutes")
+
+
 def chunks(options, folder):
     for title, pattern in (("Chunk files", "chunks/*.chunk"), ("Mainnet blocks", "blocks/dolos-mainnet-*")):
         blocks = b"".join(path.read_bytes() for path in sorted(options.data.glob(pattern)))
         large, size = repeated(folder / f"{title} large", blocks, 305)
-        small, small_size = repeated(folder / f"{title} small", blocks, 30)
         jobs = {"cbor2": job(sys.executable, "-c", DECODE_ALL, large), "cip83": scan(large)}
-        jobs |= {"cip83, two cores": scan(large, cores=2), "a tenth": scan(small)}
-        seconds, outputs = race(jobs, options.rounds, folder)
+        jobs["cip83, two cores"] = scan(large, cores=2)
+        smaller = dict(
+            repeated(folder / f"{title} {megabytes}", blocks, megabytes) for megabytes in (30, 150)
+        )
+        jobs |= {path: scan(path) for path in smaller}
+        seconds, outputs = race(jobs, 3 * options.rounds, folder)
         assert outputs["cip83"].read_bytes() == outputs["cip83, two cores"].read_bytes()
-        few, many = statistics.median(seconds.pop("a tenth")), statistics.median(seconds["cip83"])
+        by_size = {smaller[path]: statistics.median(seconds.pop(path)) for path in smaller}
+        by_size[size] = statistics.median(seconds["cip83"])
         report(f"{title}: {size / 1e6:.0f} MB, {len(lines_in(outputs['cip83'])):,} memos", seconds)
         report("Two cores against one", {name: seconds[name] for name in ("cip83", "cip83, two cores")})
-        rate = (size - small_size) / (many - few)
-        print(
-            f"  {small_size / 1e6:.0f} MB take {few:.3f} s: "
-            f"{few - small_size / rate:.2f} s to start, and then"
-        )
-        print(
-            f"  {rate / 1e6:.0f} MB a second, at which 200 GB would take "
-            f"{200e9 / rate / 60:.0f} minutes on one core"
-        )
+        growth(by_size)
         command = scan(large, "--jobs", "2", "-o", folder / "output")[0]
         print(f"  The largest process of a scan with two workers peaks at {peak_mib(command):.0f} MiB")
 
