@@ -1,7 +1,7 @@
 # Each target makes the environment that it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := $(wildcard src/cip83/formats/*/*.[ch])
+NATIVE := $(wildcard src/cip83/formats/*/*.[ch] src/cip83/cardano/*.c)
 FUZZ_SECONDS ?= 240
 
 .PHONY: demo test lint bench fuzz fuzz-native
@@ -32,15 +32,17 @@ fuzz: .venv/.dev
 	  $(BIN)/python tests/fuzz/run.py $$target .venv/corpus/$$target -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 
-# A copy of the package gets a sanitized reader. Atheris brings AddressSanitizer's runtime, and is guided by
+# A copy of the package gets sanitized readers. Atheris brings AddressSanitizer's runtime, and is guided by
 # what the Python twin covers.
 fuzz-native: .venv/.dev
 	$(BIN)/pip install -q atheris
 	rm -rf .venv/sanitized && cp -r src .venv/sanitized
-	cd .venv/sanitized/cip83/formats/cbor && gcc -c -fPIC -g -O1 -DPy_LIMITED_API=0x030A0000 _native.c \
-	  -fsanitize=address,undefined -fsanitize-undefined-trap-on-error \
-	  -I$$($(abspath $(BIN))/python -c 'import sysconfig; print(sysconfig.get_path("include"))') \
-	  && gcc -shared -o _native.abi3.so _native.o
+	cd .venv/sanitized/cip83 && for module in formats/cbor/_native cardano/_walk; do \
+	  gcc -c -fPIC -g -O1 -DPy_LIMITED_API=0x030A0000 $$module.c -o $$module.o \
+	    -fsanitize=address,undefined -fsanitize-undefined-trap-on-error \
+	    -I$$($(abspath $(BIN))/python -c 'import sysconfig; print(sysconfig.get_path("include"))') \
+	  && gcc -shared -o $$module.abi3.so $$module.o || exit; \
+	done
 	LD_PRELOAD=$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so \
 	  ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=.venv/sanitized \
 	  $(BIN)/python tests/fuzz/run.py twins .venv/corpus/twins -max_total_time=$(FUZZ_SECONDS)

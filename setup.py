@@ -3,6 +3,7 @@
 from setuptools import Extension, setup
 
 FOLDER = "src/cip83/formats/pbkdf2"
+WALKING = "src/cip83/formats/cbor/walking.h"
 
 setup(
     ext_modules=[
@@ -19,6 +20,16 @@ setup(
         Extension(
             "cip83.formats.cbor._native",
             sources=["src/cip83/formats/cbor/_native.c"],
+            depends=[WALKING],
+            define_macros=[("Py_LIMITED_API", "0x030A0000")],
+            extra_compile_args=["-O2"],
+            py_limited_api=True,
+            optional=True,
+        ),
+        Extension(
+            "cip83.cardano._walk",
+            sources=["src/cip83/cardano/_walk.c"],
+            depends=[WALKING],
             define_macros=[("Py_LIMITED_API", "0x030A0000")],
             extra_compile_args=["-O2"],
             py_limited_api=True,

@@ -34,9 +34,8 @@ def shared_transactions():
         while pos < len(wire) and "dijkstra" not in path.name:
             found, pos = block.parse_block(wire, pos)
             if found:
-                count = len(cip83.formats.cbor.children(wire, found.parts[1][0])[0])
-                for index, (body, _) in enumerate(found.transactions(list(range(count)))):
-                    yield body, found.witnesses(index)
+                for index, (start, end) in enumerate(found.bodies()):
+                    yield wire[start:end], found.witnesses(index)
 
 
 def test_every_shared_output_and_signer_as_pycardano_reads_it():

@@ -15,7 +15,7 @@ from cip83.formats.envelope import Envelope
 from cip83.memo import writing
 from cip83.scanning.reports import jsonl, spreadsheet, table
 from support import chain
-from support.twins import assert_twins_agree
+from support.twins import assert_twins_agree, assert_walks_agree
 
 SUITE = json.loads((Path(__file__).parents[2] / "fixtures/conformance.json").read_text(encoding="utf-8"))
 PRIVATE, SHARED = (components.from_ur(SUITE["keys"][name]) for name in ("private", "symmetric"))
@@ -41,6 +41,7 @@ def files(data):
 
 def twins(data):
     assert_twins_agree(data)
+    assert_walks_agree(data)
 
 
 def spans(data):
@@ -129,7 +130,12 @@ def seeds(target):
             b"key,bytes\n674,\\x" + cbor2.dumps(TX[3]).hex().encode(),
             json.dumps([chain.row(0, TX[3][674])]).encode(),
         ],
-        twins: [cbor2.dumps(TX), bytes.fromhex("bf7f6161ff9f5f4100fff93c00c1f6ffff"), b"\x81" * 70],
+        twins: [
+            cbor2.dumps(TX),
+            bytes.fromhex("bf7f6161ff9f5f4100fff93c00c1f6ffff"),
+            b"\x81" * 70,
+            chain.block([]) + chain.block([TX]),
+        ],
         spans: [cbor2.dumps(TX)],
         transactions: [cbor2.dumps(TX), cbor2.dumps(chain.transaction(cbor2.CBORTag(259, {0: {1: 2}})))],
         blocks: [2 * chain.block([TX, chain.transaction(valid=False)])[1:]],

@@ -1,6 +1,9 @@
-"""Comparing the two CBOR readers. The property test and the fuzzer both use it."""
+"""Comparing each native reader with its Python twin. The property tests and the fuzzer both use it."""
+
+from unittest import mock
 
 from cip83 import MalformedError, limits
+from cip83.cardano import block
 from cip83.formats import cbor
 from cip83.formats.cbor import reading
 
@@ -27,3 +30,15 @@ def assert_twins_agree(wire):
     ):
         native, python = (outcome(getattr(twin, name), wire, *arguments) for twin in (cbor._native, reading))
         assert native == python, (name, wire[:100].hex())
+
+
+def walked(wire, pos, most):
+    found, end, fault = block.walk(wire, pos, most)
+    return found, end, type(fault), str(fault)
+
+
+def assert_walks_agree(wire):
+    for pos, most in ((0, len(wire)), (0, 1), (2, len(wire)), (len(wire) + 9, 1)):
+        native = walked(wire, pos, most)
+        with mock.patch.object(block, "NATIVE", False):
+            assert native == walked(wire, pos, most), (pos, most, wire[:100].hex())

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import re
-from functools import cache
 
 import msgspec
 
+from cip83 import limits
 from cip83.cardano.transaction import blake2b_256, later_era
 from cip83.errors import Cip83Error, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
+
+try:
+    from cip83.cardano import _walk
+except ImportError:  # Installed without a compiler.
+    NATIVE = False
+else:
+    NATIVE = True
 
 CONWAY = 7
 _BYRON_EPOCH_SLOTS = 21_600
@@ -21,16 +28,10 @@ _START = re.compile(
 )
 #: The same from Shelley to Conway. The match ends where the block's own array begins.
 _KNOWN_START = re.compile(rb"(?:\x82[\x00-\x07])?(?=[\x84\x85]\x82[\x8a\x8f][\x00-\x1b])")
-_UINT = rb"(?:[\x00-\x17]|\x18.|\x19..|\x1a....|\x1b.{8})"
-#: Blocks without transactions from Babbage on, whole. Most blocks of a test network are such. The header has
-#: the height, the slot, three hashes and keys, the VRF result, the body's size (4) and hash, the operational
-#: certificate, the protocol version and the signature.
-_EMPTY_BLOCKS = (
-    rb"(?s)(?:\x82[\x06\x07]\x85\x82\x8aUU\x58\x20.{32}\x58\x20.{32}\x58\x20.{32}\x82\x58\x40.{64}\x58\x50.{80}"
-    rb"\x04\x58\x20.{32}\x84\x58\x20.{32}UU\x58\x40.{64}\x82UU\x59\x01\xc0.{448}\x80\x80\xa0\x80){0,64}"
-).replace(b"U", _UINT)
 #: By the number of fields in a header, the one that holds the body's size. Its hash comes next.
 _SIZE_FIELD = {10: 6, 15: 7}
+#: The hash of each single byte. Nearly every block has an empty list of failed transactions.
+_ALONE = [blake2b_256(bytes([byte])) for byte in range(256)]
 _DAMAGED = "the block is damaged: its body does not have the {} that its header names; get a good copy"
 
 
@@ -60,6 +61,11 @@ class Block(msgspec.Struct, gc=False):
         start, end = self.parts[3]
         return end - start > 1
 
+    def check_size(self) -> None:
+        named = cbor.uint(self.data, self.header_fields[_SIZE_FIELD[len(self.header_fields)]][0])
+        if named != self.parts[-1][1] - self.parts[0][1]:
+            raise MalformedError(_DAMAGED.format("size"))
+
     def check_hash(self) -> bool:
         """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
         data = self.data
@@ -67,8 +73,10 @@ class Block(msgspec.Struct, gc=False):
         named = data[end - 32 : end]
         if named.count(named[0]) == 32:
             return False
-        view = memoryview(data)
-        if blake2b_256(b"".join([blake2b_256(view[start:end]) for start, end in self.parts[1:]])) != named:
+        hashes = b""
+        for start, end in self.parts[1:]:
+            hashes += _ALONE[data[start]] if end - start == 1 else blake2b_256(data[start:end])
+        if blake2b_256(hashes) != named:
             raise MalformedError(_DAMAGED.format("hash"))
         return True
 
@@ -76,19 +84,15 @@ class Block(msgspec.Struct, gc=False):
         """Where the auxiliary data of each transaction that has any lies, by its index."""
         return cbor.fields(self.data, self.parts[3][0])
 
-    def transactions(self, indexes: list[int]) -> list[tuple[bytes, bool]]:
-        """The body, and whether its scripts failed, for each of these."""
+    def bodies(self) -> list[Span]:
+        return cbor.children(self.data, self.parts[1][0])[0]
+
+    def failed(self) -> list[int]:
+        """The indexes of the transactions whose scripts failed."""
         data, parts = self.data, self.parts
-        bodies = cbor.children(data, parts[1][0])[0]
-        failed = []
-        if len(parts) == 5 and parts[4][1] - parts[4][0] > 1:
-            failed = [cbor.uint(data, start) for start, _ in cbor.children(data, parts[4][0])[0]]
-        try:
-            return [(data[slice(*bodies[at])], at in failed) for at in indexes]
-        except IndexError:
-            raise MalformedError(
-                "the block has auxiliary data for a transaction that it does not hold"
-            ) from None
+        if len(parts) < 5 or parts[4][1] - parts[4][0] == 1:
+            return []
+        return [cbor.uint(data, start) for start, _ in cbor.children(data, parts[4][0])[0]]
 
     def witnesses(self, index: int) -> bytes:
         sets = cbor.children(self.data, self.parts[2][0])[0]
@@ -124,11 +128,6 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     raise MalformedError("this is not a block")
 
 
-@cache
-def _after_empty_blocks() -> re.Pattern[bytes]:
-    return re.compile(_EMPTY_BLOCKS + b"()" + _KNOWN_START.pattern)
-
-
 def walk(data: bytes, pos: int, most: int) -> tuple[list[tuple[int, Block]], int, Cip83Error | None]:
     """Walk blocks from `pos`, and hold each to the size that its header names. A scan spends its time here.
 
@@ -136,23 +135,16 @@ def walk(data: bytes, pos: int, most: int) -> tuple[list[tuple[int, Block]], int
     the walk stopped; and what is wrong there, if anything.
     """
     found: list[tuple[int, Block]] = []
-    children, uint, starts_known = cbor.children, cbor.uint, _after_empty_blocks().match
+    if NATIVE:  # It stops at Byron's blocks and at any fault, which the loop below then names.
+        found, pos, most = _walk.sound_blocks(data, pos, most, Block, limits.CBOR_VALUES, limits.NESTING)
     try:
-        while most > 0:
-            if not (known := starts_known(data, pos)):
-                if not starts_block(data, pos):
-                    break
-                pos = parse_block(data, pos)[1]
-                continue
-            pos = known.start(1)
-            parts, end = children(data, known.end())
-            (header_start, header_end), (auxiliary_start, auxiliary_end) = parts[0], parts[3]
-            fields = children(data, header_start + 1)[0]
-            if uint(data, fields[_SIZE_FIELD[len(fields)]][0]) != end - header_end:
-                raise MalformedError(_DAMAGED.format("size"))
-            if auxiliary_end - auxiliary_start > 1:
-                found.append((pos, Block(data, parts, fields)))
-                most -= auxiliary_end - auxiliary_start
+        while most > 0 and starts_block(data, pos):
+            block, end = parse_block(data, pos)
+            if block:
+                block.check_size()
+                if block.has_auxiliary:
+                    found.append((pos, block))
+                    most -= block.parts[3][1] - block.parts[3][0]
             pos = end
     except Cip83Error as error:
         return found, pos, error.with_traceback(None)

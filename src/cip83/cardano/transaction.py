@@ -35,7 +35,7 @@ class Body(IntEnum):
     LAST_IN_CONWAY = 22
 
 
-def blake2b_256(data: bytes | memoryview) -> bytes:
+def blake2b_256(data: bytes) -> bytes:
     hasher = _BLAKE2B_256.copy()
     hasher.update(data)
     return hasher.digest()

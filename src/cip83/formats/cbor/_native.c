@@ -3,29 +3,13 @@
  * Strangers wrote the bytes. So nothing recurses, every read is checked against the size first, and no
  * memory is set aside for a length that the data only claims.
  */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-#include <stdint.h>
-#include <string.h>
+#include "walking.h"
 
-enum { UINT, NINT, BYTES, TEXT, ARRAY, MAP, TAG, SIMPLE };
-#define BREAK 0xff
-/* More items than any input holds. Claimed counts are cut to it, so that sums cannot overflow. */
-#define COUNTLESS ((uint64_t)1 << 40)
+#include <string.h>
 
 /* What setup() was given. */
 static PyObject *fault, *simple_value, *make_map, *make_tag;
-static Py_ssize_t most_values, most_children, deepest;
-
-struct input {
-    const uint8_t *data;
-    size_t size;
-};
-
-struct head {
-    int major, indefinite;
-    uint64_t argument;
-};
+static Py_ssize_t most_children;
 
 /* Raises the error that reading.fault makes, and returns -1. */
 static int fail(const char *name, size_t number) {
@@ -37,122 +21,9 @@ static int fail(const char *name, size_t number) {
     return -1;
 }
 
-static uint64_t items_in(struct head head) {
-    uint64_t count = head.argument < COUNTLESS ? head.argument : COUNTLESS;
-    return head.major == MAP ? 2 * count : count;
-}
-
 static int at_break(struct input in, size_t pos) { return pos < in.size && in.data[pos] == BREAK; }
 
-static inline int read_head(struct input in, size_t *pos, struct head *head) {
-    if (*pos >= in.size)
-        return fail("cut", 0);
-    int info = in.data[*pos] & 31;
-    *head = (struct head){in.data[*pos] >> 5, 0, (uint64_t)info};
-    if (info == 31 && head->major >= BYTES && head->major <= MAP) {
-        head->indefinite = 1;
-    } else if (info >= 28) {
-        return fail("invalid", *pos);
-    } else if (info >= 24) {
-        size_t width = (size_t)1 << (info - 24);
-        if (width > in.size - *pos - 1)
-            return fail("cut", 0);
-        head->argument = 0;
-        while (width--)
-            head->argument = head->argument << 8 | in.data[++*pos];
-    }
-    ++*pos;
-    return 0;
-}
-
-/* Makes room for entry number `used` of a stack on the heap. Returns the stack, or NULL. */
-static void *with_room(void *stack, size_t *room, size_t used, size_t entry_size) {
-    if (used < *room)
-        return stack;
-    void *larger = PyMem_Realloc(stack, (2 * used + 16) * entry_size);
-    if (!larger)
-        return PyErr_NoMemory();
-    *room = 2 * used + 16;
-    return larger;
-}
-
-/* --- Walking ---------------------------------------------------------------------------------- */
-
-/* Moves `*at` past one item. Inside the loop `pos` may lie beyond the end, which the next read sees. */
-static int walk(struct input in, size_t *at) {
-    size_t pos = *at, depth = 0, room = 0;
-    uint64_t due = 1, *outer = NULL;
-    int status = -1;
-    for (Py_ssize_t steps = 0;; steps++) {
-        if (steps == most_values) {
-            fail("too many values", (size_t)most_values);
-            break;
-        }
-        if (!due && !depth) {
-            status = pos > in.size ? fail("cut", 0) : 0;
-            break;
-        }
-        if (pos >= in.size) {
-            fail("cut", 0);
-            break;
-        }
-        int first = in.data[pos], major = first >> 5, info = first & 31;
-        if (!due) {
-            if (first == BREAK) {
-                pos++;
-                due = outer[--depth];
-                continue;
-            }
-            due = 1;
-        }
-        if ((major <= NINT || major == SIMPLE) && info < 28) {
-            pos += info < 24 ? 1 : 1 + ((size_t)1 << (info - 24));
-            due--;
-            continue;
-        }
-        if (first == 0xd8 || first == 0xd9) {
-            pos += (size_t)(first - 0xd6);
-            continue;
-        }
-        struct head head;
-        if (read_head(in, &pos, &head) < 0)
-            break;
-        if (head.indefinite) {
-            uint64_t *stack = with_room(outer, &room, depth, sizeof *outer);
-            if (!stack)
-                break;
-            outer = stack;
-            outer[depth++] = due - 1;
-            due = 0;
-            if (depth > (size_t)deepest) {
-                fail("too deep", (size_t)deepest);
-                break;
-            }
-        } else if (major <= TEXT) {
-            pos = head.argument > in.size - pos ? in.size + 1 : pos + (size_t)head.argument;
-            due--;
-        } else if (major != TAG) {
-            due = due - 1 + items_in(head);
-        }
-    }
-    PyMem_Free(outer);
-    *at = pos;
-    return status;
-}
-
-static PyObject *pair_of(PyObject *first, PyObject *second) {
-    PyObject *pair = first && second ? PyTuple_Pack(2, first, second) : NULL;
-    Py_XDECREF(first);
-    Py_XDECREF(second);
-    return pair;
-}
-
-/* Appends `item` and drops the caller's reference. A NULL item is an error that is already raised. */
-static int append(PyObject *list, PyObject *item) {
-    int status = item ? PyList_Append(list, item) : -1;
-    Py_XDECREF(item);
-    return status;
-}
+/* --- Spans ------------------------------------------------------------------------------------ */
 
 /* The spans inside the container at `*pos`, which moves past it. */
 static PyObject *spans_in(struct input in, size_t *pos, int major) {

@@ -8,7 +8,7 @@ from cip83.cardano import block, metadata, transaction
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.payments import CborTransfer
 from cip83.cardano.transaction import Transaction, blake2b_256, may_hold_memo
-from cip83.errors import Cip83Error, InputError
+from cip83.errors import Cip83Error, InputError, MalformedError
 from cip83.formats import cbor
 from cip83.formats.text import from_hex
 from cip83.modes import bare
@@ -74,20 +74,23 @@ def _read_transaction(tx: Transaction, at: Record) -> None:
 def from_block(found: block.Block, at: Record, trusted: bool = False) -> list[Item]:
     """A `trusted` block comes from a node, which has checked its hashes."""
     intact, data = trusted or found.check_hash(), found.data
-    # Without the block's hash, only each transaction's own can show that damage did not hide a label.
-    held = {
-        index: data[start:end]
-        for index, (start, end) in sorted(found.auxiliary().items())
-        if not intact or may_hold_memo(data, start, end)
-    }
+    held = []
+    for index, (start, end) in found.auxiliary().items():
+        # Without the block's hash, only each transaction's own can show that damage did not hide a label.
+        if not intact or may_hold_memo(data, start, end):
+            held.append((index, data[start:end]))
     if not held:
         return []
-    link = found.link()
+    held.sort()
+    link, bodies, failed = found.link(), found.bodies(), found.failed()
     at.block, at.slot, at.block_hash = link.height, link.slot, link.hash
     items: list[Item] = []
-    for (index, auxiliary), (body, failed) in zip(held.items(), found.transactions([*held]), strict=True):
-        record = at.copy()
-        record.tx_hash, record.scripts_failed = blake2b_256(body).hex(), failed
+    for index, auxiliary in held:
+        if index >= len(bodies):
+            raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
+        start, end = bodies[index]
+        record, body = at.copy(), data[start:end]
+        record.tx_hash, record.scripts_failed = blake2b_256(body).hex(), index in failed
         record.transfer = CborTransfer(body, partial(found.witnesses, index))
         try:
             if not intact:
