@@ -2,39 +2,33 @@
 
 from setuptools import Extension, setup
 
-FOLDER = "src/cip83/formats/pbkdf2"
+KERNEL = "src/cip83/formats/pbkdf2"
 WALKING = "src/cip83/formats/cbor/walking.h"
+
+
+def native(name: str, sources: list[str], headers: list[str], *flags: str) -> Extension:
+    """On the stable ABI, and left out where it cannot be compiled."""
+    return Extension(
+        name,
+        sources=sources,
+        depends=headers,
+        define_macros=[("Py_LIMITED_API", "0x030A0000")],
+        extra_compile_args=["-O2", *flags],
+        py_limited_api=True,
+        optional=True,
+    )
+
 
 setup(
     ext_modules=[
-        Extension(
+        native(
             "cip83.formats.pbkdf2._kernel",
-            sources=[f"{FOLDER}/{name}" for name in ("module.c", "kernel.c")],
-            depends=[f"{FOLDER}/{name}" for name in ("kernel.h", "lanes.h", "shani.h")],
-            define_macros=[("Py_LIMITED_API", "0x030A0000")],
-            # Debug information for the unrolled rounds takes longer to make than the code.
-            extra_compile_args=["-O2", "-g0"],
-            py_limited_api=True,
-            optional=True,
+            [f"{KERNEL}/{name}" for name in ("module.c", "kernel.c")],
+            [f"{KERNEL}/{name}" for name in ("kernel.h", "lanes.h", "shani.h")],
+            "-g0",  # Debug information for the unrolled rounds takes longer to make than the code.
         ),
-        Extension(
-            "cip83.formats.cbor._native",
-            sources=["src/cip83/formats/cbor/_native.c"],
-            depends=[WALKING],
-            define_macros=[("Py_LIMITED_API", "0x030A0000")],
-            extra_compile_args=["-O2"],
-            py_limited_api=True,
-            optional=True,
-        ),
-        Extension(
-            "cip83.cardano._walk",
-            sources=["src/cip83/cardano/_walk.c"],
-            depends=[WALKING],
-            define_macros=[("Py_LIMITED_API", "0x030A0000")],
-            extra_compile_args=["-O2"],
-            py_limited_api=True,
-            optional=True,
-        ),
+        native("cip83.formats.cbor._native", ["src/cip83/formats/cbor/_native.c"], [WALKING]),
+        native("cip83.cardano._walk", ["src/cip83/cardano/_walk.c"], [WALKING]),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp310"}},
 )
