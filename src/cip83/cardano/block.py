@@ -30,8 +30,6 @@ _START = re.compile(
 _KNOWN_START = re.compile(rb"(?:\x82[\x00-\x07])?(?=[\x84\x85]\x82[\x8a\x8f][\x00-\x1b])")
 #: By the number of fields in a header, the one that holds the body's size. Its hash comes next.
 _SIZE_FIELD = {10: 6, 15: 7}
-#: The hash of each single byte. Nearly every block has an empty list of failed transactions.
-_ALONE = [blake2b_256(bytes([byte])) for byte in range(256)]
 _DAMAGED = "the block is damaged: its body does not have the {} that its header names; get a good copy"
 
 
@@ -75,7 +73,7 @@ class Block(msgspec.Struct, gc=False):
             return False
         hashes = b""
         for start, end in self.parts[1:]:
-            hashes += _ALONE[data[start]] if end - start == 1 else blake2b_256(data[start:end])
+            hashes += blake2b_256(data[start:end])
         if blake2b_256(hashes) != named:
             raise MalformedError(_DAMAGED.format("hash"))
         return True
