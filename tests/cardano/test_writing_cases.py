@@ -7,7 +7,7 @@ import cbor2
 import pytest
 
 import cip83
-from support import CASES, cli, codes
+from support import CASES, cli, codes, write
 from support.chain import SIGNED, id_of, memo, transaction
 
 WRITING = CASES / "writing"
@@ -105,3 +105,19 @@ def test_the_prices_of_scripts_come_from_the_protocol_parameters():
 def test_our_own_split_makes_no_bytes(line):
     written = cli("encrypt", "--mode", "plain", stdin=line).out
     assert "".join(cip83.decrypt(written, strict=True).lines) == line
+
+
+def test_no_field_of_a_text_envelope_speaks_of_the_old_transaction():
+    old = json.loads((CASES / "writing/hydra-tx.json").read_text())
+    path = write("tx.json", old | {"fee": "200000", "description": f"Payment {old['txId']}"})
+    done = cli("attach", path, "--memo", CASES / "writing/memo.json", "--pay-from-output", 1)
+    new = json.loads(done.out)
+    assert old["txId"] not in done.out and new["txId"] in done.err and "fee" not in new
+
+
+@pytest.mark.parametrize("around", ["// a comment\n{}", "```json\n{}\n```", "const memo = {};"])
+def test_metadata_inside_other_text_is_not_encrypted_as_text(around):
+    path = write("in", around.format('{"674": {"msg": ["Order 7"]}}'))
+    for given in (path, CASES / "writing/commented.json"):
+        assert "--text" in cli("encrypt", "-i", given, status=2).err
+    assert "674" in cli("decrypt", stdin=cli("encrypt", "-i", path, "--text").out).out

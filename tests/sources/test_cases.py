@@ -1,6 +1,9 @@
 """Inputs that real tools write, and what people type in their place."""
 
 import json
+import re
+import shutil
+import zipfile
 
 import cbor2
 import pytest
@@ -118,3 +121,79 @@ def test_spaces_at_the_ends_of_psqls_lines_make_no_difference():
 def test_a_trailing_comma_is_not_called_a_cut():
     (problem,) = cip83.validate('{"674": {"msg": ["a"]},}').problems
     assert "not valid JSON" in problem.message
+
+
+@pytest.mark.parametrize("name", ["yaci-body.csv", "ledger-live.json", "yoroi-history.json"])
+def test_rows_that_resemble_a_dialect_give_their_memo_and_no_wrong_slot(name):
+    done = scan(READING / name, "-q")
+    assert [(row["lines"], row.get("slot")) for row in done.rows] == [(["Invoice 42"], None)]
+    assert done.err == ""
+
+
+def test_a_nodes_whole_folder_gives_only_its_chain():
+    done = scan(READING / "node-db")
+    assert [row["lines"] for row in done.rows] == [["Invoice 42"]] and "cip83 watch" in done.err
+    for named in ("volatile", "volatile/blocks-0.dat"):
+        done = scan(READING / "node-db" / named, status=2)
+        assert done.rows == [] and "cip83 watch" in done.err
+    assert len(scan(write("volatile/mine.json", memo("a")).parent).rows) == 1
+
+
+def test_a_row_that_names_auxiliary_data_is_never_no_memo():
+    assert "CBOR" in scan(READING / "js-sdk-tx.json", status=2).err
+
+
+def test_koios_csv_has_its_backslashes_doubled():
+    done = scan(READING / "koios-newline.csv")
+    assert done.rows[0]["lines"] == ["Invoice 42\nThanks"] and "ambiguous" in done.err
+
+
+def test_a_labels_bare_value_in_a_table():
+    (found,) = cip83.scan(READING / "ledger-sync-text.csv")
+    assert (found.status, found.lines, codes(found)) == ("invalid", ["Invoice 42"], ["not-a-map"])
+    for value in (7, b"a", ["a"], {1: 2}, [{0: [], 1: [], 2: 0}, {}, memo("inner")]):
+        (found,) = cip83.scan(f"key,bytes\n674,\\x{cbor2.dumps(value).hex()}\n")
+        assert found.status == "invalid" and "unreadable" not in codes(found)
+
+
+@pytest.mark.parametrize("coloured", [True, False])
+def test_ouras_standard_output(coloured):
+    text = (READING / "oura-stdout.txt").read_text()
+    text = text if coloured else re.sub(r"\x1b\[\d+m", "", text)
+    done = scan("-q", stdin=text)
+    assert [row["lines"] for row in done.rows] == [[f"Invoice {n}"] for n in (1, 2, 3)] and done.err == ""
+    done = scan(stdin=text + "2026-12-23 other text\n" + text, status=2)
+    assert len(done.rows) == 6 and done.err.count("error:") == 1
+
+
+def test_the_strings_of_msg_alone():
+    path = READING / "msg-array.json"
+    lines = cip83.decrypt(path).lines
+    for source in (path, path.read_bytes(), [json.loads(path.read_text())]):
+        assert [result.lines for result in cip83.scan(source)] == [lines]
+
+
+@pytest.mark.parametrize(
+    ("kind", "named"),
+    [("zip", "unzip"), ("tar", "tar -xf"), ("gztar", "tar -xf"), ("xztar", "xz"), ("bztar", "bzip2")],
+)
+def test_an_archive_is_named_with_the_way_to_unpack_it(kind, named):
+    archive = shutil.make_archive("archive", kind, READING / "node-db")
+    assert named in scan(archive, status=2).err
+
+
+def test_other_containers_are_named():
+    with zipfile.ZipFile("book", "w") as book:
+        book.writestr("[Content_Types].xml", "")
+    for path, named in (
+        ("book", "xlsx"),
+        (READING / "06944.tar.zst", "zstd"),
+        (READING / "yaci.parquet", "Parquet"),
+    ):
+        assert named in scan(path, status=2).err and named in cli("decrypt", path, status=2).err
+
+
+def test_a_nested_line_is_shown_and_flattened():
+    path, lines = READING / "nested-line.json", ["a" * 64, "bc", "next"]
+    assert cip83.decrypt(path).lines == lines and not cip83.validate(path).valid
+    assert cip83.repair(path) == memo(*lines)

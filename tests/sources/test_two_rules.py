@@ -190,3 +190,27 @@ def test_damage_never_turns_content_into_a_memo_and_never_hides_one(name):
         assert not has_hashes or all(one in whole for one in found), (at, byte)
         in_label = b"674" in content[max(at - 3, 0) : at + 4] or b"1902a2" in content[max(at - 7, 0) : at + 6]
         assert errors or len(found) >= 3 or (in_label and not has_hashes), (at, byte)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_row_that_names_auxiliary_data_and_lost_its_labels_is_an_error(name):
+    found, path = rows_of(memo("Order 7"))[name]
+    if " " not in path and "data" not in found:
+        found[path] = None
+        for holder in ({"auxiliaryDataHash": VICTIM}, {"aux_data_hash": VICTIM}):
+            assert outcome([found | holder]) != ([], [])
+    assert outcome([{"id": VICTIM, "body": {"auxiliary_data_hash": VICTIM}}])[1]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_slot_within_an_epoch_never_becomes_the_slot(name):
+    found = rows_of(memo("Order 7"))[name][0]
+    for more in ({"epoch": 5, "slot": 1234}, {"absolute_slot": 99, "slot": 1234}):
+        (result,) = cip83.scan([found | more])
+        assert result.slot != 1234
+
+
+@pytest.mark.parametrize("name", FRAMINGS)
+def test_what_decrypt_calls_many_memos_scan_reads(name):
+    with pytest.raises(cip83.UsageError, match="holds 3 memos"):
+        cip83.decrypt(FRAMINGS[name])

@@ -13,10 +13,21 @@ from cip83.cli import secret_options, terminal
 from cip83.errors import InputError, UsageError
 from cip83.formats import json_text, text
 
+#: How metadata opens, with any quotes or none, and perhaps after other labels.
+_METADATA_START = re.compile(r"""\{\s*["'“‘]?msg["'”’]?\s*:\s*[\["'“‘]|\b674["'”’]?\s*:\s*\{""")
+
 
 def _metadata_in(content: str, name: str) -> Metadata | None:
     """Plain 674 JSON, or None for text. JSON with a slip in it must not go on chain as text."""
-    if not re.match(r"\s*\{", content) or not re.search(r"""(674|msg)["'”’]?\s*:""", content):
+    if not re.match(r"\s*\{", content):
+        if wrapped := _METADATA_START.search(content):
+            line = content.count("\n", 0, wrapped.start()) + 1
+            raise InputError(
+                f"{name} has metadata on line {line}, after other text such as a comment or a fence; "
+                "keep only the JSON, or pass --text to encrypt all of it as text"
+            )
+        return None
+    if not re.search(r"""(674|msg)["'”’]?\s*:""", content):
         return None
     try:
         document: Metadata = json_text.parse(content)

@@ -28,6 +28,10 @@ def _as_lines(msg: Any, changes: list[str]) -> Any:
         msg = [msg]
     if not isinstance(msg, list):
         return msg
+    changes += [
+        f"674.msg[{at}]: flattened the array" for at, line in enumerate(msg) if isinstance(line, list)
+    ]
+    msg = validation.flattened(msg)
     changes += [f"674.msg[{at}]: made the number text" for at, line in enumerate(msg) if type(line) is int]
     return [str(line) if type(line) is int else line for line in msg]
 

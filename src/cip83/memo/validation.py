@@ -67,13 +67,28 @@ def _check_msg(msg: Any) -> Iterator[Problem]:
         elif isinstance(line, bytes):
             fix = "a line must be text, and 0x... stays text only in detailed JSON or CBOR"
             yield from _wrong_type("line-not-text", path, line, fix)
+        elif isinstance(line, list):
+            fix = "a line must be text, so move its strings up into msg"
+            yield from _wrong_type("line-not-text", path, line, fix)
         else:
             yield from _wrong_type("line-not-text", path, line, "a line must be text, so put it in quotes")
 
 
+def flattened(msg: list[Any]) -> list[Any]:
+    """With the items of each nested array in its place. Some builders cut a long line into such an array."""
+    flat, stack = [], msg[::-1]
+    while stack:
+        item = stack.pop()
+        if isinstance(item, list):
+            stack += item[::-1]
+        else:
+            flat.append(item)
+    return flat
+
+
 def _readable(msg: Any) -> list[str] | None:
     lines = []
-    for line in msg if isinstance(msg, list) else [msg]:
+    for line in flattened([msg]):
         if isinstance(line, str):
             lines.append(scrub(line))
         elif isinstance(line, bytes):

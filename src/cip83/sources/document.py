@@ -20,8 +20,8 @@ from cip83.memo.validation import NO_MEMO, capped
 from cip83.problems import Problem
 from cip83.sources import reading
 from cip83.sources.dialects import cardano_cli, labels, strays
-from cip83.sources.dialects.reader import Reader, TooManyRows
-from cip83.sources.framing import pasted, streams
+from cip83.sources.dialects.reader import Reader, TooManyRows, strings_as_payload
+from cip83.sources.framing import streams
 from cip83.sources.records import Item, Notice, Record
 
 _NAME = "the input"
@@ -32,10 +32,7 @@ def _from_strings(strings: list[str], at: Record, reader: Reader) -> list[Item] 
     """CBOR in hex, or the `msg` of an explorer's page. None if they are neither."""
     if text.from_hex(strings[0]):
         return reader.read(strings if len(strings) > 1 else strings[0], at)
-    try:
-        return reading.read_value(pasted.read("".join(strings)), at, reader)
-    except InputError:
-        return None
+    return strings_as_payload(strings, at)
 
 
 def _from_value(value: Any, at: Record, reader: Reader) -> list[Item]:

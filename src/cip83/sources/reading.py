@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from cip83.cardano.block import Block
-from cip83.errors import Cip83Error, InputError
-from cip83.modes.payload import to_msg
+from cip83.errors import Cip83Error
 from cip83.problems import errors_in
 from cip83.sources import framing
 from cip83.sources.dialects import dbsync, ledger
@@ -23,16 +22,9 @@ def read_value(value: Any, at: Record, reader: Reader) -> list[Item]:
         return ledger.from_block(value, at)
     if isinstance(value, bytes):
         return ledger.from_item(value, at)
-    if isinstance(value, pasted.Payload):
-        return ledger.from_payload(value.mode, value.msg, at)
-    if not isinstance(value, pasted.Base64):
-        return reader.read(value, at)
-    try:
-        return ledger.from_item(value.data, at.copy())
-    except Cip83Error:
-        if value.mode is None:
-            raise InputError(pasted.UNKNOWN) from None
-        return ledger.from_payload(value.mode, to_msg(value.data), at)
+    if isinstance(value, pasted.Payload | pasted.Base64):
+        return ledger.from_pasted(value, at)
+    return reader.read(value, at)
 
 
 def _read_frame(frame: Frame, reader: Reader) -> list[Item]:

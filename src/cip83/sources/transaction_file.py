@@ -20,6 +20,7 @@ _NOT_ONE = (
 )
 #: Where a text envelope has the transaction, and where cardano-wallet's reply has it.
 _ENVELOPE_FIELD, _WALLET_FIELD = "cborHex", "transaction"
+_ENVELOPE_FIELDS = ("type", "description", _ENVELOPE_FIELD)
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,16 @@ class CborFile:
             return None
         return cls(data, "base64", fields) if b"\x80" <= data[:1] < b"\xe0" else None
 
+    def _envelope_fields(self, old: dict[str, Any], tx: Transaction) -> dict[str, str]:
+        """A text envelope's own fields, and any that held the id, which Hydra adds. Others may be stale."""
+        before = Transaction.parse(self.data)
+        old_id = re.compile(before.id if before else tx.id, re.IGNORECASE)
+        return {
+            name: old_id.sub(tx.id, held)
+            for name, held in old.items()
+            if isinstance(held, str) and (name in _ENVELOPE_FIELDS or old_id.fullmatch(held))
+        }
+
     def render(self, tx: Transaction) -> bytes:
         """`tx` in this file's form. A type that speaks of signatures that are gone is corrected."""
         if self.spelling == "binary":
@@ -68,8 +79,7 @@ class CborFile:
         # The wallet's other fields, such as the fee and the coin selection, would now be wrong.
         fields = {_WALLET_FIELD: written}
         if _ENVELOPE_FIELD in self.fields:
-            fields = {name: held for name, held in self.fields.items() if isinstance(held, str)}
-            fields[_ENVELOPE_FIELD] = written
+            fields = self._envelope_fields(self.fields, tx) | {_ENVELOPE_FIELD: written}
         if "type" in fields and not witnesses.signature_count(tx):
             unsigned = re.sub("^Witnessed Tx", "Unwitnessed Tx", fields["type"])
             fields["type"] = re.sub("^Signed Tx", "Tx", unsigned)

@@ -24,9 +24,12 @@ class Metadata(Part):
 
 
 class Transaction(Row):
+    # Ledger Live passes these rows on without the block's hash.
+    SIGNS = ({"hash", "fees", "blockHash"}, {"hash", "fees", "blockHeight"})
+
     hash: TxId
-    blockHash: BlockHash
     fees: Any
+    blockHash: BlockHash = None
     blockHeight: Height = None
     #: Counted from the start of its epoch, where `absSlot` is there too.
     slot: Slot = None

@@ -38,7 +38,7 @@ class Metadata(Row):
         if label is not None and not labels.names_memo(label):
             return [at]
         if digits := self.bytes or self.cbor_metadata or self.cbor:
-            return ledger.from_hex_field(digits, at)
+            return ledger.from_hex_field(digits, at) if label is None else ledger.from_label_field(digits, at)
         at.label_assumed = label is None
         return labels.no_schema({LABEL: self.json_metadata if self.json is None else self.json}, at)
 
@@ -49,14 +49,33 @@ _JSON_COLUMNS = ("json", "json_metadata", "metadata", "body")
 _CBOR_COLUMNS = ("bytes", "cbor", "cbor_metadata")
 _TIME_COLUMNS = [name for name, fact in facts.COMMON.items() if fact is facts.Time]
 COLUMNS = Columns(
-    content=(*_JSON_COLUMNS[:3], *_CBOR_COLUMNS),
+    content=(*_JSON_COLUMNS, *_CBOR_COLUMNS),
+    telling=({"json"}, {"json_metadata"}, {"label", "body"}, *({name} for name in _CBOR_COLUMNS)),
     json=_JSON_COLUMNS,
     facts=(*facts.COMMON, "key", "label", "hash"),
     unused=("id", "tx_id", "block_id", "block_index", "epoch_no", "fee", "size"),
     headless_row=re.compile(r"\d+([,\t|])\d+\1.*\1\\{1,2}x[0-9a-f]+\1\d+"),
     headless=("id", "key", "json", "bytes", "tx_id"),
 )
+_AMBIGUOUS_BACKSLASHES = (
+    "doubled backslashes are ambiguous in this CSV, and were read as one, since Koios doubles them; "
+    "ask for JSON to leave no doubt"
+)
 _AMBIGUOUS_TIME = "times in this form are ambiguous, and are left out; write them as 2024-03-01 10:00:00"
+
+
+def _undo_doubled_backslashes(row: dict[str, Any]) -> bool:
+    """Koios's CSV comes from PostgREST, which doubles each backslash. True if this row's seem to be."""
+    cell = row["metadata"] or ""
+    if "\\" not in cell or "\\" in cell.replace("\\\\", ""):
+        return False
+    single = cell.replace("\\\\", "\\")
+    try:
+        labels.parsed(single, "its metadata column")
+    except InputError:
+        return False
+    row["metadata"] = single
+    return True
 
 
 def _parse_json_cells(row: dict[str, Any], names: list[str]) -> None:
@@ -75,6 +94,10 @@ def read_table(rows: list[dict[str, Any]], places: list[str], reader: Reader) ->
         for row, place in zip(rows, places, strict=True):
             if row[name] and facts.time_of(row[name]) is None:
                 items += reader.warn_once(Record(place), _AMBIGUOUS_TIME)
+    if rows and "tx_hash" in rows[0] and "metadata" in rows[0]:
+        for row, place in zip(rows, places, strict=True):
+            if _undo_doubled_backslashes(row):
+                items += reader.warn_once(Record(place), _AMBIGUOUS_BACKSLASHES)
     start = 0
     for index, row in enumerate(rows):
         try:

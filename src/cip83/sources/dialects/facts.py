@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
 from cip83.formats.text import from_hex, scrub
@@ -89,3 +89,11 @@ COMMON: dict[str, Any] = {
     "block_hash": BlockHash,
     "tx_hash": TxHash,
 }
+
+
+def has_relative_slot(keys: Collection[Any]) -> bool:
+    """Whether a row's `slot` may count from the start of its epoch, as Yoroi's and Cardanoscan's do."""
+    if any(name in keys for name in ("absolute_slot", "absolute_slot_number", "slot_no", "absSlot")):
+        return True
+    has_epoch = any(name in keys for name in ("epoch", "epoch_no", "epochNo"))
+    return has_epoch and not any(name in keys for name in ("epoch_slot", "epochSlot"))

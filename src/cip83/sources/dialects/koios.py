@@ -50,7 +50,8 @@ class Transaction(Row):
                 Notice(at.place, "the provider had no CBOR for this transaction; ask for its metadata", False)
             ]
         if held is None or held == []:
-            return [at, *reader.warn_once(at, _NOT_ASKED)] if self.fee is not None else [at]
+            is_tx_info = self.fee is not None and self.tx_hash is not None
+            return [at, *reader.warn_once(at, _NOT_ASKED)] if is_tx_info else [at]
         if isinstance(held, list):
             entries = [entry for entry in held if entry != {"key": None, "json": None}]
             return [at, *reader.inner(entries, at, (dbsync.Metadata, blockfrost.Label))]

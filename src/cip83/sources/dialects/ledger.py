@@ -14,6 +14,7 @@ from cip83.formats.text import from_hex
 from cip83.modes import bare
 from cip83.modes.payload import to_msg
 from cip83.problems import error, warning
+from cip83.sources.framing import pasted
 from cip83.sources.records import Item, Notice, Record
 
 NOT_A_TRANSACTION = (
@@ -157,3 +158,31 @@ def from_metadatum(digits: str, at: Record) -> list[Item]:
     """The value of label 674 alone."""
     at.labels = {LABEL: metadata.from_cbor(unhex(digits))}
     return [at]
+
+
+def _is_own_transaction(data: bytes, at: Record) -> bool:
+    """A label's value can be shaped like a transaction, but cannot hold a validity flag or its own id."""
+    tx = Transaction.parse(data)
+    return tx is not None and (len(tx.parts) == 4 or tx.id == at.tx_hash)
+
+
+def from_label_field(digits: str, at: Record) -> list[Item]:
+    """The CBOR in a row of label 674: {674: value}, the value alone, or the whole transaction."""
+    data = unhex(digits)
+    if data[0] >> 5 == cbor.ARRAY and _is_own_transaction(data, at):
+        return from_item(data, at)
+    value = metadata.from_cbor(data)
+    is_wrapped = isinstance(value, dict | cbor.Pairs) and LABEL in value
+    at.labels = value if is_wrapped else {LABEL: value}
+    return [at]
+
+
+def from_pasted(found: pasted.Payload | pasted.Base64, at: Record) -> list[Item]:
+    if isinstance(found, pasted.Payload):
+        return from_payload(found.mode, found.msg, at)
+    try:
+        return from_item(found.data, at.copy())
+    except Cip83Error:
+        if found.mode is None:
+            raise InputError(pasted.UNKNOWN) from None
+        return from_payload(found.mode, to_msg(found.data), at)

@@ -42,8 +42,10 @@ class Event(Row):
     def read(self, at: Record, reader: Reader) -> list[Item]:
         if isinstance(self.point, Point):
             self.point.locate(at)
+        is_first, reader.has_read_events = not reader.has_read_events, True
         if self.event == "reset":
-            return reader.rollback(at, at.slot)
+            # Every run opens with a reset to where it starts, which takes nothing back.
+            return [] if is_first else reader.rollback(at, at.slot)
         if self.record is None:
             raise InputError("the event has no record; export it again")
         at.rolled_back = self.event == "undo"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import groupby, repeat
@@ -19,6 +19,7 @@ from cip83.formats.cbor import Pairs
 from cip83.formats.text import escape, from_hex
 from cip83.sources.dialects import ROWS, cardano_cli, facts, ledger, strays, wrappers
 from cip83.sources.dialects.rows import Row, setters_of, signs_of
+from cip83.sources.framing import pasted
 from cip83.sources.records import Item, Notice, Record, is_failure
 
 Kinds = tuple[type[Row], ...]
@@ -52,7 +53,10 @@ def _claim(kind: type[Row], keys: tuple[Any, ...]) -> _Claim:
     joined = {
         key: fact.__metadata__[0] for key, fact in facts.COMMON.items() if key not in kind.__struct_fields__
     }
-    return _Claim(kind, tuple((key, setter) for key, setter in (declared | joined).items() if key in keys))
+    setters = {key: setter for key, setter in (declared | joined).items() if key in keys}
+    if facts.has_relative_slot(keys):
+        setters.pop("slot", None)
+    return _Claim(kind, tuple(setters.items()))
 
 
 @lru_cache(maxsize=256)
@@ -93,6 +97,27 @@ def _is_memo(item: Item) -> bool:
     return isinstance(item, Record) and item.has_memo and (item.available or not item.label_assumed)
 
 
+def _has_labels(item: Item) -> bool:
+    return isinstance(item, Record) and bool(item.labels) and (item.available or not item.label_assumed)
+
+
+def _shows_nothing(items: list[Item], value: Any, children: Collection[str]) -> bool:
+    """Whether a row gave no label at all, no error, and nothing inside it to read."""
+    if any(is_failure(item) or _has_labels(item) for item in items):
+        return False
+    return not any(value.get(key) for key in children)
+
+
+def strings_as_payload(strings: Sequence[Any], at: Record) -> list[Item] | None:
+    """The `msg` of an encrypted memo, as an explorer's page shows it. None if it is anything else."""
+    if not strings or not all(isinstance(one, str) for one in strings) or from_hex(strings[0]):
+        return None
+    try:
+        return ledger.from_pasted(pasted.read("".join(strings)), at)
+    except InputError:
+        return None
+
+
 class Reader:
     """Reads the values of one source, and keeps the little that rows need to know of those before them."""
 
@@ -103,6 +128,8 @@ class Reader:
         #: The transactions of the latest block that were reported, each with the kind of event that did.
         self._reported: dict[str, str] = {}
         self._block: str | None = None
+        #: An event of a stream that follows the chain has come.
+        self.has_read_events = False
 
     def read(self, value: Any, at: Record, kinds: Kinds | None = None) -> list[Item]:
         """Raises if `value` as a whole is unreadable. A bad element of a list becomes a notice."""
@@ -128,7 +155,8 @@ class Reader:
             raise Unrecognised
         system = misfit[0].__module__.rpartition(".")[2].replace("_", "-")
         raise InputError(
-            f"the row is not as {system} writes it ({escape(str(misfit[1])[:200])}); export it again"
+            f"the row is in no form that cip83 knows. The nearest is {system}'s, which it does not fit "
+            f"({escape(str(misfit[1])[:200])}); give the transaction's CBOR instead"
         )
 
     def read_all(self, values: list[dict[Any, Any]], places: list[str]) -> list[Item]:
@@ -151,7 +179,8 @@ class Reader:
 
     def _read_other(self, value: Any, at: Record, kinds: Kinds | None) -> list[Item]:
         if isinstance(value, list | tuple):
-            return self.each(value, at, kinds)
+            payload = strings_as_payload(value, at) if kinds is None else None
+            return self.each(value, at, kinds) if payload is None else payload
         if isinstance(value, SimpleNamespace | dict):  # blockfrost-python returns the first.
             return self.read(metadata.from_python(value), at, kinds)
         if isinstance(value, Pairs):
@@ -199,6 +228,8 @@ class Reader:
         self, items: list[Item], value: Any, at: Record, children: Collection[str] = ()
     ) -> list[Item]:
         """`items`, with an error if the row may hold a memo that is not among them."""
+        if _shows_nothing(items, value, children) and strays.names_auxiliary_data(value):
+            return [*items, Notice(at.place, strays.HASH_ALONE)]
         if children:  # They have had their own check.
             value = {key: held for key, held in value.items() if key not in children}
         elif any(is_failure(item) or _is_memo(item) for item in items):

@@ -24,6 +24,11 @@ FOUND = (
     "the row seems to hold a memo where its kind of row keeps none, so it was not read; "
     "export it as its provider writes it, or as CBOR"
 )
+HASH_ALONE = (
+    "the row names the hash of auxiliary data, and shows no labels in a form that cip83 knows; "
+    "give the transaction's CBOR instead"
+)
+_HASH_NAMES = re.compile(r"(?i)(aux(iliary)?_?(data)?|metadata)_?hash")
 #: Label 674 or msg: as JSON, as hex, and in base64 at each alignment.
 _HINT = re.compile(rb'674["\\,}.]|msg|1902[aA]2|GQKi|kCo|ZAq')
 _STRANGERS_FIELDS = re.compile(
@@ -57,6 +62,17 @@ def _has_hint(value: Any) -> bool:
         return True
 
 
+def names_auxiliary_data(row: Any) -> bool:
+    """Whether a row, or the transaction body in it, has a field with the hash of auxiliary data."""
+    holders = [row, row.get("body")] if isinstance(row, dict) else []
+    return any(
+        isinstance(value, str) and len(value) >= 44 and isinstance(key, str) and _HASH_NAMES.fullmatch(key)
+        for holder in holders
+        if isinstance(holder, dict)
+        for key, value in holder.items()
+    )
+
+
 def may_hold_memo(row: Any) -> bool:
     stack = [row] if _has_hint(row) else []
     visited = set()
@@ -69,6 +85,8 @@ def may_hold_memo(row: Any) -> bool:
             continue
         elif isinstance(node, list | tuple):
             visited.add(id(node))
+            if len(node) == 2 and node[0] == "msg":  # An entry of a map that is written as pairs.
+                return True
             stack += node
         elif isinstance(node, dict | Pairs):
             visited.add(id(node))

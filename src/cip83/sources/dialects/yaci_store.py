@@ -36,7 +36,7 @@ class TxMetadataLabel(Row):
         if not labels.names_memo(self.label):
             return [at]
         if self.cbor:
-            return ledger.from_hex_field(self.cbor, at)
+            return ledger.from_label_field(self.cbor, at)
         value = self.json_metadata
         if value is UNSET:
             value = labels.parsed(self.body, "its body") if isinstance(self.body, str) else self.body

@@ -14,7 +14,16 @@ from cip83.errors import Cip83Error, InputError
 from cip83.formats.text import hex_digits, split_lines
 from cip83.modes import bare
 from cip83.modes.payload import to_msg
-from cip83.sources.framing import cbor_items, hex_lines, json_values, pasted, streams, tables
+from cip83.sources.framing import (
+    cbor_items,
+    containers,
+    hex_lines,
+    json_values,
+    log_lines,
+    pasted,
+    streams,
+    tables,
+)
 from cip83.sources.framing.window import Frame, Frames, Window
 from cip83.sources.records import Notice
 
@@ -34,7 +43,7 @@ def _whole(window: Window[AnyStr]) -> AnyStr:
 
 def _kind_of(head: str, whole: bool, columns: tables.Columns) -> str | None:
     """None while the text so far does not tell."""
-    if _JSON.match(head):
+    if _JSON.match(head) or log_lines.LINE.match(head):
         return "json"
     lines = split_lines(head.lstrip())[:_HEAD_LINES]
     complete = lines if whole or head.endswith(("\n", "\r")) else lines[:-1]
@@ -94,6 +103,7 @@ def frames(chunks: Iterator[bytes], name: str, columns: tables.Columns) -> Frame
             window = Window(chunks, b"")
             yield from cbor_items.read(window, name)
         else:
+            containers.refuse(head)
             window = Window(streams.decode(chunks, head), "")
             yield from _from_text(window, name, columns)
         if window.failure:

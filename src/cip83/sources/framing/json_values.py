@@ -15,7 +15,7 @@ from cip83 import limits
 from cip83.formats import json_text
 from cip83.formats.json_text import JsonError
 from cip83.formats.text import scrub, split_lines
-from cip83.sources.framing import lines
+from cip83.sources.framing import lines, log_lines
 from cip83.sources.framing.window import STOPPED, STRIDE, Frame, Frames, Window
 from cip83.sources.records import Notice
 
@@ -27,12 +27,15 @@ _GAP_CHARS = " \t\r\n,\ufeff\x1e\x1a"
 _GAP = re.compile(f"[{_GAP_CHARS}]*")
 _SPACE = re.compile(r"[ \t\r\n]*")
 #: What may follow a document, or an element. Anything else means that damage closed it early.
-_AFTER_DOCUMENT = re.compile(r"[ \t,]*(?:[\r\n{\[\ufeff\x1e\x1a]|\Z)")
+_AFTER_DOCUMENT = re.compile(rf"[ \t,]*(?:[\r\n{{\[\ufeff\x1e\x1a]|\Z|{log_lines.START})")
 _AFTER_ELEMENT = re.compile(r"[ \t\r\n]*(?:,[ \t\r\n]*(?!\"[^\"]*\"[ \t]*:|[ \t\r\n])|\]|\Z)")
 #: How an element opens, up to its first key.
 _OPENING = re.compile(r'[{\[]\s*(?:"\w{0,40}")?')
+#: An array that starts with text other than hex is one value, the strings of a `msg`, and not rows.
+_STRINGS = re.compile(r'\[\s*"(?!(?:0x|\\\\x)?[0-9a-fA-F\s]*(?:"|\Z))')
 #: Lines after damage in which the evidence for JSON Lines is looked for.
 _EVIDENCE_LINES = 50
+_LOGGED_ERROR = "the program that wrote this logged an error here; check that it missed nothing"
 
 
 class _Damage(Exception):
@@ -53,6 +56,14 @@ def _is_whole_row(line: str) -> bool:
         return line.lstrip().startswith(("{", "[")) and json_text.parse(line) is not None
     except JsonError:
         return False
+
+
+def _row_before_log(line: str) -> Any:
+    """The one value on a line, which a log line may follow."""
+    value, end = json_text.parse_at(line, 0)
+    if end < len(line) and not log_lines.LINE.match(line, end):
+        raise JsonError("more text follows the value", end)
+    return value
 
 
 class _Reader:
@@ -215,10 +226,10 @@ class _Reader:
                 continue
             for number, line in enumerate(found.texts, found.first):
                 place, row = f"{self._name}, line {number}", line.strip(_GAP_CHARS.replace(",", ""))
-                if number == self._line or not row:
+                if number == self._line or not row or log_lines.LINE.match(row):
                     continue
                 try:
-                    value = json_text.parse(row)
+                    value = _row_before_log(row)
                 except JsonError as error:
                     yield from self._flush()
                     yield Notice(place, _reason(error, row, 0, number))
@@ -227,11 +238,27 @@ class _Reader:
                     self._frame.places.append(place)
             yield from self._flush()
 
+    def _skip_log_line(self) -> Step[bool]:
+        """Pass over a log line at the window's position, if there is one."""
+        window = self._window
+        while window.data.find("\n", window.pos) < 0 and not window.ended and window.held < STRIDE:
+            yield from self._grow()
+        logged = log_lines.LINE.match(window.data, window.pos)
+        if logged is None:
+            return False
+        if logged["level"] == "ERROR":
+            yield from self._flush()
+            yield Notice(self._place(), _LOGGED_ERROR, failed=False)
+        self._advance(logged.end())
+        return True
+
     def frames(self) -> Frames:
         while char := (yield from self._next_char(_GAP)):
+            if char not in "{[" and (yield from self._skip_log_line()):
+                continue
             first_line = self._line
             try:
-                if char == "[":
+                if char == "[" and not _STRINGS.match(self._window.data, self._window.pos):
                     yield from self._array()
                 elif (yield from self._many_lines()):
                     first_line = self._line

@@ -27,8 +27,10 @@ _HEADER_CHARS = 2_000
 class Columns:
     """What the caller knows of the tables that it reads."""
 
-    #: A header is a line that names one of these.
+    #: Columns that may hold metadata.
     content: Collection[str]
+    #: A header is a line that names all of one of these sets, or `metadata` beside another column.
+    telling: Collection[set[str]]
     json: Collection[str]
     #: Columns whose value is used, other than the content. A last line may be cut in one of them.
     facts: Collection[str]
@@ -53,8 +55,8 @@ def header_of(line: str, columns: Columns) -> Header | None:
     for delimiter in ",;\t|" if len(line) < _HEADER_CHARS else "":
         found = cells.quoted(line, delimiter) or cells.quoted(line.replace('"', ""), delimiter) or []
         names = tuple(re.sub(r"[\s-]+", "_", cell.strip().lower()).rpartition(".")[2] for cell in found)
-        named = [name for name in names if name]
-        if any(name in columns.content for name in named) and named != ["metadata"]:
+        named = set(names) - {""}
+        if any(telling <= named for telling in columns.telling) or {"metadata"} < named:
             return Header(delimiter, names)
     return None
 
