@@ -12,10 +12,10 @@ from itertools import product
 import cbor2
 
 import cip83
-from cip83.scanning.reports.jsonl import JsonLines
-from cip83.scanning.reports.page import Page
-from cip83.scanning.reports.spreadsheet import Csv
-from cip83.scanning.reports.table import Table
+from cip83.sinks.csv import Csv
+from cip83.sinks.html import Page
+from cip83.sinks.jsonl import JsonLines
+from cip83.sinks.table import Table
 from support import costly as worst
 
 REPORTS = {"table": lambda: Table(False), "jsonl": JsonLines, "csv": Csv, "html": Page}

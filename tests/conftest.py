@@ -51,3 +51,21 @@ def server(request, monkeypatch):
         running.flags = ("--provider", request.param, "--base-url", running.url)
         running.source = lambda **query: getattr(cip83, name)(**{"base_url": running.url, **query})
         yield running
+
+
+@pytest.fixture
+def ledger():
+    from support.live import Ledger
+
+    return Ledger()
+
+
+@pytest.fixture(params=["node", "ogmios"])
+def live(request, ledger, monkeypatch):
+    from cip83.pipeline import confirming
+    from support.live import NodeServer
+    from support.live_ogmios import OgmiosServer
+
+    monkeypatch.setattr(confirming, "FIRST_PAUSE", 0.01)
+    with (NodeServer if request.param == "node" else OgmiosServer)(ledger) as running:
+        yield running

@@ -39,8 +39,8 @@ _HOMES = {
     "memo.proofs": ("Verified",),
     "memo.reading": ("Memo",),
     "modes.protocol": ("Mode", "Opened", "Secrets"),
-    "scanning.results": ("Result",),
-    "scanning.delivery": ("Results",),
+    "pipeline.results": ("Result",),
+    "pipeline.deliver": ("Results",),
 }
 
 if TYPE_CHECKING:
@@ -59,8 +59,8 @@ if TYPE_CHECKING:
     from cip83.memo.proofs import Verified
     from cip83.memo.reading import Memo
     from cip83.modes.protocol import Mode, Opened, Secrets
-    from cip83.scanning.delivery import Results
-    from cip83.scanning.results import Result
+    from cip83.pipeline.deliver import Results
+    from cip83.pipeline.results import Result
 else:
 
     def __getattr__(name: str) -> object:

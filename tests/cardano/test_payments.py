@@ -107,7 +107,7 @@ def test_times_agree_with_the_genesis_files_and_with_blockfrosts_own():
     assert networks.named("preprod").time_of(90_000) == 90_000 + 1_655_683_200
     for name, network in networks.NETWORKS.items():
         genesis = data_json(f"cardano/genesis/{name}-shelley-genesis.json")
-        start = cip83.sources.dialects.facts.time_of(genesis["systemStart"])
+        start = cip83.parsing.dialects.fields.time_of(genesis["systemStart"])
         assert (network.magic, network.time_of(0)) == (genesis["networkMagic"], start)
 
 

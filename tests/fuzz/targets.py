@@ -13,7 +13,7 @@ from cip83.formats import cbor, components, cose, ur
 from cip83.formats.cose import draft01
 from cip83.formats.envelope import Envelope
 from cip83.memo import writing
-from cip83.scanning.reports import jsonl, spreadsheet, table
+from cip83.sinks import csv, jsonl, table
 from support import chain
 from support.twins import assert_twins_agree, assert_walks_agree
 
@@ -31,7 +31,7 @@ def refusals():
 def files(data):
     cip83.validate(data)
     results = list(cip83.scan(io.BytesIO(data), jobs=1))
-    for report in (jsonl.JsonLines(), spreadsheet.Csv(), table.Table(narrow=True)):
+    for report in (jsonl.JsonLines(), csv.Csv(), table.Table(narrow=True)):
         report.rows(results)
     with refusals():
         json.dumps(cip83.inspect(data).to_dict())

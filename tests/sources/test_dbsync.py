@@ -8,7 +8,7 @@ import psycopg
 import pytest
 
 import cip83
-from cip83.sources.following import polling
+from cip83.sources.providers import polling
 from support import postgres, scan, succeed, tool
 from support.chain import ADDRESS, SHOP, SHOP_STAKE, memo, tx_hash
 from support.postgres import PASSWORD, add

@@ -6,8 +6,8 @@ import os
 from typing import Any
 
 from cip83 import limits
-from cip83.api import kinds
-from cip83.api.kinds import Builder, BuiltTransaction, Source
+from cip83.api import types
+from cip83.api.types import Builder, BuiltTransaction, Source
 from cip83.cardano import attach as editing
 from cip83.cardano import builder as pycardano
 from cip83.cardano.attach import Attached
@@ -17,8 +17,8 @@ from cip83.errors import AttachError, MalformedError, UsageError
 from cip83.files import read_file
 from cip83.formats import cbor
 from cip83.memo import validation, writing
-from cip83.sources import document, transaction_file
-from cip83.sources.records import Record
+from cip83.parsing import document, transaction_file
+from cip83.parsing.records import Record
 
 
 def _checked(metadata: Source) -> Record:
@@ -93,7 +93,7 @@ def attach_to_transaction(
         for number in (pay_from_output, signers)
     ):
         raise UsageError("an output's index and the number of signers are whole numbers from 0")
-    kinds.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
+    types.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
     tx, _ = transaction_file.read(_content_of(transaction))
     content = document.file_content(metadata)
     record = _checked(metadata if content is None else content)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 
 from cip83 import limits
-from cip83.api import kinds
+from cip83.api import types
 from cip83.cardano import builder
 from cip83.cardano.key_files import Key, PrivateKey, parse_key
 from cip83.errors import UsageError
@@ -26,7 +26,7 @@ from cip83.formats.xwing import HybridPrivateKey, HybridPublicKey
 from cip83.modes.protocol import Secrets
 
 
-def load(given: kinds.Key, name: str = "the key") -> Key:
+def load(given: types.Key, name: str = "the key") -> Key:
     if isinstance(given, PrivateKeyBase):
         return given.private_keys()
     if isinstance(given, Key):
@@ -62,7 +62,7 @@ def _refuse_hybrid(key: Key) -> None:
         raise UsageError("a post-quantum key only receives hpke memos: it goes after --to, or --key to read")
 
 
-def recipient(given: kinds.Key) -> AgreementPublicKey | HybridPublicKey:
+def recipient(given: types.Key) -> AgreementPublicKey | HybridPublicKey:
     key = load(given, "the recipient")
     _refuse_symmetric_or_private(key, "a recipient")
     if isinstance(key, HybridPublicKey):
@@ -73,7 +73,7 @@ def recipient(given: kinds.Key) -> AgreementPublicKey | HybridPublicKey:
     return AgreementPublicKey(found.data)
 
 
-def verifying_key(given: kinds.Key) -> SigningPublicKey:
+def verifying_key(given: types.Key) -> SigningPublicKey:
     key = load(given, "the signer")
     _refuse_hybrid(key)
     _refuse_symmetric_or_private(key, "checking a signature")
@@ -83,7 +83,7 @@ def verifying_key(given: kinds.Key) -> SigningPublicKey:
     return found
 
 
-def signing_key(given: kinds.Key) -> SigningPrivateKey:
+def signing_key(given: types.Key) -> SigningPrivateKey:
     key = load(given, "the signing key")
     _refuse_hybrid(key)
     found = key.signing if isinstance(key, PrivateKeys) else key
@@ -92,7 +92,7 @@ def signing_key(given: kinds.Key) -> SigningPrivateKey:
     return found
 
 
-def symmetric_key(given: kinds.Key) -> SymmetricKey:
+def symmetric_key(given: types.Key) -> SymmetricKey:
     key = load(given)
     _refuse_hybrid(key)
     if not isinstance(key, SymmetricKey):
@@ -102,7 +102,7 @@ def symmetric_key(given: kinds.Key) -> SymmetricKey:
     return SymmetricKey(key.data)
 
 
-def opening_key(given: kinds.Key) -> SymmetricKey | AgreementPrivateKey | HybridPrivateKey:
+def opening_key(given: types.Key) -> SymmetricKey | AgreementPrivateKey | HybridPrivateKey:
     key = load(given)
     found = key.agreement if isinstance(key, PrivateKeys) else key
     if not isinstance(found, SymmetricKey | AgreementPrivateKey | HybridPrivateKey):
@@ -132,7 +132,7 @@ def generate_key(*, symmetric: bool = False, post_quantum: bool = False) -> str:
     return key.to_ur()
 
 
-def public_key(key: kinds.Key) -> str:
+def public_key(key: types.Key) -> str:
     """What to give to those who write to you, or check your signature. Raises InputError or UsageError."""
     found = load(key)
     if isinstance(found, SymmetricKey):

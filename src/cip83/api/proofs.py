@@ -6,9 +6,9 @@ import os
 from collections.abc import Iterable
 
 from cip83 import limits
-from cip83.api import keys, kinds, secrets
-from cip83.api.kinds import Key, Keys, Passphrases, Source
+from cip83.api import keys, secrets, types
 from cip83.api.reading import label_of
+from cip83.api.types import Key, Keys, Passphrases, Source
 from cip83.errors import InputError, MalformedError, UsageError, VerificationError
 from cip83.files import read_file
 from cip83.formats import text, ur
@@ -16,8 +16,8 @@ from cip83.formats.envelope import Envelope
 from cip83.memo import proofs
 from cip83.memo.proofs import Verified
 from cip83.memo.validation import Label
+from cip83.parsing import document
 from cip83.problems import errors_in
-from cip83.sources import document
 
 #: With one of these, what would be checked may not be the memo that others see.
 _DOUBTS = ("aux-hash-mismatch", "duplicate-key", "clear-assertions")
@@ -37,12 +37,12 @@ def disclose(
 ) -> str:
     """A proof, as a UR, that shows these lines (from 1) of the memo and hides the others."""
     given = secrets.for_reading(passphrase, key).secrets
-    kinds.check("lines", lines, Iterable, "a list of numbers")
+    types.check("lines", lines, Iterable, "a list of numbers")
     return proofs.disclose(_label(source), given, list(lines)).to_ur()
 
 
 def _proof(given: str | bytes | os.PathLike[str]) -> Envelope:
-    kinds.check("the proof", given, str | bytes | os.PathLike, "text, bytes or a path object")
+    types.check("the proof", given, str | bytes | os.PathLike, "text, bytes or a path object")
     content = read_file(given, limits.SMALL_FILE_BYTES) if isinstance(given, os.PathLike) else given
     written = content if isinstance(content, str) else text.decode(content, "the proof")
     try:

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from cip83.api.kinds import Addresses
+from cip83.api.types import Addresses
 from cip83.cardano import networks
 from cip83.errors import UsageError
 from cip83.formats.text import quote
 
 if TYPE_CHECKING:
-    from cip83.sources.providers.base import Server
+    from cip83.sources.providers.backend import Backend
 
 
 def _tx_hashes(txs: str | Iterable[str] | None) -> tuple[str, ...]:
-    from cip83.sources.dialects.facts import hash_of
+    from cip83.parsing.dialects.fields import hash_of
 
     if not isinstance(txs, Iterable | None):
         raise UsageError(f"txs is a transaction's id or a list of them, not {type(txs).__name__}")
@@ -39,13 +39,13 @@ class Provider:
 
     def __init__(
         self,
-        server: Server,
+        server: Backend,
         txs: str | Iterable[str] | None,
         addresses: Addresses,
         network: networks.Network | None,
     ) -> None:
         from cip83.cardano.addresses import parse_all
-        from cip83.sources.providers.base import Query
+        from cip83.sources.providers.backend import Query
 
         # An empty list asks for nothing. It must not turn into a scan of the whole chain.
         by_label = txs is None and addresses is None
@@ -73,10 +73,10 @@ class Blockfrost(Provider):
         base_url: str | None = None,
         token: str | None = None,
     ) -> None:
-        from cip83.sources.providers.blockfrost import BlockfrostServer
+        from cip83.sources.providers.blockfrost import BlockfrostBackend
 
         known = _network(network, base_url)
-        super().__init__(BlockfrostServer(network or "mainnet", base_url, token), txs, addresses, known)
+        super().__init__(BlockfrostBackend(network or "mainnet", base_url, token), txs, addresses, known)
 
 
 class Koios(Provider):
@@ -96,10 +96,10 @@ class Koios(Provider):
         base_url: str | None = None,
         token: str | None = None,
     ) -> None:
-        from cip83.sources.providers.koios import KoiosServer
+        from cip83.sources.providers.koios import KoiosBackend
 
         known = _network(network, base_url)
-        super().__init__(KoiosServer(network or "mainnet", base_url, token), txs, addresses, known)
+        super().__init__(KoiosBackend(network or "mainnet", base_url, token), txs, addresses, known)
 
 
 class DbSync(Provider):
@@ -114,6 +114,6 @@ class DbSync(Provider):
     def __init__(
         self, *, txs: str | Iterable[str] | None = None, addresses: Addresses = None, url: str | None = None
     ) -> None:
-        from cip83.sources.providers.dbsync import DbSyncServer
+        from cip83.sources.providers.dbsync import DbSyncBackend
 
-        super().__init__(DbSyncServer(url), txs, addresses, None)
+        super().__init__(DbSyncBackend(url), txs, addresses, None)

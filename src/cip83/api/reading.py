@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from cip83.api import kinds, secrets
-from cip83.api.kinds import Keys, Passphrases, Source
+from cip83.api import secrets, types
+from cip83.api.types import Keys, Passphrases, Source
 from cip83.cardano.fees import FeeParameters
 from cip83.cardano.metadata import LABEL
 from cip83.errors import Cip83Error, InputError, NoMemoError, UsageError
@@ -19,9 +19,9 @@ from cip83.memo import inspection, reading, validation, writing
 from cip83.memo.inspection import Inspection
 from cip83.memo.reading import Memo
 from cip83.memo.validation import Label
+from cip83.parsing import cardano_cli_lint, document
+from cip83.parsing.records import Record
 from cip83.problems import Problem, error, errors_in
-from cip83.sources import document, own_files
-from cip83.sources.records import Record
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def decrypt(
     could, and InputError if `source` cannot be read.
     """
     given = secrets.for_reading(passphrase, key)
-    kinds.check("encoding", encoding, str | None, "the name of a text encoding")
+    types.check("encoding", encoding, str | None, "the name of a text encoding")
     if encoding is not None:
         text.check_encoding(encoding)
     record = document.one_memo(source)
@@ -102,13 +102,13 @@ def validate(source: Source) -> Report:
     except (InputError, UsageError) as failure:
         return Report([error("unreadable", "", str(failure))])
     found = (problem for record in records for problem in _problems_of(record, len(records) > 1))
-    objections = own_files.objections(content, records[0]) if content and len(records) == 1 else None
+    objections = cardano_cli_lint.objections(content, records[0]) if content and len(records) == 1 else None
     return Report([*validation.capped(found), *(objection.as_problem() for objection in objections or ())])
 
 
 def inspect(source: Source, *, parameters: FeeParameters | None = None) -> Inspection:
     """A memo's mode, structure, size and fee, without a secret. Raises NoMemoError or InputError."""
-    kinds.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
+    types.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
     record = document.one_memo(source)
     fees = parameters or FeeParameters()
     return inspection.inspect(record.labels, label_of(record), _context_of(record), fees)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from cip83.api.kinds import Source
+from cip83.api.types import Source
 from cip83.errors import UsageError
 from cip83.formats import cbor
 from cip83.memo import repairing, validation, writing
-from cip83.sources import document, own_files, transaction_file
-from cip83.sources.records import Record
+from cip83.parsing import cardano_cli_lint, document, transaction_file
+from cip83.parsing.records import Record
 
 
 class Repaired(dict[int, Any]):
@@ -24,7 +24,7 @@ class Repaired(dict[int, Any]):
         self.changes = list(changes)
 
 
-def _repaired(record: Record, objections: Iterable[own_files.Objection] | None) -> Repaired:
+def _repaired(record: Record, objections: Iterable[cardano_cli_lint.Objection] | None) -> Repaired:
     labels, changes = repairing.mend(record.labels)
     writing.refuse_errors([*validation.check_all(labels), *record.problems])
     return Repaired(labels.items(), [*(objection.change for objection in objections or ()), *changes])
@@ -38,7 +38,7 @@ def repair(metadata: Source) -> Repaired:
     """
     content = document.file_content(metadata)
     record = document.one_memo(metadata if content is None else content)
-    return _repaired(record, None if content is None else own_files.objections(content, record))
+    return _repaired(record, None if content is None else cardano_cli_lint.objections(content, record))
 
 
 def _cbor_form(content: bytes) -> str | None:
@@ -55,7 +55,7 @@ def repair_file(content: bytes) -> tuple[bytes, list[str]]:
     A file of metadata keeps its format; all else is JSON.
     """
     record = document.one_memo(content)
-    objections, form = own_files.objections(content, record), _cbor_form(content)
+    objections, form = cardano_cli_lint.objections(content, record), _cbor_form(content)
     mended = _repaired(record, objections)
     if not mended.changes and (objections is not None or form):
         return content, []

@@ -11,23 +11,24 @@ from contextlib import ExitStack, closing, suppress
 from types import SimpleNamespace
 from typing import Any, BinaryIO, cast
 
-from cip83.api import kinds, secrets, settings
-from cip83.api.kinds import Addresses, Keys, Names, Passphrases, Readable, Source
+from cip83.api import secrets, settings, types
 from cip83.api.providers import Provider
+from cip83.api.types import Addresses, Keys, Names, Passphrases, Readable, Source
 from cip83.cardano import builder, networks
 from cip83.errors import Cip83Error, UsageError
 from cip83.files import StrPath
 from cip83.formats.text import scrub
-from cip83.scanning.delivery import Delivery, Results, Tally
-from cip83.scanning.inputs import Input, Inputs, Stream, file_at
-from cip83.scanning.judging import Judge
-from cip83.scanning.opening import Opener
-from cip83.scanning.results import Result
+from cip83.parsing import document, reading, unlabelled
+from cip83.parsing.dialects.fields import hash_of
+from cip83.parsing.dialects.reader import Reader
+from cip83.parsing.records import PAUSE, Notice, Record
+from cip83.pipeline.decrypt import Decryptor
+from cip83.pipeline.deliver import Delivery, Results, Tally
+from cip83.pipeline.inputs import Input, Inputs, Stream, file_at
+from cip83.pipeline.results import Result
+from cip83.pipeline.validate import Validator
 from cip83.sources import cursor as cursors
-from cip83.sources import document, folders, reading, unlabelled
-from cip83.sources.dialects.facts import hash_of
-from cip83.sources.dialects.reader import Reader
-from cip83.sources.records import PAUSE, Notice, Record
+from cip83.sources import folders
 
 #: One thing to scan. None in an iterable says that it is about to block.
 Scannable = Source | tuple[str, Source | None] | Readable | Provider | None
@@ -64,15 +65,15 @@ def _many(records: Any) -> Iterable[Any]:
         or _is_lone_pair(records)
     ):
         return [records]
-    kinds.check("records", records, Iterable | None, "a record or an iterable of them")
+    types.check("records", records, Iterable | None, "a record or an iterable of them")
     return [] if records is None else cast(Iterable[Any], records)
 
 
 class _Records:
     """Tells what each of the caller's records is."""
 
-    def __init__(self, judge: Judge, cursor: cursors.Cursor, skip: Collection[str]) -> None:
-        self._judge, self._cursor, self._skip = judge, cursor, skip
+    def __init__(self, validator: Validator, cursor: cursors.Cursor, skip: Collection[str]) -> None:
+        self._validator, self._cursor, self._skip = validator, cursor, skip
         self._reader = Reader()
 
     def _one(self, record: Any, at: Record) -> Iterator[Input]:
@@ -102,9 +103,9 @@ class _Records:
                 from cip83.sources.providers import listings
 
                 yield PAUSE
-                yield from listings.batches(record._query, self._judge.addresses, self._cursor)
+                yield from listings.batches(record._query, self._validator.addresses, self._cursor)
             elif record is not None:
-                settings.refuse_stake_addresses(self._judge)
+                settings.refuse_stake_addresses(self._validator)
                 try:
                     yield from self._one(record, at)
                 except Cip83Error as failure:
@@ -175,16 +176,16 @@ def scan(
     before each write of it, to make what was taken durable.
     """
     keyring, workers = secrets.for_reading(passphrases, keys), settings.workers(jobs)
-    judge = settings.judge(addresses, None if network is None else networks.named(network), modes)
+    validator = settings.validator(addresses, None if network is None else networks.named(network), modes)
     filters, many = settings.filters(statuses, grep), _many(records)
     settings.check_cursor_and_handlers(
         cursor, on_error=on_error, on_warning=on_warning, before_save=before_save
     )
-    kinds.check("exclude", exclude, Iterable, "a list of paths")
+    types.check("exclude", exclude, Iterable, "a list of paths")
     if executor is not None and not hasattr(executor, "submit"):
         raise UsageError(f"executor must be one of concurrent.futures, not {type(executor).__name__}")
     if isinstance(many, list | tuple) and not all(isinstance(record, Provider) for record in many):
-        settings.refuse_stake_addresses(judge)
+        settings.refuse_stake_addresses(validator)
     own_files = [exclude] if isinstance(exclude, str | os.PathLike) else list(exclude)
     skip = {os.path.realpath(path) for path in (*own_files, cursor) if path is not None}
 
@@ -193,16 +194,16 @@ def scan(
             resources.callback(cursors.lock(cursor))
         place, delivery = cursors.Cursor(cursor, before_save), Delivery(Tally(), on_error, on_warning)
         resources.callback(place.flush)
-        opener = resources.enter_context(closing(Opener(keyring, workers, executor)))
+        decryptor = resources.enter_context(closing(Decryptor(keyring, workers, executor)))
         inputs = resources.enter_context(
-            closing(Inputs(judge, place, workers, executor, delivery.tally.add_bytes))
+            closing(Inputs(validator, place, workers, executor, delivery.tally.add_bytes))
         )
-        found = resources.enter_context(closing(_Records(judge, place, skip).inputs(many)))
+        found = resources.enter_context(closing(_Records(validator, place, skip).inputs(many)))
         batches = delivery.batches(
-            opener.run(inputs.judged(unlabelled.settle_label(found, "the records"))), filters
+            decryptor.run(inputs.validated(unlabelled.settle_label(found, "the records"))), filters
         )
         if cursor is not None:
-            summary = filters.summary(judge.addresses, judge.modes, place.filters)
+            summary = filters.summary(validator.addresses, validator.modes, place.filters)
             batches = _with_cursor_remarks(batches, delivery, place, summary, bool(keyring.secrets.kinds()))
         return Results(batches, delivery.tally, resources.pop_all())
 

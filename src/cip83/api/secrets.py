@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from cip83.api.kinds import Key, Keys, Passphrase, Passphrases
+from cip83.api.types import Key, Keys, Passphrase, Passphrases
 from cip83.errors import UsageError
 from cip83.memo.reading import Keyring
 from cip83.modes.protocol import Secrets

@@ -6,17 +6,17 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from cip83.api import kinds
+from cip83.api import types
 from cip83.cardano import networks
 from cip83.errors import UnsupportedModeError, UsageError
 from cip83.formats import pbkdf2
 from cip83.modes import registry
-from cip83.scanning import filters as filtering
-from cip83.scanning.delivery import Delivery
-from cip83.scanning.filters import Filters
-from cip83.scanning.judging import Judge
-from cip83.scanning.opening import available_cores
-from cip83.scanning.results import STATUSES
+from cip83.pipeline import filter as filtering
+from cip83.pipeline.decrypt import available_cores
+from cip83.pipeline.deliver import Delivery
+from cip83.pipeline.filter import Filters
+from cip83.pipeline.results import STATUSES
+from cip83.pipeline.validate import Validator
 
 READ_AGAIN = "to read them again, run without the cursor or with a new one"
 
@@ -28,38 +28,38 @@ def workers(jobs: int | None) -> int:
     return jobs or available_cores()
 
 
-def judge(addresses: kinds.Addresses, network: networks.Network | None, modes: kinds.Names) -> Judge:
+def validator(addresses: types.Addresses, network: networks.Network | None, modes: types.Names) -> Validator:
     parsed: tuple[Any, ...] = ()
     if addresses is not None:
         from cip83.cardano.addresses import parse_all
 
         if not (parsed := parse_all(addresses, network)):
             raise UsageError("the list of addresses is empty; give at least one, or None for every memo")
-    names = kinds.names_in("modes", modes)
+    names = types.names_in("modes", modes)
     try:
         for name in names:
             registry.get(name)
     except UnsupportedModeError as error:
         raise UsageError(str(error)) from None
-    return Judge(parsed, network, None if modes is None else frozenset(names))
+    return Validator(parsed, network, None if modes is None else frozenset(names))
 
 
-def filters(statuses: kinds.Names, grep: str | None) -> Filters:
-    kinds.check("grep", grep, str | None, "text")
-    wanted = frozenset(kinds.names_in("statuses", statuses))
+def filters(statuses: types.Names, grep: str | None) -> Filters:
+    types.check("grep", grep, str | None, "text")
+    wanted = frozenset(types.names_in("statuses", statuses))
     if not wanted.issubset(STATUSES):
         raise UsageError(f"a status must be one of {', '.join(STATUSES)}")
     return Filters(wanted, (grep or "").casefold())
 
 
 def check_cursor_and_handlers(cursor: object, **handlers: object) -> None:
-    kinds.check("cursor", cursor, str | os.PathLike | None, "a path")
+    types.check("cursor", cursor, str | os.PathLike | None, "a path")
     for name, handler in handlers.items():
-        kinds.check(name, handler, Callable | None, "a function")
+        types.check(name, handler, Callable | None, "a function")
 
 
-def refuse_stake_addresses(judge: Judge) -> None:
-    if any(address.is_stake for address in judge.addresses):
+def refuse_stake_addresses(validator: Validator) -> None:
+    if any(address.is_stake for address in validator.addresses):
         raise UsageError(
             "a stake address proves no payment, and can only list a wallet's memos at a provider; "
             "give the payment address, or use --provider"

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args
 
-from cip83.api import kinds, secrets
-from cip83.api.kinds import Key, Keys, Passphrase
+from cip83.api import secrets, types
+from cip83.api.types import Key, Keys, Passphrase
 from cip83.cardano.metadata import from_python
 from cip83.errors import DefaultPassphraseWarning, UsageError
 from cip83.formats.cbor import Pairs
@@ -32,10 +32,10 @@ def encrypt(
     Raises UsageError for a secret that is missing or that the mode cannot use, and MalformedError for a
     memo that cannot fit in a transaction.
     """
-    kinds.check("mode", mode, str, "a mode's name")
+    types.check("mode", mode, str, "a mode's name")
     given = secrets.for_writing(passphrase, key, to, sign_with)
     if isinstance(text, Mapping | Pairs):
-        from cip83.sources.document import draft_labels
+        from cip83.parsing.document import draft_labels
 
         beside = draft_labels(text)
         labels = writing.encrypt(writing.plain_lines(beside), mode, given, beside)

@@ -12,8 +12,8 @@ import cip83
 from cip83 import files
 from cip83.cli import terminal
 from cip83.cli.progress import Progress
-from cip83.scanning.reports import Report
-from cip83.scanning.results import STATUSES
+from cip83.pipeline.results import STATUSES
+from cip83.sinks import Report
 
 #: Notices that a report lists. Stderr gets them all.
 _NOTICES = 100
@@ -24,20 +24,20 @@ _WIDE, _EXTRA_COLUMN = 155, 20
 def _report(form: str, to_terminal: bool, dates: bool, payments: bool) -> Report:
     """Only the report that is used is imported."""
     if form == "jsonl":
-        from cip83.scanning.reports.jsonl import JsonLines
+        from cip83.sinks.jsonl import JsonLines
 
         return JsonLines()
     if form == "csv":
-        from cip83.scanning.reports.spreadsheet import Csv
+        from cip83.sinks.csv import Csv
 
         return Csv()
     if form == "html":
-        from cip83.scanning.reports.page import Page
+        from cip83.sinks.html import Page
 
         return Page()
     import shutil
 
-    from cip83.scanning.reports.table import Table
+    from cip83.sinks.table import Table
 
     needed = _WIDE + _EXTRA_COLUMN * (dates + payments)
     return Table(to_terminal and shutil.get_terminal_size().columns < needed, dates, payments)

@@ -12,7 +12,7 @@ import cip83
 from cip83.api.providers import Provider
 from cip83.cardano.networks import NETWORKS
 from cip83.cli import secret_options, terminal
-from cip83.scanning.results import STATUSES
+from cip83.pipeline.results import STATUSES
 
 F = TypeVar("F", bound=Callable[..., Any])
 

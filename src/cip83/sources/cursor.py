@@ -17,7 +17,7 @@ from cip83 import limits
 from cip83.errors import InputError, UsageError
 from cip83.files import StrPath, read_file, reason, replacing
 from cip83.formats import json_text, text
-from cip83.sources.records import Checkpoint
+from cip83.parsing.records import Checkpoint
 
 _VERSION = 1
 #: Seconds between writes. A kill repeats at most this much work.
@@ -123,11 +123,11 @@ class Cursor:
         self._saved_at = time.monotonic()
 
 
-class Trail:
+class SeenTransactions:
     """The transactions that were reported near the end of a listing, each with its position.
 
     A rollback can put new transactions at positions that were already read. So a resumed scan reads the
-    last `depth` positions again, and reports only what is not on the trail.
+    last `depth` positions again, and reports only what is not on the seen.
     """
 
     def __init__(self, cursor: Cursor, name: str, depth: int) -> None:

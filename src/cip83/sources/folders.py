@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 
 from cip83.files import reason
 from cip83.formats.text import scrub
-from cip83.sources.records import Notice
+from cip83.parsing.records import Notice
 
 _INDEXES = (".primary", ".secondary")
 #: What a node keeps beside its `immutable` and `volatile` folders.

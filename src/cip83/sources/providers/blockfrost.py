@@ -10,13 +10,13 @@ from typing import Any
 from cip83.cardano.addresses import Address
 from cip83.cardano.metadata import LABEL
 from cip83.errors import UsageError
-from cip83.sources.cursor import Trail
-from cip83.sources.dialects import blockfrost, koios
-from cip83.sources.dialects.facts import number_of
-from cip83.sources.following.steps import Point
-from cip83.sources.providers.base import Listed, Server, token_from
+from cip83.parsing.dialects import blockfrost, koios
+from cip83.parsing.dialects.fields import number_of
+from cip83.parsing.records import Item, Notice
+from cip83.sources.chain import Point
+from cip83.sources.cursor import SeenTransactions
+from cip83.sources.providers.backend import Backend, Listed, token_from
 from cip83.sources.providers.http import Client, Policy, StatusError
-from cip83.sources.records import Item, Notice
 
 # Its limit is 10 a second after a burst of 500. We leave some for the user's other programs.
 _POLICY = Policy("Blockfrost", "BLOCKFROST_PROJECT_ID", rate=9.0, burst=400, penalty=10.0)
@@ -27,7 +27,7 @@ _ROLLBACK_ROWS = 300
 _HOSTED_POLL_SECONDS = 10.0
 
 
-class BlockfrostServer(Server):
+class BlockfrostBackend(Backend):
     name = _POLICY.name
 
     def __init__(self, network: str, base_url: str | None, token: str | None) -> None:
@@ -83,12 +83,14 @@ class BlockfrostServer(Server):
     def rollback_depth(self, address: Address | None) -> int:
         return _ROLLBACK_ROWS if address is None else super().rollback_depth(address)
 
-    def resumed_listing(self, address: Address | None, trail: Trail, notices: list[Item]) -> Iterator[Listed]:
-        return self._by_label(trail, notices) if address is None else self.listing(address, trail.start)
+    def resumed_listing(
+        self, address: Address | None, seen: SeenTransactions, notices: list[Item]
+    ) -> Iterator[Listed]:
+        return self._by_label(seen, notices) if address is None else self.listing(address, seen.start)
 
-    def _by_label(self, trail: Trail, notices: list[Item]) -> Iterator[Listed]:
+    def _by_label(self, seen: SeenTransactions, notices: list[Item]) -> Iterator[Listed]:
         self.group = _PAGE
-        start = trail.start
+        start = seen.start
         position = start - start % _PAGE
         for rows in self._pages(f"/metadata/txs/labels/{LABEL}/cbor", first=start // _PAGE + 1):
             hashes = [self._client.hash(row, "tx_hash") for row in rows]
@@ -96,12 +98,12 @@ class BlockfrostServer(Server):
             if (
                 start > 0
                 and position <= start
-                and start not in map(trail.position_of, hashes[start - position :][:1])
+                and start not in map(seen.position_of, hashes[start - position :][:1])
             ):
                 message = "the chain changed further back than the cursor remembers, so the scan starts again"
                 notices.append(Notice(self.name, message, failed=False))
-                trail.restart()
-                yield from self._by_label(trail, notices)
+                seen.restart()
+                yield from self._by_label(seen, notices)
                 return
             self._bare_values = self._bare_values or any(map(blockfrost.has_bare_value, rows))
             for number, (tx_hash, row) in enumerate(zip(hashes, rows, strict=True), position):

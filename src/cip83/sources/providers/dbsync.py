@@ -14,11 +14,11 @@ from cip83.cardano.addresses import Address
 from cip83.cardano.payments import Payment, payment
 from cip83.errors import ProviderError, UsageError
 from cip83.formats.text import escape
-from cip83.sources.dialects import dbsync
-from cip83.sources.following.steps import Interrupted, Point
+from cip83.parsing.dialects import dbsync
+from cip83.parsing.records import Item, Notice, Record
+from cip83.sources.chain import Point, TransientError
 from cip83.sources.providers import dbsync_sql as sql
-from cip83.sources.providers.base import Listed, Server
-from cip83.sources.records import Item, Notice, Record
+from cip83.sources.providers.backend import Backend, Listed
 
 VARIABLE = "CIP83_DBSYNC_URL"
 _NO_END = 2**62
@@ -48,7 +48,7 @@ class _Transfer:
         return self.keys
 
 
-class DbSyncServer(Server):
+class DbSyncBackend(Backend):
     name = "db-sync"
     group = 1_000
 
@@ -92,7 +92,7 @@ class DbSyncServer(Server):
             if password := self._settings.get("password"):
                 said = said.replace(str(password), "[password]")
             passing = isinstance(error, psycopg.OperationalError) and "authentication failed" not in said
-            raise (Interrupted if passing else ProviderError)(
+            raise (TransientError if passing else ProviderError)(
                 f"db-sync failed: {escape(said[:300])}; check {VARIABLE}, and resume with --cursor"
             ) from None
 
@@ -121,7 +121,7 @@ class DbSyncServer(Server):
                 rows.close()
                 self._open_cursors -= connection is self._connection
 
-    def shortcomings(self, addresses: Sequence[Address]) -> list[Notice]:
+    def check_capabilities(self, addresses: Sequence[Address]) -> list[Notice]:
         (has,) = self._rows(sql.CONTENTS)
         for row in (
             self._rows(sql.NETWORK) if addresses and "meta.network_name" in self._layout.columns else ()
@@ -197,7 +197,7 @@ class DbSyncServer(Server):
 
     def tip(self) -> Point:
         if (found := self._block(sql.TIP)) is None:
-            raise Interrupted("db-sync has no block yet; wait for it to start")
+            raise TransientError("db-sync has no block yet; wait for it to start")
         return found
 
     def block_at(self, height: int) -> Point | None:

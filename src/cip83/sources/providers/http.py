@@ -14,8 +14,8 @@ from cip83 import limits
 from cip83.errors import ProviderError, UsageError
 from cip83.formats import json_text
 from cip83.formats.text import quote
-from cip83.sources.dialects.facts import hash_of, number_of
-from cip83.sources.following.steps import Interrupted
+from cip83.parsing.dialects.fields import hash_of, number_of
+from cip83.sources.chain import TransientError
 
 #: Seconds to connect, between bytes (Koios gives up by itself at 30), and for a whole reply.
 CONNECT_TIMEOUT, READ_TIMEOUT, REPLY_TIMEOUT = 10.0, 40.0, 120.0
@@ -173,7 +173,7 @@ class Client:
             if pause is not None:
                 time.sleep(pause)
         times = f" {len(pauses) + 1} times in a row" if pauses else ""
-        raise Interrupted(
+        raise TransientError(
             f"{self._policy.name} failed{times} ({trouble}); "
             "check the network and the base URL, and resume with --cursor",
             wait,

@@ -8,12 +8,12 @@ from typing import Any
 
 from cip83.cardano.addresses import Address
 from cip83.cardano.metadata import LABEL
-from cip83.sources.dialects import koios
-from cip83.sources.dialects.facts import number_of
-from cip83.sources.following.steps import Point
-from cip83.sources.providers.base import Listed, Server, token_from
+from cip83.parsing.dialects import koios
+from cip83.parsing.dialects.fields import number_of
+from cip83.parsing.records import Item
+from cip83.sources.chain import Point
+from cip83.sources.providers.backend import Backend, Listed, token_from
 from cip83.sources.providers.http import Client, Policy, StatusError
-from cip83.sources.records import Item
 
 # Its limit is 100 requests in any 10 s, and going over costs a minute.
 _POLICY = Policy("Koios", "KOIOS_API_TOKEN", rate=8.5, burst=10, penalty=60.0)
@@ -31,7 +31,7 @@ def _compact(value: Any) -> bytes:
     return json.dumps(value, separators=(",", ":")).encode()
 
 
-class KoiosServer(Server):
+class KoiosBackend(Backend):
     name = _POLICY.name
 
     def __init__(self, network: str, base_url: str | None, token: str | None) -> None:

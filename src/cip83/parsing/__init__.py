@@ -1,0 +1,1 @@
+"""Bytes to records. Nothing here uses the network or a cursor."""

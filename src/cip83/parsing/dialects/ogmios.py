@@ -1,0 +1,261 @@
+"""Ogmios 6 and 7: chain synchronisation, and the mempool."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import msgspec
+from msgspec import UNSET
+
+from cip83.cardano import metadata, payments
+from cip83.cardano.metadata import LABEL, Metadata
+from cip83.cardano.transaction import blake2b_256, later_era
+from cip83.errors import Cip83Error, InputError
+from cip83.formats import cbor
+from cip83.formats.text import from_hex
+from cip83.parsing.dialects import labels, ledger, wrappers
+from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, Validity
+from cip83.parsing.dialects.rows import Part, Row
+from cip83.parsing.records import Item, Record
+
+if TYPE_CHECKING:
+    from cip83.cardano.addresses import Address
+    from cip83.parsing.dialects.reader import Reader
+
+ERAS = ("byron", "shelley", "allegra", "mary", "alonzo", "babbage", "conway")
+ONLY_AN_ID = 'this reply holds only a transaction\'s id; ask for it again with "fields": "all"'
+BAD_OUTPUTS = "the transaction's outputs or signers are not as Ogmios writes them; export it again"
+
+
+class Output(Part):
+    address: str
+    #: {"ada": {"lovelace": n}, policy: {name: n}}
+    value: dict[str, dict[str, int]]
+
+
+class Signatory(Part):
+    key: str
+    #: A Byron address's witness has these two. Older versions write the second in base64.
+    chainCode: str | None = None
+    addressAttributes: str | None = None
+
+    def key_hash(self) -> bytes:
+        key, written = bytes.fromhex(self.key), self.addressAttributes or "a0"
+        if not self.chainCode:
+            return payments.key_hash(key)
+        attributes = from_hex(written) or base64.b64decode(written)
+        return payments.byron_key_hash(key, bytes.fromhex(self.chainCode), attributes)
+
+
+class Transfer(Part):
+    outputs: Any
+    signatories: Any
+
+    def payments(self, addresses: Sequence[Address]) -> list[payments.Payment]:
+        found = []
+        try:
+            for index, output in enumerate(msgspec.convert(self.outputs, list[Output])):
+                for address in (address for address in addresses if address.text == output.address):
+                    assets = {
+                        f"{policy}.{name}": amount
+                        for policy, amounts in output.value.items()
+                        for name, amount in amounts.items()
+                        if policy != "ada" and amount
+                    }
+                    found.append(payments.payment(address, index, output.value["ada"]["lovelace"], assets))
+        except (msgspec.ValidationError, KeyError, UnicodeError):
+            raise InputError(BAD_OUTPUTS) from None
+        return found
+
+    def signers(self) -> set[bytes]:
+        try:
+            return {one.key_hash() for one in msgspec.convert(self.signatories, list[Signatory])}
+        except (msgspec.ValidationError, ValueError):
+            raise InputError(BAD_OUTPUTS) from None
+
+
+class Metadatum(Part):
+    json: Any = UNSET
+    #: The value alone. Without the server's flags it comes only where JSON cannot hold the value.
+    cbor: str | None = None
+
+
+class TransactionMetadata(Part):
+    labels: dict[str, Metadatum]
+    hash: str = ""
+
+    def as_json(self) -> Metadata:
+        return labels.by_label({label: value.json for label, value in self.labels.items()})
+
+    def hashes_as_plain_json(self) -> bool:
+        """Whether the labels, taken as they stand, give the hash of the auxiliary data."""
+        with suppress(Cip83Error):
+            encoded = cbor.encode(
+                {label: metadata.from_no_schema(value) for label, value in self.as_json().items()}
+            )
+            forms = (encoded, b"\x82" + encoded + b"\x80", b"\xd9\x01\x03\xa1\x00" + encoded)
+            return any(blake2b_256(form).hex() == self.hash for form in forms)
+        return False
+
+
+class Transaction(Row):
+    SIGNS = ({"id", "spends"}, {"id", "metadata"}, {"id", "inputs"})
+    MAY_BE_DETAILED: ClassVar[bool] = True
+
+    id: TxId
+    spends: Validity = None
+    #: Left out where there is none.
+    metadata: TransactionMetadata | None = None
+    cbor: str | None = None
+    #: Ogmios 7 leaves them out where there are none.
+    outputs: Any = ()
+    signatories: Any = ()
+    subTransactions: Any = None
+
+    def read(self, record: Record, reader: Reader) -> list[Item]:
+        if self.subTransactions:
+            raise later_era("transaction")
+        if self.cbor:
+            return ledger.from_hex_field(self.cbor, record)
+        if self.spends is not None:
+            record.transfer = Transfer(self.outputs, self.signatories)
+        if self.metadata is None:
+            return [record]
+        found, memo = self.metadata.as_json(), self.metadata.labels.get(str(LABEL))
+        if memo is None:
+            return [record]
+        if memo.cbor:
+            return ledger.from_metadatum(memo.cbor, record)
+        if memo.json is UNSET:
+            raise InputError("label 674 has neither json nor cbor; export it again")
+        # --metadata-detailed-schema leaves no mark, so everything around the memo must agree with it.
+        if (
+            self.MAY_BE_DETAILED
+            and labels.all_look_detailed(found)
+            and not self.metadata.hashes_as_plain_json()
+        ):
+            return labels.detailed(found, record)
+        labels.no_schema({label: value for label, value in found.items() if value is not UNSET}, record)
+        record.blurs_bytes = False  # Ogmios never writes bytes in its plain JSON, so its text is text.
+        return [record]
+
+
+class PlainTransaction(Transaction):
+    """One in a block that shows the server to write plain JSON."""
+
+    MAY_BE_DETAILED = False
+
+
+def _has_plain_json(transaction: Any) -> bool:
+    try:
+        return not all(
+            metadata.looks_detailed(held.get("json")) for held in transaction["metadata"]["labels"].values()
+        )
+    except (KeyError, TypeError, AttributeError):
+        return False
+
+
+class Block(Row):
+    SIGNS = (
+        {"era", "ancestor"},
+        {"transactions", "id"},
+        {"transactions", "slot"},
+        {"transactions", "height"},
+    )
+    CHILDREN = ("transactions",)
+
+    era: str = ERAS[-1]
+    id: BlockHash = None
+    ancestor: str | None = None
+    height: Height = None
+    #: An epoch's boundary block has neither.
+    slot: Slot = None
+    transactions: list[Any] = []  # noqa: RUF012
+
+    def read(self, record: Record, reader: Reader) -> list[Item]:
+        if self.era not in ERAS:
+            raise later_era("block")
+        kind = PlainTransaction if any(map(_has_plain_json, self.transactions)) else Transaction
+        return reader.inner(self.transactions, record, (kind,) if self.ancestor else None)
+
+
+class Point(Part):
+    slot: int
+    id: str
+    #: Only a tip has it.
+    height: int | None = None
+
+
+class Header(Part):
+    """What a block must have to be followed."""
+
+    era: str
+    id: str
+    ancestor: str
+    height: int
+    slot: int | None = None
+
+
+class Intersection(Part):
+    intersection: Point | Literal["origin"]
+    tip: Point | Literal["origin"]
+
+
+class Step(Row):
+    """The result of nextBlock."""
+
+    CHILDREN = ("block",)
+
+    direction: Literal["forward", "backward"]
+    tip: Any
+    block: Any = None
+    point: Point | Literal["origin"] | None = None
+
+    def read(self, record: Record, reader: Reader) -> list[Item]:
+        if self.direction == "backward":
+            return reader.rollback(record, self.point.slot if isinstance(self.point, Point) else None)
+        return reader.inner(self.block, record, (Block,))
+
+
+class NextTransaction(Row):
+    CHILDREN = ("transaction",)
+
+    #: Null once the mempool has no more.
+    transaction: dict[str, Any] | None
+
+    def read(self, record: Record, reader: Reader) -> list[Item]:
+        if self.transaction is None:
+            return [record]
+        if self.transaction.keys() == {"id"}:
+            raise InputError(ONLY_AN_ID)
+        labels.mark_not_on_chain(record, labels.IN_MEMPOOL)
+        return reader.inner(self.transaction, record, (Transaction,))
+
+
+class Bookkeeping(Row):
+    """The results that hold no transaction."""
+
+    SIGNS = ({"intersection"}, {"acquired", "slot"}, {"released"}, {"maxCapacity", "currentSize"})
+
+    def read(self, record: Record, reader: Reader) -> list[Item]:
+        return [record]
+
+
+class Reply(Row):
+    SIGNS = ({"jsonrpc", "result"}, {"jsonrpc", "error"})
+    CHILDREN = ("result",)
+
+    method: str | None = None
+    result: Any = None
+    error: Any = None
+
+    def read(self, record: Record, reader: Reader) -> list[Item]:
+        if self.error:
+            return wrappers.error_reply(record, self.error, failed=self.method != "findIntersection")
+        return [record] if isinstance(self.result, bool) else reader.inner(self.result, record)
+
+
+ROWS = (Reply, Step, Bookkeeping, Block, Transaction, NextTransaction)

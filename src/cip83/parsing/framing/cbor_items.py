@@ -1,0 +1,96 @@
+"""CBOR items one after another, as in a node's chunk file.
+
+A script or a datum can hold the bytes of a whole block. So after damage there is one way back in: a block
+that names the damaged one as its parent, which nothing inside that one can do. Otherwise reading stops.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Generator
+
+from cip83 import limits
+from cip83.cardano import block
+from cip83.errors import Cip83Error, InputError
+from cip83.formats import cbor
+from cip83.parsing.framing.window import STOPPED, STRIDE, Frame, Frames, Window
+from cip83.parsing.records import Notice
+
+#: Arrays and maps, which no UTF-8 text starts with; and the tags that we know, with what follows them.
+START = re.compile(
+    rb"[\x80-\xbf]|\xd9\x01\x03|\xd9\x9c[\x42\x53][\x82-\x85]|\xd8[\x30\x31\x37\x60-\x62\xc8\xc9]"
+    rb"|[\xd0-\xd2][\x83\x84][\x40-\x59]"
+)
+#: More than the header of any era takes.
+_HEADER_BYTES = 1_100
+#: Enough to tell a block from any other item.
+_START_BYTES = 8
+
+
+def _place(window: Window[bytes], name: str, pos: int) -> str:
+    return f"{name}, byte {window.offset + pos}" if window.offset + pos else name
+
+
+def _blocks(window: Window[bytes], name: str) -> Frames:
+    """A stride of the blocks in the window. Those without auxiliary data hold no memo, and are left out."""
+    found, window.pos, fault = block.walk(window.data, window.pos, STRIDE)
+    yield Frame([one for _, one in found], [_place(window, name, pos) for pos, _ in found])
+    if fault:
+        try:
+            raise fault
+        finally:
+            del fault  # It would hold this frame, and the frame it, with all the window's data.
+
+
+def _other_item(window: Window[bytes], name: str) -> Frames:
+    end = cbor.skip(window.data, window.pos)
+    item, place = window.data[window.pos : end], _place(window, name, window.pos)
+    window.pos = end
+    if window.held < _START_BYTES and not window.ended:
+        yield from window.grow(wait=False)
+    # An item that ends where no other begins was closed early by damage, and is not what it was.
+    if window.held and not cbor.ARRAY <= window.data[window.pos] >> 5 <= cbor.TAG:
+        window.offset -= len(item)  # So that the error names the item's own place.
+        raise InputError("stray bytes follow the CBOR item here; get a good copy")
+    yield Frame([item], [place], fragile=window.held > 0)
+
+
+def _find_child(window: Window[bytes]) -> Generator[None, None, bool]:
+    """Move from a damaged block to the next, if that is where its header says and names it."""
+    try:
+        link, end = block.header_only(window.data, window.pos)
+        size = end - window.pos
+        while size <= limits.CBOR_ITEM_BYTES and window.held < size + _HEADER_BYTES and not window.ended:
+            yield from window.grow()
+        if size > window.held or block.header_only(window.data, window.pos + size)[0].previous != link.hash:
+            return False
+    except Cip83Error:
+        return False
+    window.pos += size
+    return True
+
+
+def read(window: Window[bytes], name: str) -> Frames:
+    while window.held or not window.ended:
+        try:
+            if window.held < _START_BYTES and not window.ended:
+                raise cbor.Truncated
+            if block.starts_block(window.data, window.pos):
+                yield from _blocks(window, name)
+            else:
+                yield from _other_item(window, name)
+        except Cip83Error as error:
+            message, cut = str(error), isinstance(error, cbor.Truncated)
+            if cut and not window.ended:
+                if window.held <= limits.CBOR_ITEM_BYTES:
+                    yield from window.grow()
+                    continue
+                message, cut = (
+                    f"a CBOR item is larger than the limit of {limits.CBOR_ITEM_BYTES:,} bytes",
+                    False,
+                )
+            place = _place(window, name, window.pos)
+            if not (yield from _find_child(window)):
+                yield Notice(place, message if cut else f"{message} ({STOPPED})")
+                return
+            yield Notice(place, message)

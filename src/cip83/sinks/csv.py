@@ -1,0 +1,105 @@
+"""CSV whose cells a spreadsheet cannot run."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import BinaryIO
+
+import msgspec
+
+from cip83.formats.text import escape, escape_lines
+from cip83.pipeline.results import Result
+from cip83.sinks import Report, amounts, wrong_kind
+
+_COLUMNS = (
+    *("tx_hash", "status", "mode", "lines", "problems", "source"),
+    *("slot", "block", "block_hash", "time", "scripts_failed", "rolled_back"),
+    *("paid", "own", "confirmations", "opened_with", "ada", "date"),
+)
+#: Every kind of white space but the line feed.
+_SPACES = r" \t\x0b-\r\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
+# A spreadsheet that splits at semicolons ignores our quotes, so a cell may also start after one of those,
+# or after a line end. The last four signs are the full-width ones. No two parts match the same character,
+# so its time is linear.
+_FORMULA = re.compile(rf"""([;\n])(?=[{_SPACES}"']*[-=+@＝＋－＠])""")
+#: How a whole row ends: with `rolled_back` or with `date`, which show whether they were cut.
+_LAST_CELL = re.compile(r"true|false|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d|")
+
+
+def _value(result: Result, column: str) -> object:
+    if column == "paid":
+        return None if result.paid is None else msgspec.json.encode(result.paid).decode()
+    if column == "ada":
+        return amounts.ada_of(result)
+    return amounts.date_of(result) if column == "date" else getattr(result, column)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, list | tuple):
+        text = "\n".join(escape_lines([*map(str, value)]))
+    else:
+        text = "" if value is None else str(value).lower() if isinstance(value, bool) else escape(str(value))
+    return _FORMULA.sub(r"\1'", "\n" + text)[1:]
+
+
+def _write(rows: Iterable[Iterable[str]]) -> bytes:
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(rows)
+    return buffer.getvalue().encode()
+
+
+def _last_row(old: BinaryIO) -> tuple[int, bytes]:
+    """Where the text after the last line end outside quotes starts, and that text."""
+    old.seek(0)
+    start, quotes = 0, 0
+    for line in iter(old.readline, b""):
+        quotes += line.count(b'"')
+        if quotes % 2 == 0 and line.endswith(b"\n"):
+            start = old.tell()
+    old.seek(start)
+    return start, old.read()
+
+
+class Csv(Report):
+    def __init__(self) -> None:
+        self._columns: Sequence[str] = _COLUMNS
+
+    def begin(self) -> bytes:
+        return _write([_COLUMNS])
+
+    def rows(self, results: Sequence[Result]) -> bytes:
+        return _write([_cell(_value(result, name)) for name in self._columns] for result in results)
+
+    def _is_whole(self, row: bytes) -> bool:
+        if row.count(b'"') % 2:
+            return False
+        outside_quotes = b"".join(row.split(b'"')[::2]).decode(errors="replace").rstrip("\r").split(",")
+        last = outside_quotes[-1]
+        has_end = _LAST_CELL.fullmatch(last) and (last or self._columns[-1] == "date")
+        return len(outside_quotes) == len(self._columns) and bool(has_end)
+
+    def resume(self, old: BinaryIO) -> tuple[int, bytes]:
+        """The file's own header says which columns are written, so one from an earlier release keeps its
+        own.
+        """
+        header = old.readline(1_000).decode("utf-8-sig", "replace")
+        if not header.endswith("\n") and self.begin().startswith(header.encode()):
+            return 0, self.begin()
+        self._columns = [name.strip('"') for name in header.strip().split(",")]
+        if not set(self._columns) <= set(_COLUMNS):
+            raise wrong_kind()
+        # Our rows end in CRLF, and a CR inside a cell is escaped. So the usual file needs no reading.
+        size = old.seek(0, 2)
+        old.seek(size - 2)
+        if old.read() == b"\r\n":
+            return size, b""
+        start, tail = _last_row(old)
+        if b"\r\n" in tail:  # An open quote from long ago. Whole rows follow it, and they stay.
+            kept = start + tail.rindex(b"\r\n") + 2
+            return kept, b""
+        if tail and (start == 0 or self._is_whole(tail)):
+            return size, b"\n" if tail.endswith(b"\r") else b"\r\n"
+        return start, b""

@@ -1,0 +1,184 @@
+"""Ogmios 6 or 7 over a WebSocket. Its URL may hold a token, so no message shows it."""
+
+from __future__ import annotations
+
+import http.client
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+import msgspec
+from websockets import exceptions
+from websockets.frames import CloseCode
+from websockets.sync.client import ClientConnection, connect
+
+from cip83 import limits
+from cip83.cardano.block import Link
+from cip83.cardano.networks import NETWORKS, Network
+from cip83.cardano.transaction import later_era
+from cip83.errors import ProviderError, UsageError
+from cip83.files import reason
+from cip83.formats import json_text
+from cip83.formats.text import quote
+from cip83.parsing.dialects import ogmios as rows
+from cip83.parsing.dialects.reader import Reader
+from cip83.parsing.records import Record
+from cip83.sources.chain import ORIGIN, Point, Steps, TransientError
+from cip83.sources.chain_sync import follower
+from cip83.sources.chain_sync.follower import Reply, RollBackward, RollForward
+
+_NAME = "Ogmios"
+_NO_INTERSECTION = 1000
+_UNEXPECTED = "the server does not answer as Ogmios 6 or 7 does; check the URL and its version"
+#: Seconds between our pings, and for the answer to one.
+PING_INTERVAL, PING_TIMEOUT = 20.0, 40.0
+_HEALTH_TIMEOUT = 2.0
+#: The library would log the URL, and a traceback for each lost connection.
+_QUIET = logging.Logger("cip83.ogmios", logging.CRITICAL)
+
+
+def _as_point(point: rows.Point | str | None) -> Point:
+    if point is None:
+        raise ProviderError(_UNEXPECTED)
+    return ORIGIN if isinstance(point, str) else Point(point.slot, point.id, point.height)
+
+
+@contextmanager
+def _worded_failures() -> Iterator[None]:
+    try:
+        yield
+    except exceptions.InvalidStatus as error:
+        status = error.response.status_code
+        passing = status >= 500 or status in (408, 429)
+        message = f"{_NAME} refuses the connection (HTTP {status}); check the URL, and any token in it"
+        raise (TransientError if passing else ProviderError)(message) from None
+    except exceptions.ConnectionClosed as error:
+        if error.sent and error.sent.code == CloseCode.MESSAGE_TOO_BIG:
+            raise ProviderError(
+                f"{_NAME} sent a message larger than the limit of {limits.MESSAGE_BYTES:,} bytes"
+            ) from None
+        raise TransientError(f"the connection to {_NAME} was lost") from None
+    except (OSError, EOFError, exceptions.WebSocketException) as error:
+        cause = reason(error) if isinstance(error, OSError) else "it is no WebSocket"
+        raise TransientError(
+            f"cannot connect to {_NAME}: {cause}; check the URL, and that it has started"
+        ) from None
+    except (msgspec.ValidationError, json_text.JsonError, UnicodeError):
+        raise ProviderError(_UNEXPECTED) from None
+
+
+class _Connection:
+    name = _NAME
+    pipeline = 100
+
+    def __init__(self, socket: ClientConnection) -> None:
+        self._socket = socket
+        self._reader = Reader()
+
+    def _send(self, method: str, **more: Any) -> None:
+        with suppress(exceptions.ConnectionClosed):  # What it sent before it left is still to be read.
+            self._socket.send(json.dumps({"jsonrpc": "2.0", "method": method, **more, "id": method}))
+
+    def _reply(self, timeout: float) -> rows.Reply | None:
+        try:
+            message = self._socket.recv(timeout)
+        except TimeoutError:
+            return None
+        text = message if isinstance(message, str) else message.decode("utf-8", "surrogateescape")
+        values = json_text.parse_lines(text) or []
+        value = values[0] if len(values) == 1 else json_text.parse(text, limits.MESSAGE_BYTES)
+        return msgspec.convert(value, rows.Reply)
+
+    @staticmethod
+    def _refusal(error: Any) -> ProviderError:
+        said = error.get("message") if isinstance(error, dict) else None
+        return ProviderError(f"{_NAME} answers with an error: {quote(str(said), 200)}")
+
+    def find(self, points: Sequence[Point]) -> tuple[Point | None, Point]:
+        encoded = [{"slot": point.slot, "id": point.hash} if point.hash else "origin" for point in points]
+        self._send("findIntersection", params={"points": encoded})
+        if (reply := self._reply(follower.REPLY_TIMEOUT)) is None:
+            raise follower.silent(_NAME, follower.REPLY_TIMEOUT)
+        if isinstance(reply.error, dict) and reply.error.get("code") == _NO_INTERSECTION:
+            return None, ORIGIN
+        if reply.error:
+            raise self._refusal(reply.error)
+        found = msgspec.convert(reply.result, rows.Intersection)
+        return _as_point(found.intersection), _as_point(found.tip)
+
+    def request(self, count: int) -> None:
+        for _ in range(count):
+            self._send("nextBlock")
+
+    def receive(self, timeout: float) -> Reply | None:
+        if (reply := self._reply(timeout)) is None:
+            return None
+        if reply.error:
+            raise self._refusal(reply.error)
+        step = msgspec.convert(reply.result, rows.Step)
+        tip = _as_point(msgspec.convert(step.tip, rows.Point | str))
+        if step.direction == "backward":
+            return RollBackward(_as_point(step.point), tip)
+        header = msgspec.convert(step.block, rows.Header)
+        if header.era not in rows.ERAS:
+            raise later_era("block")
+        link = Link(header.height, header.slot or 0, header.id, header.ancestor)
+        items = self._reader.read(step.block, Record(_NAME), (rows.Block,))
+        for item in items:
+            if isinstance(item, Record):
+                item.place = _NAME
+        return RollForward(link, items, tip, is_boundary=header.slot is None)
+
+
+class OgmiosChain:
+    def __init__(self, url: str, network: Network) -> None:
+        try:
+            parts = urlsplit(url if "://" in url else f"ws://{url}")
+            self._secure = {"ws": False, "http": False, "wss": True, "https": True}[parts.scheme]
+            self._host, self._port = parts.hostname or "", parts.port
+        except (ValueError, KeyError):
+            self._host = ""
+        if not self._host or parts.fragment:
+            raise UsageError("the URL of Ogmios must read ws://host:port or wss://host")
+        self._url = parts._replace(scheme="wss" if self._secure else "ws").geturl()
+        self._health_path = f"{parts.path.rstrip('/')}/health"
+        self.network = network
+        self._network_checked = False
+
+    def _check_network(self) -> None:
+        """No block names its network, but the server's /health does, where a gateway passes that on."""
+        kind = http.client.HTTPSConnection if self._secure else http.client.HTTPConnection
+        try:
+            with closing(kind(self._host, self._port, timeout=_HEALTH_TIMEOUT)) as connection:
+                connection.request("GET", self._health_path, headers={"Accept": "application/json"})
+                said = json.loads(connection.getresponse().read(limits.SMALL_FILE_BYTES))["network"]
+        except (OSError, http.client.HTTPException, ValueError, KeyError, TypeError, RecursionError):
+            return
+        if isinstance(said, str) and said in NETWORKS and said != self.network.name:
+            raise ProviderError(
+                f"{_NAME} is on {said}, and not on {self.network.name}; name its network with --network"
+            )
+
+    def follow(self, known: Sequence[Point], confirmations: int) -> Steps:
+        # The queue has room for every open request, so the library goes on answering pings for a slow reader.
+        with (
+            _worded_failures(),
+            connect(
+                self._url,
+                proxy=None,
+                open_timeout=follower.REPLY_TIMEOUT,
+                close_timeout=1,
+                ping_interval=PING_INTERVAL,
+                ping_timeout=PING_TIMEOUT,
+                max_size=limits.MESSAGE_BYTES,
+                max_queue=10 * _Connection.pipeline,
+                logger=_QUIET,
+            ) as socket,
+        ):
+            if not self._network_checked:
+                self._check_network()
+                self._network_checked = True
+            yield from follower.follow(_Connection(socket), known)

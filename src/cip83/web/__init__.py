@@ -1,0 +1,1 @@
+"""The JavaScript module and the pages built on it. Python only reads these files."""
