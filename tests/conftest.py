@@ -39,11 +39,11 @@ def _clean_surroundings(monkeypatch, tmp_path):
 @pytest.fixture(params=["blockfrost", "koios"])
 def server(request, monkeypatch):
     """A stand-in for a provider, whose clock is also the client's."""
-    from cip83.sources.providers import http
+    from cip83 import waiting
     from support import servers
 
     name, clock = request.param.title(), servers.Clock()
-    monkeypatch.setattr(http, "time", clock)
+    monkeypatch.setattr(waiting, "time", clock)
     monkeypatch.setenv(
         {"Blockfrost": "BLOCKFROST_PROJECT_ID", "Koios": "KOIOS_API_TOKEN"}[name], servers.TOKEN
     )
@@ -62,10 +62,10 @@ def ledger():
 
 @pytest.fixture(params=["node", "ogmios"])
 def live(request, ledger, monkeypatch):
-    from cip83.pipeline import confirming
+    from cip83.sources import recovery
     from support.live import NodeServer
     from support.live_ogmios import OgmiosServer
 
-    monkeypatch.setattr(confirming, "FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(recovery, "FIRST_PAUSE", 0.01)
     with (NodeServer if request.param == "node" else OgmiosServer)(ledger) as running:
         yield running

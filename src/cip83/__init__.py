@@ -23,6 +23,8 @@ from cip83.errors import (
 )
 from cip83.problems import Problem
 
+__version__ = "0.2.0"
+
 _HOMES = {
     "api.attaching": ("attach", "attach_to_transaction"),
     "api.keys": ("generate_key", "public_key"),
@@ -40,7 +42,7 @@ _HOMES = {
     "memo.reading": ("Memo",),
     "modes.protocol": ("Mode", "Opened", "Secrets"),
     "pipeline.results": ("Result",),
-    "pipeline.deliver": ("Results",),
+    "api.results": ("Results",),
 }
 
 if TYPE_CHECKING:
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from cip83.api.providers import Blockfrost, DbSync, Koios
     from cip83.api.reading import Report, decrypt, inspect, validate
     from cip83.api.repairing import Repaired, repair
+    from cip83.api.results import Results
     from cip83.api.scanning import scan
     from cip83.api.watching import Node, Ogmios, watch
     from cip83.api.writing import encrypt, serialize
@@ -59,7 +62,6 @@ if TYPE_CHECKING:
     from cip83.memo.proofs import Verified
     from cip83.memo.reading import Memo
     from cip83.modes.protocol import Mode, Opened, Secrets
-    from cip83.pipeline.deliver import Results
     from cip83.pipeline.results import Result
 else:
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
@@ -57,6 +58,32 @@ def sync_folder(folder: str) -> None:
             os.close(descriptor)
 
 
+def _claim(descriptor: int) -> bool:
+    """Lock an open file until it is closed, or its process ends. False if another process has."""
+    if sys.platform == "win32":  # There a file that is open cannot be deleted, which does as well.
+        return True
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def remove_leftovers(path: StrPath) -> None:
+    """Delete the scratch files of `replacing` that a killed process left for `path`."""
+    folder, name = os.path.split(os.path.realpath(path))
+    is_scratch = re.compile(rf"\.{re.escape(name[:100])}\.[0-9a-f]{{8}}\.part").fullmatch
+    with suppress(OSError):
+        for found in filter(is_scratch, os.listdir(folder)):
+            with suppress(OSError):
+                with open(os.path.join(folder, found), "rb") as scratch:
+                    is_abandoned = _claim(scratch.fileno())
+                if is_abandoned:
+                    os.unlink(scratch.name)
+
+
 @contextmanager
 def replacing(path: StrPath) -> Iterator[BinaryIO]:
     """A stream whose content takes the place of `path` when the block ends without an error."""
@@ -68,8 +95,10 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
     folder, name = os.path.split(target)
     scratch = os.path.join(folder, f".{name[:100]}.{os.urandom(4).hex()}.part")
     mode = stat.S_IMODE(os.stat(target).st_mode) if os.path.exists(target) else 0o666
+    remove_leftovers(target)
     try:
         with open(scratch, "xb", opener=lambda file, flags: os.open(file, flags, mode)) as stream:
+            _claim(stream.fileno())
             yield stream
             stream.flush()
             os.fsync(stream.fileno())

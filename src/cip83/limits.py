@@ -38,8 +38,6 @@ DOCUMENT_BYTES = 8 * MIB
 DOCUMENT_ROWS = 10_000
 #: A key, passphrase or protocol-parameters file.
 SMALL_FILE_BYTES = 1 * MIB
-#: A cursor file: some 80 bytes for each transaction of the last 2,160 blocks, or for each file.
-CURSOR_BYTES = 128 * MIB
 #: One reply of a provider: a page of 1,000 rows, or 100 transactions as hex.
 REPLY_BYTES = 32 * MIB
 #: One message of a node or of Ogmios. A block of 90,112 bytes takes a few MiB as Ogmios's detailed JSON.

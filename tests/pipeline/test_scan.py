@@ -149,6 +149,7 @@ def test_memory_is_bounded_in_bytes_and_not_in_rows(files):
 def test_files_are_tasks_and_keep_their_order(monkeypatch, task_bytes):
     """The second size is one that every file outgrows."""
     monkeypatch.setattr(inputs, "_TASK_BYTES", task_bytes)
+    monkeypatch.setattr(inputs, "_TASK_INPUT_BYTES", 300_000)
     for number in range(5):
         write(
             f"in/{number}",
@@ -159,7 +160,7 @@ def test_files_are_tasks_and_keep_their_order(monkeypatch, task_bytes):
         tasks, submit = [], pool.submit
         pool.submit = lambda call, *arguments: tasks.append(call) or submit(call, *arguments)
         assert list(cip83.scan(Path("in"), executor=pool, jobs=2)) == alone
-    assert tasks.count(inputs.read_task) == 5 and len(alone) == 10_005
+    assert tasks.count(inputs.read_task) == 3 and len(alone) == 10_005
 
 
 def test_secrets_are_tried_only_on_the_named_modes():

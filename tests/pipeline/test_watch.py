@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import cip83
-from cip83.sources.chain_sync import follower
+from cip83.sources.chain_sync import protocol
 from support import COMMAND, FIXTURES, cli, codes, data, write
 from support.chain import SHOP, block, memo, payment, transaction
 from support.live import items_in
@@ -115,7 +115,7 @@ def test_it_never_starts_again_from_origin_unasked(live, ledger):
 
 
 def test_lost_and_silent_connections_are_tried_again(live, ledger, monkeypatch):
-    monkeypatch.setattr(follower, "REPLY_TIMEOUT", 1.0)
+    monkeypatch.setattr(protocol, "REPLY_TIMEOUT", 1.0)
     for number in range(9):
         ledger.grow(tx(str(number)))
     live.faults, said = {3: "drop", 4: "drop", 5: "drop", 9: "silence"}, []
@@ -216,6 +216,7 @@ def test_the_cursor_is_added_to_and_stays_bounded(live, ledger):
 
 
 def test_the_frozen_cursor_takes_back_its_memo(live, ledger):
+    ledger._slot = 100_000
     ledger.grow(empty=5)
     write("cursor", (FIXTURES / "watch-cursor-v1.jsonl").read_bytes())
     assert texts(to_tip(live)) == ["-Invoice 42"]
@@ -237,12 +238,12 @@ def test_real_blocks_with_forks_drops_and_kills_end_as_a_scan_of_the_final_chain
                 ledger.add(wire)
         for wire in wires[number::rounds]:
             ledger.add(wire)
-        with subprocess.Popen([COMMAND, "watch", *arguments], stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen([COMMAND, "watch", *arguments], stderr=subprocess.PIPE) as process:
             live.faults = {
                 live.steps + rng.randint(2, 9): "drop",
                 live.steps + rng.randint(10, 90): process.kill,
             }
-            assert process.wait(120) in (0, -signal.SIGKILL)
+            assert process.wait(120) in (0, -signal.SIGKILL), process.stderr.read()
     live.faults = {}
     ledger.grow(empty=2)
     cli("watch", *arguments)

@@ -8,7 +8,7 @@ import psycopg
 import pytest
 
 import cip83
-from cip83.sources.providers import polling
+from cip83 import waiting
 from support import postgres, scan, succeed, tool
 from support.chain import ADDRESS, SHOP, SHOP_STAKE, memo, tx_hash
 from support.postgres import PASSWORD, add
@@ -182,7 +182,7 @@ def test_watching_it_through_a_fork_and_a_lost_connection(db, monkeypatch):
 
     add(db, 1, memo("before the start"), address=SHOP)
     steps, warnings = script(), []
-    monkeypatch.setattr(polling.time, "sleep", lambda seconds: next(steps, None))
+    monkeypatch.setattr(waiting, "sleep", lambda seconds: seconds and next(steps, None))
     with cip83.watch(
         cip83.DbSync(), addresses=SHOP, confirmations=2, on_warning=lambda *said: warnings.append(said)
     ) as results:

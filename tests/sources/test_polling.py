@@ -1,11 +1,10 @@
 from itertools import islice
-from types import SimpleNamespace
 
 import pytest
 
 import cip83
-from cip83.pipeline import confirming
-from cip83.sources.providers import polling
+from cip83 import waiting
+from cip83.sources.providers import pace
 from support import cli, servers
 from support.chain import SHOP
 from support.servers import Tx, refusal
@@ -19,10 +18,10 @@ def play(server, monkeypatch):
         def sleep(seconds):
             server.clock.sleep(seconds)
             assert server.clock.now < 1_000
-            next(script, None)
+            if seconds == pace.OWN_SERVER_SECONDS:
+                next(script, None)
 
-        for module in (polling, confirming):
-            monkeypatch.setattr(module, "time", SimpleNamespace(sleep=sleep))
+        monkeypatch.setattr(waiting, "sleep", sleep)
 
     return start
 
@@ -58,7 +57,7 @@ def test_depth_forks_and_failures(server, play):
     play(script())
     with watch(server, on_warning=lambda place, message: said.append(message)) as results:
         found = list(islice(results, 5))
-    assert texts(found) == ["1", "2", "-2", "-1", "2"] and "HTTP 500" in said[0]
+    assert texts(found) == ["1", "2", "-2", "-1", "2"] and 500 in server.statuses and said == []
     assert [(r.block, r.slot, r.confirmations, r.paid[0]["lovelace"]) for r in found[:2]] == [
         (201, 4020, 4, 5),
         (202, 4040, 3, 6),

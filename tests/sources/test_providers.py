@@ -171,7 +171,7 @@ def test_a_rollback_past_the_cursor_starts_again(server, caplog):
 
 @only["koios"]
 def test_a_transaction_that_vanishes_is_not_passed_over(server):
-    server.chain, server.faults = chain(3), {4: (200, []), 5: (200, [])}
+    server.chain, server.faults = chain(3), dict.fromkeys(range(4, 10), (200, []))
     assert "did not have it" in read(server, "cursor")[1]
     assert read(server, "cursor") == ([0, 1, 2], None)
 
@@ -234,10 +234,18 @@ def test_a_stake_address_lists_a_wallet_and_gives_no_amount(server):
     assert row["lines"] == ["memo 1"] and "paid" not in row
 
 
+@only["koios"]
 def test_a_server_without_outputs_says_that_the_amount_is_unknown(server):
     server.chain, server.keeps_cbor = chain(1), False
     done = scan(*server.flags, "--address", ADDRESS, status=2)
     assert "no outputs" in done.err and done.rows[0]["problems"][0]["code"] == "paid-unknown"
+    assert "tx_cbor" in done.err
+    assert (
+        "no outputs"
+        in cli(
+            "watch", *server.flags, "--address", ADDRESS, "--from", "origin", "--confirmations", 1, status=2
+        ).err
+    )
 
 
 @only["blockfrost"]

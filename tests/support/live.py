@@ -6,6 +6,7 @@ import socket
 import struct
 import tempfile
 import threading
+import time
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -33,8 +34,10 @@ def items_in(data, start=0):
 
 
 class Ledger:
-    def __init__(self):
-        self.blocks, self.changed, self._slot = [], threading.Condition(), 100_000
+    def __init__(self, first_slot=None):
+        """By default its slots are preprod's of today, so that its tip is not old."""
+        self.blocks, self.changed = [], threading.Condition()
+        self._slot = first_slot or int(time.time()) - 1_655_683_200
 
     def add(self, wire):
         """Any block from Shelley on, under a header that makes it the next."""

@@ -29,7 +29,7 @@ class Clock:
         return self.now
 
     def sleep(self, seconds):
-        self.now += seconds
+        self.now = round(self.now + seconds, 9)
 
 
 @dataclass
@@ -50,6 +50,9 @@ class Tx:
             payment(self.metadata, self.pays, **options)
             if self.pays
             else transaction(self.metadata, **options)
+        )
+        self.outputs = (
+            [(ADDRESS, 2_000_000), (SHOP, self.pays)] if self.pays else [("addr_test1x", 2), (ADDRESS, 10**7)]
         )
         self.hash, self.cbor = id_of(value), cbor2.dumps(value).hex()
 
@@ -204,6 +207,10 @@ class Blockfrost(Server):
                 return "/metadata/txs/labels/{label}/cbor", rows or None
             case ["txs", _, "cbor"]:
                 return "/txs/{hash}/cbor", {"cbor": found[0].cbor} if found and self.keeps_cbor else None
+            case ["txs", _]:
+                return "/txs/{hash}", self.summary(found[0]) if found else None
+            case ["txs", _, "utxos"]:
+                return "/txs/{hash}/utxos", self.utxos(found[0]) if found else None
             case ["txs", _, "metadata", "cbor"]:
                 rows = [{"label": "674", **encoded(tx)} for tx in found if tx.has_memo]
                 return "/txs/{hash}/metadata/cbor", rows if found else None
@@ -223,6 +230,29 @@ class Blockfrost(Server):
                 return "/blocks/{hash_or_number}", self.block(
                     self.height_of(name) if len(name) == 64 else int(name)
                 )
+
+    def summary(self, tx):
+        counts = "utxo withdrawal mir_cert delegation stake_cert pool_update pool_retire redeemer"
+        counts += " asset_mint_or_burn"
+        place = {"block": self.block_hash(tx.height), "block_height": tx.height, "slot": 20 * tx.height}
+        rest = {"block_time": 1, "index": 0, "output_amount": [], "fees": "0", "deposit": "0", "size": 0}
+        rest |= {"invalid_before": None, "invalid_hereafter": None, "treasury_donation": "0"}
+        return {"hash": tx.hash, "valid_contract": tx.valid, **place, **rest} | {
+            f"{name}_count": 0 for name in counts.split()
+        }
+
+    def utxos(self, tx):
+        absent = dict.fromkeys(("data_hash", "inline_datum", "reference_script_hash"))
+        outputs = [
+            {
+                "address": address,
+                "amount": [{"unit": "lovelace", "quantity": str(lovelace)}],
+                "output_index": index,
+            }
+            | {"collateral": False, **absent}
+            for index, (address, lovelace) in enumerate(tx.outputs)
+        ]
+        return {"hash": tx.hash, "inputs": [], "outputs": outputs}
 
     def block(self, height):
         absent = "epoch epoch_slot output fees block_vrf op_cert op_cert_counter previous_block next_block"
@@ -280,8 +310,12 @@ class Koios(Server):
                 listed = [tx for tx in self.chain if tx.has_memo and after < tx.height <= int(bound)]
                 self.most_sorted = max(self.most_sorted, len(listed))
             case "address_txs" | "account_txs", "lte":
-                (address,) = given.get("_addresses") or [given["_stake_address"]]
-                listed = [tx for tx in self.chain if after <= tx.height <= int(bound) and tx.touches(address)]
+                addresses = given.get("_addresses") or [given["_stake_address"]]
+                listed = [
+                    tx
+                    for tx in self.chain
+                    if after <= tx.height <= int(bound) and any(map(tx.touches, addresses))
+                ]
             case _:
                 return 404, {"code": "PGRST202", "message": "Could not find the function"}
         ordered = query.get("order") == "block_height.asc,tx_hash.asc"

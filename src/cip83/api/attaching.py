@@ -85,8 +85,8 @@ def attach_to_transaction(
     """
     if (pay_from_output is not None) + (change_address is not None) + bool(keep_fee) != 1:
         raise UsageError(
-            "say who pays for the added bytes, with exactly one of --pay-from-output, --change-address "
-            "and --keep-fee"
+            "say who pays for the added bytes, with exactly one of `pay_from_output=`, `change_address=` "
+            "and `keep_fee=`"
         )
     if any(
         number is not None and (type(number) is not int or number < 0)

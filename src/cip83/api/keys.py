@@ -51,7 +51,7 @@ def _refuse_symmetric_or_private(key: Key, use: str) -> None:
     if isinstance(key, SymmetricKey):
         raise UsageError(
             f"{use} needs a public key as a UR, in bech32 or in cardano-cli's file; bare hex is taken as a "
-            "symmetric key, which goes after --key"
+            "symmetric key, which goes after `key=`"
         )
     if isinstance(key, PrivateKey):
         raise UsageError(f"{use} needs a public key, and this one is private; `cip83 pubkey` gives it")
@@ -59,7 +59,9 @@ def _refuse_symmetric_or_private(key: Key, use: str) -> None:
 
 def _refuse_hybrid(key: Key) -> None:
     if isinstance(key, HybridPrivateKey | HybridPublicKey):
-        raise UsageError("a post-quantum key only receives hpke memos: it goes after --to, or --key to read")
+        raise UsageError(
+            "a post-quantum key only receives hpke memos: it goes after `to=`, or `key=` to read"
+        )
 
 
 def recipient(given: types.Key) -> AgreementPublicKey | HybridPublicKey:
@@ -97,7 +99,7 @@ def symmetric_key(given: types.Key) -> SymmetricKey:
     _refuse_hybrid(key)
     if not isinstance(key, SymmetricKey):
         raise UsageError(
-            "when encrypting, --key takes a symmetric key; for a recipient, give --to a public key"
+            "when encrypting, `key=` takes a symmetric key; for a recipient, give `to=` a public key"
         )
     return SymmetricKey(key.data)
 

@@ -76,5 +76,5 @@ def verify(
             raise UsageError("a proof is checked without a secret; leave out the key or passphrase")
         return proofs.verify_proof(_label(source), _proof(proof), public)
     if public is None:
-        raise UsageError("there is nothing to check; give a signer (--signer) or a proof (--proof)")
+        raise UsageError("there is nothing to check; give a signer (`signer=`) or a proof (`proof=`)")
     return proofs.verify_signer(_label(source), given, public)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
-from cip83.api.types import Addresses
+from cip83.api.types import Addresses, NetworkName
 from cip83.cardano import networks
 from cip83.errors import UsageError
 from cip83.formats.text import quote
@@ -27,11 +28,21 @@ def _tx_hashes(txs: str | Iterable[str] | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def _network(name: str | None, base_url: str | None) -> networks.Network | None:
+def _network(name: NetworkName | None, base_url: str | None) -> networks.Network | None:
     """A server of the user's own may be of any network, unless they name one."""
     if not isinstance(base_url, str | None):
         raise UsageError(f"the base URL is text, not {type(base_url).__name__}")
     return None if name is None and base_url else networks.named("mainnet" if name is None else name)
+
+
+def _hosted(network: networks.Network | None, base_url: str | None) -> str:
+    """The name by which the hosted service knows the network."""
+    name = networks.public_name(network.magic) if network else None
+    if name is None and not base_url:
+        raise UsageError(
+            "the hosted service has only mainnet, preprod and preview; give your own as `base_url=`"
+        )
+    return name or ""
 
 
 class Provider:
@@ -39,7 +50,7 @@ class Provider:
 
     def __init__(
         self,
-        server: Backend,
+        make_backend: Callable[[], Backend],
         txs: str | Iterable[str] | None,
         addresses: Addresses,
         network: networks.Network | None,
@@ -50,16 +61,19 @@ class Provider:
         # An empty list asks for nothing. It must not turn into a scan of the whole chain.
         by_label = txs is None and addresses is None
         parsed = () if addresses is None else parse_all(addresses, network)
-        self._query = Query(server, _tx_hashes(txs), parsed, by_label, network)
+        make_backend().close()  # It checks the token and the URL, and connects to nothing.
+        self._query = Query(make_backend, _tx_hashes(txs), parsed, by_label, network)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"
 
 
 class Blockfrost(Provider):
-    """Memos by transaction id, by address, or with neither all of them.
+    """Blockfrost, as a source for `scan`, `watch` or `decrypt`.
 
-    The network defaults to mainnet, and the token to the environment's BLOCKFROST_PROJECT_ID.
+    It gives the memos of the transactions `txs` and of `addresses`, or with neither all of them. `network`
+    defaults to mainnet, and `token` to the environment's BLOCKFROST_PROJECT_ID. `base_url` names a server of
+    your own with the same routes, which needs no token.
     """
 
     NAME = "Blockfrost"
@@ -69,20 +83,24 @@ class Blockfrost(Provider):
         *,
         txs: str | Iterable[str] | None = None,
         addresses: Addresses = None,
-        network: str | None = None,
+        network: NetworkName | None = None,
         base_url: str | None = None,
         token: str | None = None,
     ) -> None:
         from cip83.sources.providers.blockfrost import BlockfrostBackend
 
         known = _network(network, base_url)
-        super().__init__(BlockfrostBackend(network or "mainnet", base_url, token), txs, addresses, known)
+        super().__init__(
+            partial(BlockfrostBackend, _hosted(known, base_url), base_url, token), txs, addresses, known
+        )
 
 
 class Koios(Provider):
-    """Memos by transaction id, by address, or with neither all of them.
+    """Koios, as a source for `scan`, `watch` or `decrypt`.
 
-    The network defaults to mainnet. The token is optional, and defaults to the environment's KOIOS_API_TOKEN.
+    It gives the memos of the transactions `txs` and of `addresses`, or with neither all of them. `network`
+    defaults to mainnet. `token` is optional, and defaults to the environment's KOIOS_API_TOKEN. `base_url`
+    names an instance of your own.
     """
 
     NAME = "Koios"
@@ -92,19 +110,22 @@ class Koios(Provider):
         *,
         txs: str | Iterable[str] | None = None,
         addresses: Addresses = None,
-        network: str | None = None,
+        network: NetworkName | None = None,
         base_url: str | None = None,
         token: str | None = None,
     ) -> None:
         from cip83.sources.providers.koios import KoiosBackend
 
         known = _network(network, base_url)
-        super().__init__(KoiosBackend(network or "mainnet", base_url, token), txs, addresses, known)
+        super().__init__(
+            partial(KoiosBackend, _hosted(known, base_url), base_url, token), txs, addresses, known
+        )
 
 
 class DbSync(Provider):
-    """Memos by transaction id, by address, or with neither all of them.
+    """A database of cardano-db-sync, as a source for `scan`, `watch` or `decrypt`.
 
+    It gives the memos of the transactions `txs` and of `addresses`, or with neither all of them.
     `url` is a libpq URL or connection string. It defaults to the environment's CIP83_DBSYNC_URL, and then
     to libpq's own PG* variables.
     """
@@ -116,4 +137,4 @@ class DbSync(Provider):
     ) -> None:
         from cip83.sources.providers.dbsync import DbSyncBackend
 
-        super().__init__(DbSyncBackend(url), txs, addresses, None)
+        super().__init__(partial(DbSyncBackend, url), txs, addresses, None)

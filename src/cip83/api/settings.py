@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from cip83.api import types
 from cip83.cardano import networks
@@ -12,11 +13,15 @@ from cip83.errors import UnsupportedModeError, UsageError
 from cip83.formats import pbkdf2
 from cip83.modes import registry
 from cip83.pipeline import filter as filtering
+from cip83.pipeline.assembly import Stages
 from cip83.pipeline.decrypt import available_cores
-from cip83.pipeline.deliver import Delivery
 from cip83.pipeline.filter import Filters
 from cip83.pipeline.results import STATUSES
 from cip83.pipeline.validate import Validator
+
+if TYPE_CHECKING:
+    from cip83.api.providers import Provider
+    from cip83.cardano.addresses import Address
 
 READ_AGAIN = "to read them again, run without the cursor or with a new one"
 
@@ -44,6 +49,16 @@ def validator(addresses: types.Addresses, network: networks.Network | None, mode
     return Validator(parsed, network, None if modes is None else frozenset(names))
 
 
+def with_all_payments(validator: Validator, all_payments: bool, providers: Sequence[Provider]) -> Validator:
+    types.check("all_payments", all_payments, bool, "True or False")
+    addresses = [*validator.addresses, *(one for provider in providers for one in provider._query.addresses)]
+    if all_payments and (not addresses or any(address.is_stake for address in addresses)):
+        raise UsageError(
+            "`all_payments=` needs `addresses=`, and only payment addresses, to say whose payments"
+        )
+    return replace(validator, all_payments=all_payments)
+
+
 def filters(statuses: types.Names, grep: str | None) -> Filters:
     types.check("grep", grep, str | None, "text")
     wanted = frozenset(types.names_in("statuses", statuses))
@@ -62,16 +77,19 @@ def refuse_stake_addresses(validator: Validator) -> None:
     if any(address.is_stake for address in validator.addresses):
         raise UsageError(
             "a stake address proves no payment, and can only list a wallet's memos at a provider; "
-            "give the payment address, or use --provider"
+            "give the payment address, or use a provider"
         )
 
 
-def remark_on_filters(
-    delivery: Delivery, place: str, earlier: dict[str, Any] | None, now: dict[str, Any]
-) -> None:
+def compare_filters(
+    stages: Stages, addresses: Iterable[Address], place: str, earlier: dict[str, Any] | None
+) -> dict[str, Any]:
+    """Warns if the filters differ from those in a cursor. Returns what it should now hold."""
+    now = stages.filters.summary(addresses, stages.validator.modes, stages.validator.all_payments, earlier)
     if changed := filtering.changes(earlier, now):
-        delivery.warn(
+        stages.handlers.warn(
             place,
             f"the filters differ from the last run's ({', '.join(changed)}), and the cursor is already past "
             f"the memos that those left out; {READ_AGAIN}",
         )
+    return now

@@ -6,9 +6,10 @@ Objects of other packages are described by a method, so that nothing heavy is im
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
 from types import SimpleNamespace
-from typing import Any, Protocol
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 from cip83.errors import UsageError
 
@@ -43,6 +44,13 @@ Key = str | bytes | bytearray | Path | CborObject
 Keys = Key | Iterable[Key] | None
 Addresses = str | CborObject | Iterable[str | CborObject] | None
 Names = str | Iterable[str] | None
+#: "mainnet", "preprod" or "preview", a magic number, or the path of a Shelley genesis file.
+NetworkName = str | int | Path
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+#: One memo takes the first of each pair, and many memos the second.
+_TWINS = (("passphrase", "passphrases"), ("key", "keys"))
 
 
 def check(name: str, value: object, kind: Any, expected: str) -> None:
@@ -57,3 +65,19 @@ def names_in(name: str, given: Names) -> tuple[str, ...]:
     for one in found:
         check(f"each of {name}", one, str, "text")
     return found
+
+
+def naming_misspelt_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Refuses `passphrase=` where `passphrases=` is meant, and the like, and says which is right."""
+    taken = function.__code__.co_varnames[
+        : function.__code__.co_argcount + function.__code__.co_kwonlyargcount
+    ]
+    meant = {wrong: right for pair in _TWINS for wrong, right in (pair, pair[::-1]) if right in taken}
+
+    @wraps(function)
+    def checked(*arguments: _P.args, **named: _P.kwargs) -> _R:
+        for wrong in meant.keys() & named.keys():
+            raise UsageError(f"{function.__name__}() takes {meant[wrong]}=, and not {wrong}=")
+        return function(*arguments, **named)
+
+    return checked

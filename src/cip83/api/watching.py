@@ -9,72 +9,89 @@ from contextlib import ExitStack, closing
 
 from cip83.api import secrets, settings, types
 from cip83.api.providers import Provider
-from cip83.api.types import Addresses, Keys, Names, Passphrases
+from cip83.api.results import Results
+from cip83.api.types import Addresses, Keys, Names, NetworkName, Passphrases
 from cip83.cardano import networks
 from cip83.errors import UsageError
 from cip83.files import StrPath
-from cip83.pipeline.confirming import Watcher
+from cip83.pipeline.assembly import Stages, assemble
 from cip83.pipeline.decrypt import Decryptor
-from cip83.pipeline.deliver import Delivery, Results, Tally
+from cip83.pipeline.deliver import Handlers
 from cip83.pipeline.journal import Journal
+from cip83.pipeline.rollback_buffer import RollbackBuffer
 from cip83.pipeline.validate import Validator
-from cip83.sources import cursor as cursors
-from cip83.sources.chain import ORIGIN, Chain, Point
+from cip83.sources import recovery
+from cip83.sources.chain import ORIGIN, Follower, Point, Position, Start
+from cip83.sources.chain_sync.follower import ChainSync
+from cip83.sources.cursor_file import WATCH, CursorFile
+from cip83.sources.local import Feed
+from cip83.sources.watch_cursor import WatchCursor
 
 SOCKET_VARIABLE = "CARDANO_NODE_SOCKET_PATH"
 
 
 class Node:
-    """Your own node's socket, which defaults to the environment's CARDANO_NODE_SOCKET_PATH."""
+    """A node for `watch`: its socket's path, `tcp://HOST:PORT`, or on Windows its named pipe.
 
-    def __init__(self, socket: StrPath | None = None, *, network: str = "mainnet") -> None:
-        from cip83.sources.chain_sync.node import NodeChain
+    The default is the environment's CARDANO_NODE_SOCKET_PATH. Whoever answers there is believed. `network`
+    is a name, a magic number, or the path of a Shelley genesis file.
+    """
+
+    def __init__(self, socket: StrPath | None = None, *, network: NetworkName = "mainnet") -> None:
+        from cip83.sources.chain_sync.node import NodeServer
 
         types.check("the socket", socket, str | os.PathLike | None, "a path")
         path = os.environ.get(SOCKET_VARIABLE, "") if socket is None else os.fsdecode(socket)
         if not path or "\0" in path:
             raise UsageError(f"name the node's socket, or set {SOCKET_VARIABLE}")
-        self._network = networks.named(network)
-        self._chain: Chain = NodeChain(path, self._network)
+        self._server = NodeServer(path, networks.named(network))
 
 
 class Ogmios:
-    """Ogmios 6 or 7, with any flags."""
+    """Ogmios 6 or 7 for `watch`, with any flags. `url` is ws:// or wss://, and `network` is as for `Node`."""
 
-    def __init__(self, url: str = "ws://127.0.0.1:1337", *, network: str = "mainnet") -> None:
-        from cip83.sources.chain_sync.ogmios import OgmiosChain
+    def __init__(self, url: str = "ws://127.0.0.1:1337", *, network: NetworkName = "mainnet") -> None:
+        from cip83.sources.chain_sync.ogmios import OgmiosServer
 
         types.check("the URL", url, str, "text")
-        self._network = networks.named(network)
-        self._chain: Chain = OgmiosChain(url, self._network)
+        self._server = OgmiosServer(url, networks.named(network))
 
 
-def _start(start: str) -> Point | None:
+def _start(start: str) -> Start | None:
     types.check("start", start, str, "text")
     if start in ("tip", "origin"):
-        return ORIGIN if start == "origin" else None
+        return Start(ORIGIN) if start == "origin" else None
     if point := re.fullmatch(r"([0-9]{1,19})\.([0-9a-fA-F]{64})", start.strip()):
-        return Point(int(point[1]), point[2].lower())
-    raise UsageError("--from takes tip, origin, or a block as its slot, a dot and its hash")
+        return Start(Point(int(point[1]), point[2].lower()))
+    raise UsageError("`start=` takes tip, origin, or a block as its slot, a dot and its hash")
 
 
-def _chain(source: Node | Ogmios | Provider, validator: Validator) -> Chain:
+def _follower(
+    source: Node | Ogmios | Provider,
+    validator: Validator,
+    position: Position,
+    confirmations: int,
+    until_tip: bool,
+) -> Follower:
     if not isinstance(source, Provider):
         settings.refuse_stake_addresses(validator)
-        return source._chain
-    from cip83.sources.providers.polling import PolledChain
+        return ChainSync(source._server, position, validator.wanted())
+    from cip83.sources.providers.polling import Poller
 
     if source._query.txs or not source._query.listings:
         raise UsageError("watch follows addresses, or every memo; read single transactions with scan")
-    return PolledChain(source._query, validator.addresses)
+    query = source._query.narrowed(validator.addresses, validator.all_payments)
+    return Poller(query, position, confirmations, until_tip)
 
 
+@types.naming_misspelt_arguments
 def watch(
     source: Node | Ogmios | Provider,
     *,
     passphrases: Passphrases = None,
     keys: Keys = None,
     addresses: Addresses = None,
+    all_payments: bool = False,
     modes: Names = None,
     statuses: Names = None,
     grep: str | None = None,
@@ -83,6 +100,7 @@ def watch(
     until_tip: bool = False,
     cursor: StrPath | None = None,
     jobs: int | None = None,
+    on_error: Callable[[str, str], None] | None = None,
     on_warning: Callable[[str, str], None] | None = None,
     before_save: Callable[[], None] | None = None,
 ) -> Results:
@@ -90,31 +108,41 @@ def watch(
 
     If the chain then drops a memo, its result comes again with `rolled_back`, newest first. `start` is "tip",
     "origin" or "SLOT.HASH", and a `cursor` file wins over it. A result counts as taken only when the next is
-    asked for, so after a stop some may be repeated. The other arguments are as for `scan`.
+    asked for, so delivery is at least once. The other arguments are as for `scan`.
 
     A lost connection is tried again for ever. Raises ProviderError if the first connection fails or the
-    server refuses, and InputError for a block that cannot be read. The cursor then stays before it.
+    server refuses, and InputError for a block that cannot be read. The cursor then stays before it. A
+    block that the server cannot be made to send is reported as `scan` reports an unreadable record.
     """
     types.check("the source", source, Node | Ogmios | Provider, "a Node, an Ogmios or a provider")
     if type(confirmations) is not int or not 1 <= confirmations <= 10_000:
         raise UsageError("confirmations must be from 1 to 10,000")
     keyring, workers, first = secrets.for_reading(passphrases, keys), settings.workers(jobs), _start(start)
-    network = source._query.network if isinstance(source, Provider) else source._network
-    validator, filters = settings.validator(addresses, network, modes), settings.filters(statuses, grep)
-    settings.check_cursor_and_handlers(cursor, on_warning=on_warning, before_save=before_save)
-    chain, delivery = _chain(source, validator), Delivery(Tally(), None, on_warning)
+    providers = [source] if isinstance(source, Provider) else []
+    network = source._query.network if isinstance(source, Provider) else source._server.network
+    validator = settings.with_all_payments(
+        settings.validator(addresses, network, modes), all_payments, providers
+    )
+    settings.check_cursor_and_handlers(
+        cursor, on_error=on_error, on_warning=on_warning, before_save=before_save
+    )
+    decryptor, handlers = Decryptor(keyring, workers), Handlers(on_error, on_warning)
+    stages = Stages(validator, decryptor, settings.filters(statuses, grep), handlers, workers)
 
     with ExitStack() as resources:
-        if cursor is not None:
-            resources.callback(cursors.lock(cursor))
-        journal = Journal(cursor, network.name if network else None, before_save)
-        resources.callback(journal.save)
-        if cursor is not None:
-            own = source._query.addresses if isinstance(source, Provider) else ()
-            summary = filters.summary(validator.addresses or own, validator.modes, journal.filters)
-            settings.remark_on_filters(delivery, os.fspath(cursor), journal.filters, summary)
-            journal.filters = summary
-        decryptor = resources.enter_context(closing(Decryptor(keyring, workers, None)))
-        watcher = Watcher(journal, confirmations, validator, decryptor, filters, delivery)
-        outputs = resources.enter_context(closing(watcher.watch(chain, first, until_tip)))
-        return Results(delivery.batches(outputs, None), delivery.tally, resources.pop_all())
+        file = resources.enter_context(closing(CursorFile(cursor, WATCH, before_save)))
+        place = WatchCursor(file, network.magic if network else None)
+        resources.callback(place.save)
+        if file.path is not None:
+            watched = validator.addresses or [
+                one for provider in providers for one in provider._query.addresses
+            ]
+            place.filters = settings.compare_filters(stages, watched, file.path, place.filters)
+        journal = Journal(place, decryptor.reopen, stages.tally)
+        follower = _follower(source, validator, journal.position(first), confirmations, until_tip)
+        events = resources.enter_context(
+            closing(recovery.follow(follower, until_tip, stages.tally.set_failing))
+        )
+        buffer = RollbackBuffer(confirmations, network, stages.tally)
+        batches = assemble([Feed(events)], stages, journal.commit, buffer.run, journal.run)
+        return Results(batches, stages.tally, resources.pop_all())

@@ -41,12 +41,22 @@ class Address:
         """The hash of its key or script. Byron's addresses and stake addresses have none."""
         return self.raw[1:29] if self.raw[0] >> 4 < _BYRON else None
 
+    def stake_address(self) -> Address | None:
+        """Of a base address, the stake address of its wallet."""
+        kind, network_id = self.raw[0] >> 4, self.raw[0] & 15
+        if kind > 3:
+            return None
+        raw = bytes([(_STAKE_TYPES[kind >= 2] << 4) | network_id]) + self.raw[29:57]
+        return Address(
+            bech32.encode("stake" if self.is_mainnet else "stake_test", raw), raw, self.is_mainnet, None
+        )
+
     def check_network(self, network: Network) -> None:
-        if self.is_mainnet != (network.name == "mainnet") or self.magic not in (None, network.magic):
+        if self.is_mainnet != network.is_mainnet or self.magic not in (None, network.magic):
             home = "mainnet" if self.is_mainnet else "a test network"
             raise UsageError(
                 f"the address {self.text[:20]}... is of {home}, and not of {network.name}; "
-                "check it, or name its network with --network"
+                "check it, or name its network with `network=`"
             )
 
 

@@ -101,14 +101,14 @@ def _unasked(tx: Transaction, result: Transaction, lost: str | None, choices: Ch
     if (count := witnesses.signature_count(tx)) and result.id != tx.id and not choices.drop_signatures:
         yield (
             f"the transaction has {count} signature(s), which a memo would void; "
-            "pass --drop-signatures, and sign the result again"
+            "pass `drop_signatures=`, and sign the result again"
         )
     if lost and not choices.replace:
-        yield f"the transaction already has {lost}; pass --replace to overwrite it"
+        yield f"the transaction already has {lost}; pass `replace=` to overwrite it"
     repriced = paying.fee_of(result.body) != paying.fee_of(tx.body)
     if repriced and witnesses.uses_plutus(tx) and not choices.allow_plutus:
         yield (
-            "the transaction runs Plutus scripts, which see its fee and outputs; pass --allow-plutus to "
+            "the transaction runs Plutus scripts, which see its fee and outputs; pass `allow_plutus=` to "
             "raise the fee and the collateral, and evaluate the scripts again"
         )
 
@@ -147,7 +147,7 @@ def _warnings(tx: Transaction, result: Transaction, added: int, choices: Choices
     largest = _signed_size(tx, result, most_signers)
     estimated = choices.signers is None and not witnesses.signature_count(tx)
     if estimated and largest > choices.parameters.max_tx_size:
-        yield f"the transaction is too large if {most_signers} keys sign it; state the number with --signers"
+        yield f"the transaction is too large if {most_signers} keys sign it; state the number with `signers=`"
     if (short := _shortfall(tx, result, choices)) > 0:
         yield (
             f"the fee looks {short:,} lovelace too low for the signed transaction; raise it before you submit"

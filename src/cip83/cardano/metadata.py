@@ -208,8 +208,8 @@ def _no_schema_key(key: Any) -> str:
 
 def _not_no_schema(what: str) -> UsageError:
     return UsageError(
-        f"no-schema JSON cannot carry {what}; use --format detailed (with cardano-cli's "
-        "--json-metadata-detailed-schema), or when encrypting --format cbor or hex"
+        f"no-schema JSON cannot carry {what}; use the format detailed (with cardano-cli's "
+        "--json-metadata-detailed-schema), or when encrypting cbor or hex; see `format=`"
     )
 
 

@@ -28,11 +28,11 @@ def find_payer(body: bytes, payer: int | str) -> int:
     address = from_hex(payer.strip()) or addresses.parse(payer).raw
     found = [index for index, output in enumerate(outputs) if output.address == address]
     if not found:
-        raise UsageError("no output goes to the change address; check it, or use --pay-from-output")
+        raise UsageError("no output goes to the change address; check it, or use `pay_from_output=`")
     if len(found) > 1:
         raise UsageError(
             f"outputs {', '.join(map(str, found))} all go to the change address; "
-            "choose one with --pay-from-output"
+            "choose one with `pay_from_output=`"
         )
     return found[0]
 

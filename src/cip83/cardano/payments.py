@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol, TypedDict
 
 import msgspec
@@ -36,6 +36,15 @@ def payment(address: Address, index: int, lovelace: int, assets: Mapping[str, in
     if assets:
         found["assets"] = dict(assets)
     return found
+
+
+def assets_in(paid: Iterable[Payment]) -> dict[str, int]:
+    """The sum of each token."""
+    sums: dict[str, int] = {}
+    for one in paid:
+        for asset, amount in one.get("assets", {}).items():
+            sums[asset] = sums.get(asset, 0) + amount
+    return sums
 
 
 def key_hash(key: bytes) -> bytes:
@@ -91,3 +100,19 @@ class CborTransfer(msgspec.Struct, gc=False):
                 case _:
                     raise MalformedError("a signature of the transaction has no key")
         return found
+
+
+class Wanted(msgspec.Struct, frozen=True, gc=False):
+    """The addresses that a scan is for, as a block's bytes can be searched for them."""
+
+    addresses: tuple[bytes, ...]
+    key_hashes: frozenset[bytes]
+    #: Payments without a memo count too.
+    all_payments: bool
+
+    def may_be_paid(self, data: bytes, start: int = 0, end: int | None = None) -> bool:
+        """False if none of the addresses is in these bytes, in one piece."""
+        for address in self.addresses:  # noqa: SIM110 (a generator would take most of the time)
+            if data.find(address, start, end) >= 0:
+                return True
+        return False

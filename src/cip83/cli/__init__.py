@@ -10,6 +10,7 @@ from importlib import import_module
 
 import click
 
+import cip83
 from cip83.cli import terminal
 from cip83.errors import AttachError, Cip83Error, LockedError, MalformedError, VerificationError
 from cip83.files import reason
@@ -63,7 +64,7 @@ def _abandon_stdout() -> None:
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=terminal.example('cip83 encrypt "Invoice 42" | cip83 decrypt'),
 )
-@click.version_option(package_name="cip83", message="cip83 %(version)s")
+@click.version_option(cip83.__version__, message="cip83 %(version)s")
 def main() -> None:
     """Cardano transaction memos: metadata label 674, as in CIP-20 and CIP-83.
 

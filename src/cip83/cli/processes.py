@@ -8,6 +8,9 @@ import threading
 from concurrent.futures import Executor
 from typing import NoReturn
 
+#: Windows can wait on only so many processes at once.
+_MOST_ON_WINDOWS = 61
+
 
 def _exit_with_parent() -> NoReturn:
     import multiprocessing
@@ -27,6 +30,8 @@ def _prepare_worker() -> None:
 def pool(jobs: int) -> Executor:
     from concurrent.futures import ProcessPoolExecutor
 
-    workers = ProcessPoolExecutor(jobs, initializer=_prepare_worker)
+    workers = ProcessPoolExecutor(
+        min(jobs, _MOST_ON_WINDOWS) if os.name == "nt" else jobs, initializer=_prepare_worker
+    )
     workers.submit(int)  # They are forked now, so that none inherits the cursor's lock or the output.
     return workers

@@ -10,18 +10,17 @@ from typing import BinaryIO
 
 import cip83
 from cip83 import files
-from cip83.cli import terminal
+from cip83.cli import flags, terminal
 from cip83.cli.progress import Progress
 from cip83.pipeline.results import STATUSES
-from cip83.sinks import Report
+from cip83.sinks import Layout, Report
+from cip83.sinks.amounts import Totals
 
 #: Notices that a report lists. Stderr gets them all.
 _NOTICES = 100
-#: Columns that a table needs for whole ids beside a whole line, and for a date or an amount.
-_WIDE, _EXTRA_COLUMN = 155, 20
 
 
-def _report(form: str, to_terminal: bool, dates: bool, payments: bool) -> Report:
+def _report(form: str, to_terminal: bool, layout: Layout) -> Report:
     """Only the report that is used is imported."""
     if form == "jsonl":
         from cip83.sinks.jsonl import JsonLines
@@ -30,26 +29,27 @@ def _report(form: str, to_terminal: bool, dates: bool, payments: bool) -> Report
     if form == "csv":
         from cip83.sinks.csv import Csv
 
-        return Csv()
+        return Csv(layout)
     if form == "html":
         from cip83.sinks.html import Page
 
-        return Page()
-    import shutil
+        return Page(layout)
+    if to_terminal:
+        from cip83.sinks.screen import Screen
 
+        return Screen(layout, terminal.width(), terminal.has_colour())
     from cip83.sinks.table import Table
 
-    needed = _WIDE + _EXTRA_COLUMN * (dates + payments)
-    return Table(to_terminal and shutil.get_terminal_size().columns < needed, dates, payments)
+    return Table(layout)
 
 
 class Sink:
-    def __init__(
-        self, form: str, path: str | None, progress: Progress, *, dates: bool, payments: bool
-    ) -> None:
+    def __init__(self, form: str, path: str | None, progress: Progress, layout: Layout) -> None:
         self._path, self._progress = path, progress
         to_terminal = path is None and terminal.is_terminal(terminal.stdout())
-        self._report = _report(form, to_terminal, dates, payments)
+        self._report = _report(form, to_terminal, layout)
+        self._layout = layout
+        self._totals = Totals()
         self._stream: BinaryIO | None = None
         #: Rows go straight to the end of a file, which a failed write must not leave with half of one.
         self._appending = False
@@ -109,6 +109,8 @@ class Sink:
 
     def take(self, results: list[cip83.Result]) -> None:
         self.shown += len(results)
+        if self._layout.addresses:
+            self._totals.add(results)
         if results:
             self._write(self._report.rows(results))
 
@@ -117,7 +119,7 @@ class Sink:
         terminal.say(f"{severity}: {place}: {message}")
         self._noticed += 1
         if len(self._notices) < _NOTICES:
-            self._notices.append(f"{place}: {message}")
+            self._notices.append(f"{place}: {flags.in_place_of_arguments(message)}")
 
     def error(self, place: str, message: str) -> None:
         self.failures += 1
@@ -126,12 +128,20 @@ class Sink:
     def warning(self, place: str, message: str) -> None:
         self._notice("warning", place, message)
 
-    def summary(self, results: cip83.Results) -> str:
+    def _summary(self, results: cip83.Results) -> str:
         counts = results.tally.counts
         total = counts.total()
-        parts = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES)
+        memos = total - counts["no-memo"]
+        parts = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if status != "no-memo")
+        parts += f"; {counts['no-memo']:,} payment(s) without a memo" if counts["no-memo"] else ""
         undone = results.tally.rolled_back
         shown = f"; {self.shown - undone:,} shown" if self.shown - undone != total else ""
         shown += f"; {undone:,} rolled back" if undone else ""
         failed = f"; {self.failures:,} input(s) could not be read" if self.failures else ""
-        return f"{total:,} memo{'' if total == 1 else 's'}: {parts}{shown}{failed}"
+        return f"{memos:,} memo{'' if memos == 1 else 's'}: {parts}{shown}{failed}"
+
+    def say_summary(self, results: cip83.Results) -> None:
+        if self._layout.addresses and (self._totals.lovelace or self._totals.assets):
+            for amount in self._totals.describe(self._layout.tokens):
+                terminal.say(f"total paid, without own: {amount}")
+        terminal.say(self._summary(results))

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import click
 
 import cip83
-from cip83.api.providers import Provider
-from cip83.cardano.networks import NETWORKS
-from cip83.cli import secret_options, terminal
+from cip83.cardano import networks
+from cip83.cli import provider_options, secret_options, terminal
+from cip83.cli.report_output import Sink
 from cip83.pipeline.results import STATUSES
+from cip83.sinks import Layout
+from cip83.sinks.tokens import Tokens
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,18 +33,23 @@ _OPTIONS = (
         "addresses",
         multiple=True,
         metavar="A",
-        help="Only its memos, with what they paid. Repeats.",
+        help="Only the memos that pay this address or come from it, with the amounts. Repeats.",
     ),
+    click.option("--all-payments", is_flag=True, help="With --address, also the payments that have no memo."),
     click.option(
-        "--network",
-        type=click.Choice(list(NETWORKS)),
-        help="For times and addresses. Servers default to mainnet.",
+        "--token",
+        "tokens",
+        multiple=True,
+        metavar="NAME=POLICY.ASSET:DECIMALS",
+        help="Show and total this token under this name. The policy and the asset's name are hex. Repeats.",
     ),
+    provider_options.options,
     click.option(
-        "--provider", type=click.Choice(["blockfrost", "koios", "db-sync"]), help="Read from a provider."
+        "--cursor",
+        type=terminal.FILE,
+        metavar="FILE",
+        help="Keep the place in this file, and resume from it. -o then appends.",
     ),
-    click.option("--base-url", metavar="URL", help="Your own instance of Blockfrost or Koios."),
-    click.option("--cursor", type=terminal.FILE, metavar="FILE", help="Resume from here. -o then appends."),
     click.option(
         "--jobs",
         type=click.IntRange(1, 1024),
@@ -59,16 +67,64 @@ def options(command: F) -> F:
     return command
 
 
-def provider(name: str, network: str | None, base_url: str | None, **query: Any) -> Provider:
-    if name != "db-sync":
-        kind = cip83.Blockfrost if name == "blockfrost" else cip83.Koios
-        return kind(**query, network=network, base_url=base_url)
-    if base_url:
-        raise cip83.UsageError("db-sync is found through CIP83_DBSYNC_URL, and takes no --base-url")
-    return cip83.DbSync(**query)
+@dataclass(frozen=True, repr=False)
+class Shared:
+    """The values of those flags."""
 
+    sources: tuple[str, ...]
+    keys: tuple[str, ...]
+    modes: tuple[str, ...]
+    statuses: tuple[str, ...]
+    grep: str | None
+    addresses: tuple[str, ...]
+    all_payments: bool
+    tokens: tuple[str, ...]
+    provider: str | None
+    network: str | None
+    base_url: str | None
+    cursor: str | None
+    jobs: int | None
+    quiet: bool
+    output: str | None
 
-def check_files(output: str | None, cursor: str | None, *inputs: str) -> None:
-    if output and cursor and os.path.realpath(output) == os.path.realpath(cursor):
-        raise cip83.UsageError("the cursor and the output need a file each")
-    terminal.check_output(output, *inputs)
+    @property
+    def output_file(self) -> str | None:
+        return None if self.output == "-" else self.output
+
+    def check_files(self, *inputs: str) -> None:
+        output = self.output_file
+        if output and self.cursor and os.path.realpath(output) == os.path.realpath(self.cursor):
+            raise cip83.UsageError("the cursor and the output need a file each")
+        terminal.check_output(
+            output, self.cursor, *inputs, *self.keys, *secret_options.files_of(self.sources)
+        )
+
+    def layout(self, has_dates: bool) -> Layout:
+        if self.tokens and not self.addresses:
+            raise cip83.UsageError("--token shows what an address was paid, so it needs --address")
+        network = networks.named(self.network) if self.network else None
+        on_mainnet = bool(self.addresses) and not any("_test" in address for address in self.addresses)
+        return Layout(
+            dates=has_dates or bool(network or self.addresses),
+            addresses=self.addresses,
+            network=network.name if network else "mainnet" if on_mainnet else None,
+            tokens=Tokens(self.tokens, with_built_in=on_mainnet),
+        )
+
+    def arguments(self, sink: Sink) -> dict[str, Any]:
+        """What `cip83.scan` and `cip83.watch` both take. This reads the secrets."""
+        passphrases, keys = secret_options.for_reading(self.sources, self.keys)
+        return {
+            "passphrases": passphrases,
+            "keys": keys,
+            "addresses": self.addresses or None,
+            "all_payments": self.all_payments,
+            "modes": self.modes or None,
+            "statuses": self.statuses,
+            "grep": self.grep,
+            "cursor": self.cursor,
+            "jobs": self.jobs,
+            "on_error": sink.error,
+            "on_warning": sink.warning,
+            "before_save": sink.sync,
+        }

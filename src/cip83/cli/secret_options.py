@@ -133,6 +133,14 @@ def passphrases(sources: Iterable[str], *, writing: bool = False) -> list[bytes]
     return found
 
 
+def read_secret(source: str, flag: str) -> bytes:
+    """A secret that is no passphrase, from one of the same sources."""
+    try:
+        return bytes(passphrases([source])[0])
+    except UsageError as error:
+        raise UsageError(str(error).replace("--pass", flag).replace("passphrase", "secret")) from None
+
+
 def key_file(path: str) -> Path | bytes:
     """A secret key is named by its file, so that it never stands among a command's arguments."""
     from pathlib import Path

@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 import click
 
 from cip83 import files, limits
+from cip83.cli import flags
 from cip83.errors import Cip83Error, InputError, MalformedError, UsageError
 from cip83.formats.text import escape, escape_json
 from cip83.problems import Problem
@@ -45,7 +46,7 @@ def example(*commands: str) -> str:
 
 
 def say(message: str) -> None:
-    click.echo(escape(message), err=True)
+    click.echo(escape(flags.in_place_of_arguments(message)), err=True)
 
 
 def warn(message: str | Problem) -> None:
@@ -60,6 +61,18 @@ def fail(error: Cip83Error) -> None:
 
 def is_terminal(stream: Any) -> bool:
     return stream is not None and bool(stream.isatty())
+
+
+def width() -> int:
+    import shutil
+
+    return shutil.get_terminal_size().columns
+
+
+def has_colour() -> bool:
+    """Of a terminal. The old console of Windows would show the codes themselves."""
+    understands_codes = os.name != "nt" or "WT_SESSION" in os.environ or "TERM" in os.environ
+    return understands_codes and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
 def stdin() -> BinaryIO:

@@ -88,7 +88,7 @@ def _decrypt_basic(label: Label, secrets: Secrets, strict: bool, encoding: str |
     """With the tries that a scan does not pay for."""
     msg, tried = label.msg or [], secrets if secrets.kinds() else with_default(secrets)
     if not tried.passphrases:
-        raise LockedError("no key opens a basic memo; give a passphrase (--pass) instead")
+        raise LockedError("no key opens a basic memo; give a passphrase (`passphrase=`) instead")
     if label.openable:
         with suppress(LockedError):
             return registry.get("basic").decrypt(msg, tried)
@@ -99,7 +99,9 @@ def _decrypt_basic(label: Label, secrets: Secrets, strict: bool, encoding: str |
     except LockedError:
         if secrets.kinds():
             raise
-        raise LockedError("the default passphrase does not open this memo; give its own (--pass)") from None
+        raise LockedError(
+            "the default passphrase does not open this memo; give its own (`passphrase=`)"
+        ) from None
     if strict:
         misses = [problem for problem in opened.problems if problem.code in near_misses.CODES]
         refuse_errors(replace(problem, severity="error") for problem in misses)

@@ -19,11 +19,11 @@ from cip83.modes.protocol import Secrets
 from cip83.problems import Problem, errors_in
 
 _KINDS = {
-    "passphrase": "a passphrase (--pass)",
-    "key": "a symmetric key (--key)",
-    "recipient": "recipients (--to)",
-    "signer": "a signing key (--sign-with)",
-    "post-quantum": "a post-quantum key (--to), which is for the mode hpke",
+    "passphrase": "a passphrase (`passphrase=`)",
+    "key": "a symmetric key (`key=`)",
+    "recipient": "recipients (`to=`)",
+    "signer": "a signing key (`sign_with=`)",
+    "post-quantum": "a post-quantum key (`to=`), which is for the mode hpke",
 }
 
 
@@ -67,7 +67,7 @@ def encrypt(text: str | Iterable[str], name: str, secrets: Secrets, beside: Meta
         raise UsageError(str(error)) from None
     if unusable := sorted(secrets.kinds() - set(mode.accepts)):
         usable = " or ".join(words for kind, words in _KINDS.items() if kind in mode.accepts) or "no secret"
-        raise UsageError(f"mode {name} cannot use {_KINDS[unusable[0]]}; it takes {usable}; see --mode")
+        raise UsageError(f"mode {name} cannot use {_KINDS[unusable[0]]}; it takes {usable}; see `mode=`")
     msg = mode.encrypt(lines.prepare(text), secrets)
     labels = with_memo(beside, {"msg": msg} if name == "plain" else {"enc": name, "msg": msg})
     refuse_errors(validation.check_all(labels))

@@ -33,7 +33,7 @@ def from_ur(text: str) -> bytes:
 
         return tagged(content)
     if kind not in _UR_TAGS:
-        raise InputError(f"ur:{kind} is not a memo; a key goes after --key")
+        raise InputError(f"ur:{kind} is not a memo; a key goes after `key=`")
     return cbor.encode_head(cbor.TAG, _UR_TAGS[kind]) + content
 
 

@@ -40,7 +40,7 @@ class Cose(PayloadMode):
 
     def seal(self, lines: Sequence[str], secrets: Secrets) -> bytes:
         if len(secrets.kinds()) != 1:
-            raise UsageError("cose needs either a symmetric key (--key) or recipients (--to)")
+            raise UsageError("cose needs either a symmetric key (`key=`) or recipients (`to=`)")
         if secrets.keys:
             return cose.encrypt0(to_text(lines), cose.Key.symmetric(secrets.keys[0].data), _CIPHER).to_cbor()
         several = len(secrets.recipients) > 1
@@ -58,7 +58,7 @@ class Cose(PayloadMode):
             ):  # In a keyring, a key of the wrong type is just not the key.
                 return from_authentic_text(message.decrypt(key), secret)
         needed = "a symmetric key" if message.kind == "Encrypt0" else "a recipient's private key"
-        raise LockedError(f"no given secret opens this memo, or it was changed; it needs {needed} (--key)")
+        raise LockedError(f"no given secret opens this memo, or it was changed; it needs {needed} (`key=`)")
 
     def describe(self, msg: Sequence[str]) -> list[str]:
         payload = from_msg(msg)

@@ -25,7 +25,9 @@ class CryptoMsg(PayloadMode):
 
     def seal(self, lines: Sequence[str], secrets: Secrets) -> bytes:
         if len(secrets.kinds()) != 1:
-            raise UsageError("crypto-msg needs either a passphrase (--pass) or a symmetric key (--key)")
+            raise UsageError(
+                "crypto-msg needs either a passphrase (`passphrase=`) or a symmetric key (`key=`)"
+            )
         if secrets.keys:
             return secrets.keys[0].encrypt(to_text(lines)).to_cbor()
         derivation = KeyDerivation.generate()
@@ -42,7 +44,7 @@ class CryptoMsg(PayloadMode):
             for passphrase in secrets.passphrases:
                 with suppress(LockedError):
                     return from_authentic_text(derivation.derive(passphrase).decrypt(message), passphrase)
-        needed = "a passphrase (--pass)" if derivation else "a symmetric key (--key)"
+        needed = "a passphrase (`passphrase=`)" if derivation else "a symmetric key (`key=`)"
         raise LockedError(f"no given secret opens this memo, or it was changed; it needs {needed}")
 
     def describe(self, msg: Sequence[str]) -> list[str]:

@@ -67,7 +67,9 @@ class EnvelopeMode(PayloadMode):
     def seal(self, lines: Sequence[str], secrets: Secrets) -> bytes:
         locks = secrets.kinds() - {"signer"}
         if not locks:
-            raise UsageError("envelope needs recipients (--to), a passphrase (--pass) or a key (--key)")
+            raise UsageError(
+                "envelope needs recipients (`to=`), a passphrase (`passphrase=`) or a key (`key=`)"
+            )
         if secrets.keys and len(locks) > 1:
             raise UsageError("a symmetric key locks an envelope alone, since other locks would hand it out")
         if len(secrets.recipients) > limits.RECIPIENTS:

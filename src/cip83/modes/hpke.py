@@ -48,7 +48,7 @@ class Hpke(PayloadMode):
 
     def seal(self, lines: Sequence[str], secrets: Secrets) -> bytes:
         if len(secrets.recipients) + len(secrets.hybrid_recipients) != 1:
-            raise UsageError("hpke needs exactly one recipient (--to); for several, use envelope or cose")
+            raise UsageError("hpke needs exactly one recipient (`to=`); for several, use envelope or cose")
         if secrets.recipients:
             key = X25519PublicKey.from_public_bytes(secrets.recipients[0].data)
             return _X25519.id + _X25519.suite.encrypt(to_text(lines), key, _INFO)
@@ -67,7 +67,7 @@ class Hpke(PayloadMode):
                 return from_authentic_text(kem.suite.decrypt(payload[2:], hybrid.for_hpke(), _INFO), hybrid)
         raise LockedError(
             "no given secret opens this memo, or it was changed; "
-            f"it needs its recipient's {kem.name} key (--key)"
+            f"it needs its recipient's {kem.name} key (`key=`)"
         )
 
     def describe(self, msg: Sequence[str]) -> list[str]:

@@ -88,7 +88,7 @@ def _as_text(plaintext: bytes, padding: int, secret: bytes, encoding: str | None
             return opened
     raise MalformedError(
         f"the passphrase is right, but the text is not UTF-8{f' or {encoding}' if encoding else ''}; "
-        "name its code page, as in --encoding cp1252, or check that msg was copied unchanged",
+        "name its code page, such as cp1252, with `encoding=`, or check that msg was copied unchanged",
         "plaintext-not-utf8",
     )
 

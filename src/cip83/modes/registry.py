@@ -1,17 +1,15 @@
-"""Finding modes by name. A name selects an installed entry point, and never an import path."""
+"""Finding modes by name. A name selects one of ours or an installed entry point, and never an import path."""
 
 from __future__ import annotations
 
-import os
 import re
-import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cip83.errors import Cip83Error, UnsupportedModeError, UsageError
+from cip83.errors import Cip83Error, UnsupportedModeError
 from cip83.formats.text import quote, scrub
 from cip83.modes.protocol import Mode, Opened, Secrets
 from cip83.problems import Problem
@@ -22,28 +20,16 @@ if TYPE_CHECKING:
 GROUP = "cip83.modes"
 #: The modes of CIP-83 itself. Wallets show the others as base64.
 STANDARD = ("plain", "basic")
-
-
-def _own_entry_points() -> str:
-    """The text of our entry_points.txt. Importing importlib.metadata would be a fifth of a command's time."""
-    for folder in sys.path:
-        with suppress(OSError):
-            for name in os.listdir(folder or "."):
-                if name.startswith("cip83-") and re.fullmatch(r"cip83-[0-9][^-]*\.dist-info", name):
-                    with open(os.path.join(folder, name, "entry_points.txt"), encoding="utf-8") as listing:
-                        return listing.read()
-    from importlib import metadata
-
-    with suppress(metadata.PackageNotFoundError):
-        return metadata.distribution("cip83").read_text("entry_points.txt") or ""
-    raise UsageError("cip83 finds its modes through its package metadata; install it with pip")
-
-
-@cache
-def _built_in() -> dict[str, str]:
-    """Our own entry points. They are asked first, so no plugin can take one of their names."""
-    section = _own_entry_points().partition(f"[{GROUP}]")[2].partition("[")[0]
-    return dict(re.findall(r"(\S+) *= *(\S+)", section))
+#: Our own, as a module in this folder and its class. They are asked first, so no plugin can take a name.
+_BUILT_IN = {
+    "plain": ("plain", "Plain"),
+    "basic": ("basic", "Basic"),
+    "crypto-msg": ("crypto_msg", "CryptoMsg"),
+    "sealed": ("sealed", "Sealed"),
+    "envelope": ("envelope", "EnvelopeMode"),
+    "cose": ("cose", "Cose"),
+    "hpke": ("hpke", "Hpke"),
+}
 
 
 @cache
@@ -52,17 +38,17 @@ def _plugins() -> dict[str, list[EntryPoint]]:
 
     found: dict[str, list[EntryPoint]] = {}
     for point in metadata.entry_points(group=GROUP):
-        if point.name not in _built_in() and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", point.name):
+        if point.name not in _BUILT_IN and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", point.name):
             found.setdefault(point.name, []).append(point)
     return found
 
 
 def names() -> list[str]:
-    return [*sorted(_built_in(), key=lambda name: (name not in STANDARD, name)), *sorted(_plugins())]
+    return [*sorted(_BUILT_IN, key=lambda name: (name not in STANDARD, name)), *sorted(_plugins())]
 
 
 def is_built_in(name: str) -> bool:
-    return name in _built_in()
+    return name in _BUILT_IN
 
 
 def _unsupported(message: str) -> UnsupportedModeError:
@@ -129,9 +115,9 @@ class _Guarded(Mode):
 
 @cache
 def _load(name: str) -> Mode:
-    if name in _built_in():
-        module, _, attribute = _built_in()[name].partition(":")
-        mode: Mode = getattr(import_module(module), attribute)()
+    if name in _BUILT_IN:
+        module, attribute = _BUILT_IN[name]
+        mode: Mode = getattr(import_module(f"cip83.modes.{module}"), attribute)()
         return mode
     points = _plugins()[name]
     if len({point.value for point in points}) > 1:
@@ -141,7 +127,7 @@ def _load(name: str) -> Mode:
 
 def get(name: str) -> Mode:
     """Raises UnsupportedModeError. Only installed names are cached, since strangers choose the name."""
-    if name not in _built_in() and name not in _plugins():
+    if name not in _BUILT_IN and name not in _plugins():
         raise _unsupported(
             f"no installed mode is named {quote(name)}; use one of {', '.join(names())}, or its plugin"
         )

@@ -20,7 +20,7 @@ class Sealed(PayloadMode):
 
     def seal(self, lines: Sequence[str], secrets: Secrets) -> bytes:
         if len(secrets.recipients) != 1:
-            raise UsageError("sealed needs exactly one recipient (--to); for several, use envelope or cose")
+            raise UsageError("sealed needs exactly one recipient (`to=`); for several, use envelope or cose")
         return secrets.recipients[0].seal(to_text(lines)).to_cbor()
 
     def decrypt(self, msg: Sequence[str], secrets: Secrets) -> Opened:
@@ -29,7 +29,8 @@ class Sealed(PayloadMode):
             with suppress(LockedError):
                 return from_authentic_text(key.unseal(sealed), key)
         raise LockedError(
-            "no given secret opens this memo, or it was changed; it needs its recipient's private key (--key)"
+            "no given secret opens this memo, or it was changed; "
+            "it needs its recipient's private key (`key=`)"
         )
 
     def describe(self, msg: Sequence[str]) -> list[str]:

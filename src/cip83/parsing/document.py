@@ -18,10 +18,11 @@ from cip83.formats import json_text, text
 from cip83.formats.cbor import Pairs, make_map
 from cip83.memo.validation import NO_MEMO, capped
 from cip83.parsing import reading
-from cip83.parsing.dialects import cardano_cli, labels, misplaced_memos
+from cip83.parsing.dialects import cardano_cli, labels
 from cip83.parsing.dialects.reader import Reader, TooManyRows, strings_as_payload
+from cip83.parsing.events import Batch
 from cip83.parsing.framing import streams
-from cip83.parsing.records import Item, Notice, Record
+from cip83.parsing.records import Code, Item, Notice, Record
 from cip83.problems import Problem
 
 _NAME = "the input"
@@ -75,8 +76,11 @@ def _from_bytes(data: bytes, record: Record, reader: Reader) -> list[Item]:
     if not is_rows and (value := as_json(data)) is not None:
         return _from_value(value, record, reader)
     items: list[Item] = []
-    for batch in reading.read_chunks(streams.chunks_of(io.BytesIO(data)), record.place, reader):
-        items += batch or ()
+    for event in reading.read_chunks(streams.chunks_of(io.BytesIO(data)), record.place, reader):
+        if isinstance(event, Batch):
+            items += event.items
+        elif isinstance(event, Notice):
+            items.append(event)
         if len(items) > limits.DOCUMENT_ROWS:
             raise TooManyRows
     for item in items:
@@ -114,7 +118,7 @@ def items_of(source: Any, record: Record) -> list[Item]:
     content = builder.to_cbor(source) if builder.is_pycardano(source) else file_content(source)
     if isinstance(source, Mapping) and not isinstance(source, dict):
         source = metadata.from_python(source)
-    reader = Reader(limits.DOCUMENT_ROWS)
+    reader = Reader(record.wanted, limits.DOCUMENT_ROWS)
     try:
         return (
             _from_value(source, record, reader) if content is None else _from_bytes(content, record, reader)
@@ -152,7 +156,7 @@ def memos(source: Any) -> list[Record]:
         else [problem for record in records[:1] for problem in (*record.problems, *_bad_labels(record))]
     )
     for notice in (item for item in items if isinstance(item, Notice)):
-        explained = notice.message == misplaced_memos.FOUND and near
+        explained = notice.code is Code.MISPLACED_MEMO and near
         if (notice.failed or not found) and not explained:
             raise _as_error(notice)
     if not found:

@@ -10,9 +10,10 @@ from cip83.errors import Cip83Error
 from cip83.parsing import framing
 from cip83.parsing.dialects import dbsync, ledger
 from cip83.parsing.dialects.reader import Reader
+from cip83.parsing.events import Events, events_of
 from cip83.parsing.framing import pasted, streams
 from cip83.parsing.framing.window import STOPPED, Frame
-from cip83.parsing.records import PAUSE, Batches, Item, Notice, Record, is_failure
+from cip83.parsing.records import Item, Notice, Record, is_failure
 from cip83.problems import errors_in
 
 
@@ -36,7 +37,7 @@ def _read_frame(frame: Frame, reader: Reader) -> list[Item]:
     items: list[Item] = []
     for value, place in zip(frame.values, frame.places, strict=True):
         try:
-            items += read_value(value, Record(place), reader)
+            items += read_value(value, reader.record(place), reader)
         except Cip83Error as error:
             items.append(Notice(place, str(error)))
     return items
@@ -46,24 +47,26 @@ def _shows_damage(item: Item) -> bool:
     return is_failure(item) or (isinstance(item, Record) and bool(errors_in(item.problems)))
 
 
-def read_chunks(chunks: Iterator[bytes], name: str, reader: Reader | None = None) -> Batches:
+def read_chunks(chunks: Iterator[bytes], name: str, reader: Reader) -> Events[Record]:
     """Never raises for what the stream holds: that becomes a notice."""
-    reader = reader or Reader()
     for frame in framing.frames(chunks, name, dbsync.COLUMNS):
         if not isinstance(frame, Frame):
-            yield PAUSE if frame is None else [frame]
+            yield frame
             continue
         items = _read_frame(frame, reader)
         if frame.fragile and any(map(_shows_damage, items)):
             cause = next((item.message for item in items if isinstance(item, Notice)), "this item is damaged")
-            kept = [item for item in items if isinstance(item, Record) and item.has_memo]
-            yield [*kept, Notice(frame.places[0], f"{cause} ({STOPPED})")]
+            kept: list[Item] = [item for item in items if isinstance(item, Record) and item.has_memo]
+            yield from events_of(kept)
+            yield Notice(frame.places[0], f"{cause} ({STOPPED})")
             return
-        yield items
+        yield from events_of(items)
 
 
-def read_stream(stream: IO[Any], name: str, progress: Callable[[int], None] | None = None) -> Batches:
+def read_stream(
+    stream: IO[Any], name: str, reader: Reader, progress: Callable[[int], None] | None
+) -> Events[Record]:
     if damage := streams.gzip_damage(stream):
-        yield [Notice(name, damage)]
+        yield Notice(name, damage)
     else:
-        yield from read_chunks(streams.chunks_of(stream, progress), name)
+        yield from read_chunks(streams.chunks_of(stream, progress), name, reader)

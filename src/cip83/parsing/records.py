@@ -1,9 +1,10 @@
-"""What every source yields: batches of records, notices and checkpoints."""
+"""What is read from any input: a record for each transaction, and notices about the input itself."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -14,10 +15,12 @@ from cip83.problems import Problem, warning
 
 if TYPE_CHECKING:
     from cip83.cardano.addresses import Address
-    from cip83.cardano.payments import Transfer
+    from cip83.cardano.payments import Transfer, Wanted
 
 SCRIPTS_FAILED = warning(
-    "scripts-failed", "", "the transaction failed its scripts and paid nobody; do not take it as a payment"
+    "scripts-failed",
+    "",
+    "the transaction failed its scripts, so none of its outputs was paid; do not take it as a payment",
 )
 ROLLED_BACK = warning("rolled-back", "", "the transaction was rolled back; undo what you did for it")
 _AMBIGUOUS = warning(
@@ -34,6 +37,8 @@ class Record(msgspec.Struct, gc=False):
     place: str
     labels: Metadata = {}
     tx_hash: str | None = None
+    #: Of a sub-transaction, the transaction that holds it.
+    parent_tx_hash: str | None = None
     #: Turns a label's value from its JSON notation into a metadatum.
     notation: Callable[[Any], Any] | None = None
     slot: int | None = None
@@ -46,6 +51,10 @@ class Record(msgspec.Struct, gc=False):
     transfer: Transfer | None = None
     #: A provider's own addresses, where it was asked for this transaction by address or by id.
     asked_for: tuple[Address, ...] | None = None
+    #: The provider listed a whole wallet, so the transaction may have nothing to do with `asked_for`.
+    listed_by_wallet: bool = False
+    #: The addresses that the scan is for, so that a block's other transactions need not be read.
+    wanted: Wanted | None = None
     problems: tuple[Problem, ...] = ()
     #: The source does not say that the label is 674.
     label_assumed: bool = False
@@ -82,6 +91,21 @@ class Record(msgspec.Struct, gc=False):
         return problems
 
 
+class Code(Enum):
+    """What a notice is about, for the code that must treat some differently."""
+
+    #: Any other fault of the input, or remark on it.
+    INPUT = "input"
+    #: The row may hold a memo where its dialect keeps none.
+    MISPLACED_MEMO = "misplaced-memo"
+    #: A result has the same problem, so the notice needs no result of its own.
+    PAID_UNKNOWN = "paid-unknown"
+    #: A server left out a block, and cannot be made to send it.
+    SKIPPED_BLOCK = "skipped-block"
+    #: A block whose transactions are kept elsewhere.
+    UNFILLED_BLOCK = "unfilled-block"
+
+
 @dataclass(frozen=True)
 class Notice:
     """Something about the input itself."""
@@ -90,24 +114,13 @@ class Notice:
     message: str
     #: Part of the input could not be read, so a memo may have been missed.
     failed: bool = True
-    #: A result says so too, among its problems.
-    in_result: bool = False
+    code: Code = Code.INPUT
 
     def __str__(self) -> str:
         return f"{self.place}: {self.message}"
 
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """`save` is to be called once everything before it has reached its reader."""
-
-    save: Callable[[], None]
-
-
-Item = Record | Notice | Checkpoint
-#: In place of a batch: the source is about to wait, so nothing should be held back for it.
-PAUSE = None
-Batches = Iterator[list[Item] | None]
+Item = Record | Notice
 
 
 def is_failure(item: object) -> bool:

@@ -1,1 +1,1 @@
-"""Many memos: batches, workers and reports."""
+"""The stages that records pass through, and in `assembly` the one function that joins them."""

@@ -5,14 +5,23 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
-from cip83.pipeline.results import Result
+from cip83.parsing.events import Batch, Events
+from cip83.pipeline.results import Entry, Result, result_of, results_of
+from cip83.pipeline.tally import Tally
 
 if TYPE_CHECKING:
     from cip83.cardano.addresses import Address
 
-_NAMES = {"statuses": "--status", "text": "--grep", "addresses": "--address", "modes": "--mode"}
+_NAMES = {
+    "statuses": "statuses",
+    "text": "grep",
+    "addresses": "addresses",
+    "modes": "modes",
+    "all_payments": "all_payments",
+}
 
 
 @dataclass(frozen=True)
@@ -21,10 +30,18 @@ class Filters:
     #: In folded case.
     text: str = ""
 
-    def shown(self, results: list[Result]) -> list[Result]:
-        if self.statuses:
-            results = [result for result in results if result.status in self.statuses]
-        return [result for result in results if self._holds_text(result)] if self.text else results
+    def run(self, events: Events[Entry], tally: Tally) -> Events[Entry]:
+        """Counts every result, and passes on those that are shown."""
+        for event in events:
+            if isinstance(event, Batch):
+                tally.counts.update(map(attrgetter("status"), results_of(event.items)))
+                if self.statuses or self.text:
+                    event = Batch([entry for entry in event.items if self._shows(result_of(entry))])
+            yield event
+
+    def _shows(self, result: Result) -> bool:
+        has_status = not self.statuses or result.status in self.statuses
+        return has_status and (not self.text or self._holds_text(result))
 
     def _holds_text(self, result: Result) -> bool:
         # Long text is cut into lines, so a match may run across them.
@@ -37,7 +54,11 @@ class Filters:
         return salt + hashlib.sha256(f"{salt}{self.text}".encode("utf-8", "replace")).hexdigest()[:4]
 
     def summary(
-        self, addresses: Iterable[Address], modes: Iterable[str] | None, earlier: dict[str, Any] | None
+        self,
+        addresses: Iterable[Address],
+        modes: Iterable[str] | None,
+        all_payments: bool,
+        earlier: dict[str, Any] | None,
     ) -> dict[str, Any]:
         """For a cursor file. Nothing here depends on a secret."""
         salt = str((earlier or {}).get("text") or os.urandom(4).hex())[:8]
@@ -46,9 +67,12 @@ class Filters:
             "text": self._text_tag(salt) if self.text else None,
             "addresses": sorted(address.text for address in addresses),
             "modes": None if modes is None else sorted(modes),
+            "all_payments": all_payments or None,
         }
 
 
 def changes(earlier: dict[str, Any] | None, now: dict[str, Any]) -> list[str]:
-    """The flags in which two summaries differ."""
-    return [flag for key, flag in _NAMES.items() if earlier is not None and earlier.get(key) != now[key]]
+    """The arguments in which two summaries differ."""
+    return [
+        f"`{name}=`" for key, name in _NAMES.items() if earlier is not None and earlier.get(key) != now[key]
+    ]

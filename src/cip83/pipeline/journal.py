@@ -1,190 +1,197 @@
-"""The cursor of `watch`: the last blocks that were reported, with their memos as the chain has them.
+"""Writing results down before they are handed over, so that they can be repeated or taken back.
 
-The file is JSON Lines, and is added to, so that saving costs the same however much it holds:
-
-    {"cip83-watch": 1, "network": NAME, "filters": {...}}
-    {"block": [slot, hash, height], "memos": [...]}     its memos are about to be reported
-    {"taken": slot}                                     those up to here reached their reader, and no others
-    {"back": [slot, hash, height]}                      the blocks after this one are taken back
-
-Each change is written before it is acted on. So after a kill the worst case is a repeat, or the taking back
-of a memo that was not yet shown. A last line that was cut short was never acted on, and is ignored.
+The crash guarantee is this: **a result, or its retraction, leaves only through `_hand_over`, which first
+saves the cursor; and it counts as taken only when the checkpoint behind it comes back through `commit`.**
+So after a kill the worst case is a repeat, or the retraction of a memo that never arrived.
 """
 
 from __future__ import annotations
 
-import os
 import time
-from collections import deque
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import msgspec
+from msgspec.structs import replace
 
 from cip83 import limits
-from cip83.errors import InputError, UsageError
-from cip83.files import StrPath, read_file, reason, replacing
-from cip83.pipeline.results import Result
-from cip83.sources import cursor as cursors
-from cip83.sources.chain import ORIGIN, Point
+from cip83.parsing.events import Batch, Checkpoint, Event, Events, Flush, Stamp
+from cip83.parsing.records import ROLLED_BACK
+from cip83.pipeline.results import Entry, Result, Tried, results_of
+from cip83.pipeline.tally import Tally
+from cip83.sources.chain import AtTip, Point, Position, RollBackward, RollForward, Start
+from cip83.sources.watch_cursor import Reported, WatchCursor
 
-_VERSION = 1
-#: The newest block, and as many before it as a rollback can reach.
-_KEPT = limits.ROLLBACK_BLOCKS + 1
+#: While catching up, this many blocks or bytes of memos are saved, and then handed over, together.
+_BATCH_BLOCKS, _BATCH_BYTES = 500, limits.MIB // 2
+#: Of one memo's problems the cursor keeps this many, and then the first of each code.
+_PROBLEMS_KEPT = 10
 
 
-class Memo(msgspec.Struct, omit_defaults=True, gc=False):
+class _Memo(msgspec.Struct, omit_defaults=True, gc=False):
     """A result as it was before any secret was tried on it."""
 
     result: Result
     sealed: bool = False
 
 
-class Reported(NamedTuple):
-    point: Point
-    memos: tuple[Memo, ...] = ()
+@dataclass(slots=True)
+class _Taken(Checkpoint):
+    serial: int
 
 
-class _Line(msgspec.Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
-    block: tuple[int, str, int | None] | None = None
-    memos: tuple[Memo, ...] = ()
-    taken: int | None = None
-    back: tuple[int, str, int | None] | None = None
+@dataclass(slots=True)
+class _TakenBack(Checkpoint):
+    hashes: frozenset[str]
 
 
-def is_after(block: Point, point: Point) -> bool:
-    """A boundary block of Byron's shares its slot with the block after it."""
-    return block.slot >= point.slot and block.hash != point.hash
+def _memo_of(entry: Entry) -> _Memo:
+    sealed = isinstance(entry, Tried)
+    result = entry.before if isinstance(entry, Tried) else entry
+    assert isinstance(result, Result)
+    if len(result.problems) > _PROBLEMS_KEPT:
+        first = result.problems[:_PROBLEMS_KEPT]
+        others = {problem.code: problem for problem in reversed(result.problems)}
+        result = replace(
+            result, problems=first + [one for one in reversed(others.values()) if one not in first]
+        )
+    return _Memo(result, sealed)
 
 
 class Journal:
-    def __init__(
-        self, path: StrPath | None, network: str | None, before_save: Callable[[], None] | None
-    ) -> None:
-        self._path, self._network, self._before_save = path, network, before_save
-        self.blocks: deque[Reported] = deque()
-        self.filters: dict[str, Any] | None = None
-        self._taken = self._taken_on_disk = ORIGIN.slot
-        self._unwritten: list[_Line] = []
-        #: Lines in the file, or None if it must be written anew.
-        self._written: int | None = None
-        self._saved_at = 0.0
-        #: False once saving has failed. A second try could succeed without the results being safe.
-        self.is_sound = True
-        if path is not None and os.path.exists(path):
-            self._load(path, read_file(path, limits.CURSOR_BYTES))
+    def __init__(self, cursor: WatchCursor, reopen: Callable[[Result], Result], tally: Tally) -> None:
+        self._cursor, self._reopen, self._tally = cursor, reopen, tally
+        #: Of the block that has not ended yet.
+        self._entries: list[Entry] = []
+        #: What is noted in the cursor, and has not been handed over.
+        self._outbox: list[Event[Entry]] = []
+        self._outbox_blocks = self._outbox_bytes = 0
+        self._has_resumed = False
 
-    def _load(self, path: StrPath, content: bytes) -> None:
-        if not content.strip():
-            return
-        first, *lines = content.removeprefix(b"\xef\xbb\xbf").split(b"\n")
+    def _memos_in(self, block: Reported) -> list[_Memo]:
         try:
-            header = msgspec.json.decode(first, type=dict[str, Any])
-            if "cip83-cursor" in header:
-                raise InputError(f"{path} is a cursor of `cip83 scan`; name another for watching")
-            if header[cursors.WATCH_MARK] > _VERSION:
-                raise cursors.from_later_release(path)
-            self.filters = msgspec.convert(header.get("filters"), dict[str, Any] | None)
-            for number, line in enumerate(lines, 1):
-                try:
-                    self._replay(msgspec.json.decode(line, type=_Line))
-                except msgspec.DecodeError:
-                    if line.strip() and number < len(lines):
-                        raise
-        except (msgspec.MsgspecError, KeyError, TypeError, ValueError):
-            raise cursors.damaged(path) from None
-        if not self.blocks:
-            raise cursors.damaged(path)
-        if self._network and header.get("network") not in (None, self._network):
-            raise UsageError(
-                f"the cursor {path} is of another network; name that with --network, or another cursor"
-            )
-        self._network = self._network or header.get("network")
-        self._unwritten, self._taken_on_disk = [], self._taken
+            return msgspec.json.decode(block.memos(), type=list[_Memo])
+        except (msgspec.MsgspecError, zlib.error):
+            raise self._cursor.file.damaged() from None
 
-    def _replay(self, line: _Line) -> None:
-        for point in filter(None, (line.block, line.back)):
-            if len(bytes.fromhex(point[1])) not in (0, 32):
-                raise ValueError
-        if line.block:
-            self.add(Reported(Point(*line.block), line.memos))
-        if line.back:
-            self.go_back(Point(*line.back))
-        if line.taken is not None:
-            self.mark_taken(line.taken)
+    def _results_in(self, block: Reported) -> list[Result]:
+        return [self._reopen(memo.result) if memo.sealed else memo.result for memo in self._memos_in(block)]
 
-    def points(self) -> list[Point]:
-        """Newest first. Origin is on every chain, so it counts only while nothing has followed it."""
-        found = [block.point for block in reversed(self.blocks)]
-        return [point for point in found if point.hash] or found
+    def position(self, start: Start | None) -> Position:
+        """`start` counts only for a new cursor."""
+        blocks = self._cursor.blocks
+        if self._cursor.start is None:
+            return Position(start)
+        points = sorted(
+            {block.point.hash: block.point for block in blocks}.values(), key=lambda one: one.slot
+        )
+        reported = {
+            memo.result.parent_tx_hash or memo.result.tx_hash or "": block.point
+            for block in blocks
+            if block.stamp
+            for memo in self._memos_in(block)
+        }
+        return Position(self._cursor.start, points, reported)
 
-    def untaken(self) -> list[Reported]:
-        return [block for block in self.blocks if block.point.slot > self._taken]
+    def commit(self, checkpoint: Checkpoint) -> None:
+        if isinstance(checkpoint, _TakenBack):
+            self._cursor.remove(checkpoint.hashes)
+        elif isinstance(checkpoint, _Taken):
+            self._cursor.mark_taken(checkpoint.serial)
+        if self._cursor.file.is_due:
+            self._cursor.save()
 
-    def after(self, point: Point) -> list[Reported]:
-        """Newest first."""
-        found = []
-        for block in reversed(self.blocks):
-            if not is_after(block.point, point):
-                break
-            found.append(block)
-        return found
+    def _hand_over(self, events: Iterable[Event[Entry]]) -> Events[Entry]:
+        self._cursor.save()
+        for event in events:
+            yield event
+            if isinstance(event, Batch):
+                self._tally.awaiting_delivery -= len(event.items)
 
-    def _note(self, line: _Line) -> None:
-        if self._path is not None:
-            self._unwritten.append(line)
+    def _empty_outbox(self) -> Events[Entry]:
+        outbox, self._outbox = self._outbox, []
+        self._outbox_blocks = self._outbox_bytes = 0
+        if outbox:
+            yield from self._hand_over(outbox)
+        else:
+            yield Batch([])
+        yield _Taken(self._cursor.serial)
 
-    def add(self, block: Reported) -> None:
-        self.blocks.append(block)
-        self._note(_Line(block=block.point[:3], memos=block.memos))
+    def _queue(self, results: list[Result], stamp: Stamp) -> None:
+        self._outbox += [Batch([*results], stamp), _Taken(stamp.serial)]
+        self._tally.awaiting_delivery += len(results)
 
-    def mark_taken(self, slot: int) -> None:
-        self._taken = slot
-        while len(self.blocks) > _KEPT and self.blocks[-_KEPT].point.slot <= slot:
-            self.blocks.popleft()
+    def _new_stamp(self) -> Stamp:
+        return Stamp(self._cursor.serial + 1, int(time.time()))
 
-    def mark_untaken(self, first: Point) -> None:
-        """Before memos are taken back. If the chain then returns to them, they must be reported again."""
-        self._taken = min(self._taken, first.slot - 1)
-
-    def go_back(self, point: Point) -> None:
-        gone = self.after(point)
-        for _ in gone:
-            self.blocks.pop()
-        is_new = not self.blocks or self.blocks[-1].point.hash != point.hash
-        if gone or is_new:
-            self._note(_Line(back=point[:3]))
-        if is_new:
-            self.blocks.append(Reported(point))
-        self._taken = min(self._taken, point.slot)
-
-    def save(self, due: bool = True) -> None:
-        """Unless it is `due`, this writes at most once a second."""
-        unchanged = not self._unwritten and self._taken == self._taken_on_disk
-        too_soon = not due and time.monotonic() - self._saved_at < cursors.INTERVAL
-        if self._path is None or not self.is_sound or unchanged or too_soon:
+    def _note_block(self, point: Point) -> None:
+        entries, self._entries = self._entries, []
+        self._outbox_blocks += 1
+        if not entries:
+            self._cursor.add(Reported(point))
             return
-        self.is_sound = False
-        if self._before_save:
-            self._before_save()
-        try:
-            self._write(self._path)
-        except OSError as error:
-            raise InputError(f"cannot write the cursor {self._path}: {reason(error)}") from None
-        self.is_sound, self._unwritten, self._taken_on_disk = True, [], self._taken
-        self._saved_at = time.monotonic()
+        memos, stamp = msgspec.json.encode([*map(_memo_of, entries)]), self._new_stamp()
+        self._cursor.add(Reported.of(point, stamp, memos))
+        self._queue(results_of(entries), stamp)
+        self._outbox_bytes += len(memos) + 400 * sum(len(one.problems) for one in results_of(entries))
 
-    def _write(self, path: StrPath) -> None:
-        encode, taken = msgspec.json.Encoder().encode_lines, _Line(taken=self._taken)
-        if self._written is not None and self._written + len(self._unwritten) < 4 * _KEPT:
-            with open(path, "ab") as stream:
-                stream.write(encode([*self._unwritten, taken]))
-                stream.flush()
-                os.fsync(stream.fileno())
-            self._written += len(self._unwritten) + 1
-            return
-        header = {cursors.WATCH_MARK: _VERSION, "network": self._network, "filters": self.filters}
-        lines = [_Line(block=block.point[:3], memos=block.memos) for block in self.blocks]
-        with replacing(path) as stream:
-            stream.write(encode([header, *lines, taken]))
-        self._written = len(lines)
+    def _resume(self, dropped: frozenset[str]) -> None:
+        """Queue what the last run may not have handed over."""
+        cursor = self._cursor
+        # The reader may have had these blocks' retractions, and the chain has come back to them.
+        if returned := cursor.leaving - dropped:
+            blocks = [block for block in cursor.blocks if block.point.hash in returned]
+            cursor.remove(returned)
+            for block in blocks:
+                cursor.add(replace(block, stamp=block.stamp and self._new_stamp()))
+        for block in cursor.blocks:
+            if block.stamp and not cursor.is_taken(block) and block.point.hash not in dropped:
+                results = self._results_in(block)
+                self._tally.counts.update(result.status for result in results)
+                self._queue(results, block.stamp)
+
+    def _retractions(self, blocks: list[Reported]) -> Events[Entry]:
+        for block in reversed(blocks):
+            if block.stamp is None:
+                continue
+            results: list[Entry] = [
+                replace(result, rolled_back=True, problems=[*result.problems, ROLLED_BACK])
+                for result in reversed(self._results_in(block))
+            ]
+            self._tally.rolled_back += len(results)
+            self._tally.awaiting_delivery += len(results)
+            yield Batch(results, Stamp(block.stamp.serial, int(time.time())))
+
+    def _go_back(self, dropped: frozenset[str]) -> Events[Entry]:
+        if not self._has_resumed:
+            self._has_resumed = True
+            self._resume(dropped)
+        gone = [block for block in self._cursor.blocks if block.point.hash in dropped]
+        if gone:
+            self._cursor.mark_leaving({block.point.hash for block in gone})
+        yield from self._empty_outbox()
+        if gone:
+            yield from self._hand_over(self._retractions(gone))
+            yield _TakenBack(frozenset(block.point.hash for block in gone))
+
+    def run(self, events: Events[Entry]) -> Events[Entry]:
+        for event in events:
+            if isinstance(event, RollForward):
+                self._note_block(event.point)
+                if self._outbox_blocks >= _BATCH_BLOCKS or self._outbox_bytes >= _BATCH_BYTES:
+                    yield from self._empty_outbox()
+            elif isinstance(event, Batch):
+                self._entries += event.items
+            elif isinstance(event, RollBackward):
+                yield from self._go_back(event.dropped)
+            elif isinstance(event, Start):
+                self._cursor.set_start(event)
+                self._cursor.save()
+            elif isinstance(event, Flush):
+                if self._has_resumed:
+                    yield from self._empty_outbox()
+                if isinstance(event, AtTip):
+                    self._cursor.save()
+            else:
+                yield event

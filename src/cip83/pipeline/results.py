@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any, Literal, get_args
 
 import msgspec
 
-from cip83.cardano.payments import Payment
-from cip83.parsing.records import Checkpoint, Notice
+from cip83.cardano.payments import Payment, assets_in
 from cip83.problems import Problem
 
-Status = Literal["plain", "decrypted", "locked", "unsupported", "invalid"]
+Status = Literal["plain", "decrypted", "locked", "unsupported", "invalid", "no-memo"]
 STATUSES: tuple[Status, ...] = get_args(Status)
 
 
 class Result(msgspec.Struct, omit_defaults=True, gc=False):
-    """The fields from `source` on are there where the source knows them."""
+    """One transaction's memo, from `scan` or `watch`.
+
+    `status` is "plain", "decrypted", "locked" (no given secret opens it), "unsupported" (its mode is not
+    installed), "invalid", or with `all_payments` "no-memo". `lines` is the text, or None if none is
+    readable, and `problems` says what is wrong. `source`, `slot`, `block` (the height), `block_hash` and
+    `time` (seconds since 1970) are set where the source knows them.
+
+    With addresses, `paid` lists the outputs to them, and `own` is True if one of their keys signed, so that
+    `paid` may be change. `scripts_failed` is True if none of the outputs exists. From `watch`,
+    `confirmations` is the depth, and `rolled_back` takes back an earlier result. `msg` holds a memo that
+    stayed closed, `opened_with` names the secret that opened one, and `parent_tx_hash` is set for a
+    sub-transaction.
+    """
 
     tx_hash: str | None
     status: Status
@@ -32,7 +43,7 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     block_hash: str | None = None
     #: Seconds since 1970, UTC.
     time: int | None = None
-    #: The transaction failed its scripts: it is on chain, and paid nobody.
+    #: The transaction failed its scripts: it is on chain, and only its collateral moved.
     scripts_failed: bool = False
     #: This event takes back one that came before.
     rolled_back: bool = False
@@ -46,11 +57,31 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     confirmations: int | None = None
     #: "default" for the public passphrase, else "passphrase:N" or "key:N", from 1 in the order given.
     opened_with: str | None = None
+    #: Of a sub-transaction, the transaction that holds it.
+    parent_tx_hash: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """As in the JSON Lines report."""
+        """As in the JSON Lines report, which leaves out the later fields where they are null or false."""
         fields: dict[str, Any] = msgspec.to_builtins(self)
         return fields
+
+    def to_row(self) -> dict[str, str | int | bool | None]:
+        """A flat dict with the same keys for every result, for a data frame or a database.
+
+        `text` is the lines joined by line feeds, `problems` the codes joined by spaces, `lovelace` the sum of
+        `paid`, and `assets` its tokens' sums as JSON text. The last two are None without addresses.
+        """
+        import json
+
+        row = {name: getattr(self, name) for name in self.__struct_fields__}
+        lines, paid, msg = row.pop("lines"), row.pop("paid"), row["msg"]
+        return row | {
+            "text": None if lines is None else "\n".join(lines),
+            "msg": None if msg is None else "\n".join(msg),
+            "problems": " ".join(problem.code for problem in self.problems),
+            "lovelace": None if paid is None else sum(payment["lovelace"] for payment in paid),
+            "assets": None if paid is None else json.dumps(assets_in(paid)),
+        }
 
 
 class Pending(msgspec.Struct, gc=False):
@@ -59,18 +90,31 @@ class Pending(msgspec.Struct, gc=False):
     result: Result
 
 
-#: What passes between the stages of a scan. Only the first stages hold anything Pending.
-Output = list[Result | Pending | Notice | Checkpoint]
-#: None says that the source is about to wait.
-Outputs = Iterator[Output | None]
+class Tried(msgspec.Struct, gc=False):
+    """A result after the secrets were tried on it."""
+
+    result: Result
+    #: As it was before. Only this may be written to a cursor.
+    before: Result
 
 
-def weight_of(output: Output) -> int:
-    """About how many bytes of memory it takes. One memo can take a thousand times as many as another."""
-    weight = 400 * len(output)
-    for entry in output:
-        result = entry.result if isinstance(entry, Pending) else entry
-        if isinstance(result, Result):
-            strings = result.lines or result.msg or ()
-            weight += 60 * len(strings) + sum(map(len, strings)) + 400 * len(result.problems)
+#: What a batch holds after validation: Pending up to decryption, and Tried from there on.
+Entry = Result | Pending | Tried
+
+
+def result_of(entry: Entry) -> Result:
+    return entry if isinstance(entry, Result) else entry.result
+
+
+def results_of(entries: list[Any]) -> list[Result]:
+    """Most batches hold nothing else, and are returned as they are."""
+    return entries if {*map(type, entries)} <= {Result} else [result_of(entry) for entry in entries]
+
+
+def weight_of(entries: Iterable[Entry]) -> int:
+    """About how many bytes of memory they take. One memo can take a thousand times as many as another."""
+    weight = 0
+    for result in map(result_of, entries):
+        strings = result.lines or result.msg or ()
+        weight += 400 + 60 * len(strings) + sum(map(len, strings)) + 400 * len(result.problems)
     return weight

@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cip83.cardano.metadata import LABEL
+from cip83.cardano.payments import Wanted
 from cip83.errors import Cip83Error, MalformedError
 from cip83.memo.validation import Label, read_label, usual_lines
-from cip83.parsing.records import Batches, Item, Notice, Record
-from cip83.pipeline.results import Output, Outputs, Pending, Result, Status
+from cip83.parsing.events import Batch, Events, events_of
+from cip83.parsing.records import Code, Notice, Record
+from cip83.pipeline.results import Entry, Pending, Result, Status, result_of
 from cip83.problems import Problem, error, errors_in, warning
 
 if TYPE_CHECKING:
     from cip83.cardano.addresses import Address
     from cip83.cardano.networks import Network
 
-#: An output ends once its results hold this many problems, which take far more memory than their input.
-_PROBLEMS_IN_AN_OUTPUT = 5_000
+#: A batch ends once its results hold this many problems, which take far more memory than their input.
+_PROBLEMS_IN_A_BATCH = 5_000
 _NO_OUTPUTS = (
-    "this source has no outputs, so --address cannot tell what a memo paid; "
-    "give transactions or blocks as CBOR, Ogmios's blocks, or --provider"
+    "this source has no outputs, so it cannot tell what an address was paid; "
+    "give transactions or blocks as CBOR, Ogmios's blocks, or a provider"
 )
 _PAID_UNKNOWN = warning(
     "paid-unknown",
     "",
-    "the provider keeps no transactions, so it has no outputs to show what this paid; use another",
+    "the provider keeps no transactions, so it has no outputs to show what this paid; "
+    "enable tx_cbor in its db-sync's insert_options, or use another",
 )
 
 
@@ -43,6 +45,15 @@ class Validator:
     network: Network | None = None
     #: The modes on which secrets may be tried, or None for all.
     modes: frozenset[str] | None = None
+    #: A payment to one of the addresses is a result even if it has no memo.
+    all_payments: bool = False
+
+    def wanted(self) -> Wanted | None:
+        """What a parser needs in order to pass over transactions that would give no result."""
+        if not self.addresses:
+            return None
+        keys = frozenset(address.key_hash for address in self.addresses if address.key_hash)
+        return Wanted(tuple(address.raw for address in self.addresses), keys, self.all_payments)
 
     def _validate(self, record: Record, result: Result) -> Result | Pending:
         try:
@@ -62,80 +73,98 @@ class Validator:
         labels, time = record.labels, record.time
         if self.network and time is None and record.slot is not None:
             time = self.network.time_of(record.slot)
-        as_it_stands = type(labels) is dict and (record.blurs_bytes or record.notation is None)
-        lines = usual_lines(labels[LABEL]) if as_it_stands else None
         result = Result(
             record.tx_hash,
             "plain",
             "plain",
-            lines,
+            None,
             [],
             record.place,
             record.slot,
             record.block,
             record.block_hash,
             time,
+            record.scripts_failed,
+            record.rolled_back,
         )
-        if lines is None or record.problems or record.scripts_failed or record.rolled_back:
-            result.scripts_failed, result.rolled_back = record.scripts_failed, record.rolled_back
+        result.parent_tx_hash = record.parent_tx_hash
+        if LABEL not in labels:
+            result.status, result.mode, result.problems = "no-memo", None, record.context_problems(None)
+            return result
+        if type(labels) is dict and (record.blurs_bytes or record.notation is None):
+            result.lines = usual_lines(labels[LABEL])
+        if result.lines is None or record.problems or record.scripts_failed or record.rolled_back:
             return self._validate(record, result)
         return result
 
-    def _with_payments(self, record: Record) -> Output:
+    def _without_outputs(self, record: Record, is_listed: bool) -> list[Entry | Notice]:
+        if not is_listed:
+            return [Notice(record.place, _NO_OUTPUTS)]
+        marked = record.copy()
+        marked.problems += (_PAID_UNKNOWN,)
+        place = f"{record.place}, transaction {record.tx_hash}"
+        return [self._result(marked), Notice(place, _PAID_UNKNOWN.message, code=Code.PAID_UNKNOWN)]
+
+    def _with_payments(self, record: Record) -> list[Entry | Notice]:
         """Nothing, if the transaction has no dealings with the addresses."""
         asked_for = record.asked_for or ()
-        chosen = bool(asked_for) and set(self.addresses) <= set(asked_for)
+        # A provider listed it for one of the addresses, which shows dealings that its outputs may not.
+        is_listed = bool(asked_for) and set(self.addresses) <= set(asked_for)
         payees = [address for address in dict.fromkeys((*self.addresses, *asked_for)) if not address.is_stake]
         if not payees:
-            return [self._result(record)]
+            return [self._result(record)] if record.has_memo else []
         if record.transfer is None:
-            if not chosen:
-                return [Notice(record.place, _NO_OUTPUTS)]
-            record.problems += (_PAID_UNKNOWN,)
-            place = f"{record.place}, transaction {record.tx_hash}"
-            return [self._result(record), Notice(place, _PAID_UNKNOWN.message, in_result=True)]
-        paid, signers = record.transfer.payments(payees), record.transfer.signers()
+            return self._without_outputs(record, is_listed)
+        paid = record.transfer.payments(payees)
+        if not record.has_memo and not paid:
+            return []
+        signers = record.transfer.signers()
         signed = [address for address in payees if address.key_hash in signers]
         involved = {payment["address"] for payment in paid} | {address.text for address in signed}
-        if not chosen and not any(address.text in involved for address in self.addresses):
+        is_involved = any(address.text in involved for address in self.addresses or asked_for)
+        if not is_involved and (record.listed_by_wallet or not is_listed):
             return []
         entry = self._result(record)
-        result = entry.result if isinstance(entry, Pending) else entry
-        result.paid, result.own = [] if record.scripts_failed else paid, bool(signed)
+        result = result_of(entry)
+        result.paid = [] if record.scripts_failed else paid
+        result.own = bool(signed)
         return [entry]
 
-    def batch(self, items: list[Item]) -> Iterator[Output]:
-        output: Output = []
+    def _entries(self, record: Record) -> list[Entry | Notice]:
+        if not record.has_memo:
+            # Damage that hides a label also breaks the hash that covers it.
+            damage = errors_in(record.problems)
+            if damage or not self.all_payments or (record.tx_hash is None and record.transfer is None):
+                return [Notice(record.place, problem.message) for problem in damage]
+        try:
+            return self._with_payments(record)
+        except Cip83Error as failure:
+            return [Notice(record.place, str(failure))]
+
+    def _batch(self, records: list[Record]) -> Events[Entry]:
+        entries: list[Entry | Notice] = []
         problems = 0
-        for item in items:
-            if not isinstance(item, Record):
-                output.append(item)
-            elif LABEL not in item.labels:
-                # Damage that hides a label also breaks the hash that covers it.
-                output += [Notice(item.place, problem.message) for problem in errors_in(item.problems)]
-            elif self.addresses or item.asked_for:
-                try:
-                    output += self._with_payments(item)
-                except Cip83Error as failure:
-                    output.append(Notice(item.place, str(failure)))
-                problems += _problems_in(output[-1]) if output else 0
+        for record in records:
+            if LABEL in record.labels and not self.addresses and not record.asked_for:
+                entries.append(entry := self._result(record))
+                if type(entry) is Result and not entry.problems:
+                    continue
+                problems += _problems_in(entry)
             else:
-                output.append(entry := self._result(item))
-                if type(entry) is not Result or entry.problems:
-                    problems += _problems_in(entry)
-            if problems > _PROBLEMS_IN_AN_OUTPUT:
-                yield output
-                output, problems = [], 0
-        yield output
+                entries += (found := self._entries(record))
+                problems += sum(map(_problems_in, found))
+            if problems > _PROBLEMS_IN_A_BATCH:
+                yield from events_of(entries)
+                entries, problems = [], 0
+        yield from events_of(entries)
 
-    def all(self, batches: Batches) -> Outputs:
-        for batch in batches:
-            if batch is None:
-                yield None
+    def run(self, events: Events[Record]) -> Events[Entry]:
+        for event in events:
+            if isinstance(event, Batch):
+                yield from self._batch(event.items)
             else:
-                yield from self.batch(batch)
+                yield event
 
 
-def _problems_in(entry: object) -> int:
-    result = entry.result if isinstance(entry, Pending) else entry
-    return len(result.problems) if isinstance(result, Result) else 0
+def _problems_in(entry: Entry | Notice) -> int:
+    return 0 if isinstance(entry, Notice) else len(result_of(entry).problems)

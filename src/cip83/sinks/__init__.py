@@ -3,13 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import BinaryIO, Protocol
 
 from cip83.errors import UsageError
 from cip83.pipeline.results import Result
+from cip83.sinks.tokens import Tokens
 
 #: More than any one row of a report takes.
 _TAIL_BYTES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a report shows beside the memos."""
+
+    dates: bool = False
+    #: With any, it shows the amounts.
+    addresses: Sequence[str] = ()
+    network: str | None = None
+    tokens: Tokens = field(default_factory=Tokens)
 
 
 class Report(Protocol):

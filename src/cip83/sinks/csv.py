@@ -6,18 +6,21 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import BinaryIO
 
 import msgspec
 
+from cip83.cardano.payments import assets_in
 from cip83.formats.text import escape, escape_lines
 from cip83.pipeline.results import Result
-from cip83.sinks import Report, amounts, wrong_kind
+from cip83.sinks import Layout, Report, amounts, wrong_kind
 
 _COLUMNS = (
     *("tx_hash", "status", "mode", "lines", "problems", "source"),
     *("slot", "block", "block_hash", "time", "scripts_failed", "rolled_back"),
     *("paid", "own", "confirmations", "opened_with", "ada", "date"),
+    *("tokens", "parent_tx_hash"),
 )
 #: Every kind of white space but the line feed.
 _SPACES = r" \t\x0b-\r\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
@@ -25,23 +28,26 @@ _SPACES = r" \t\x0b-\r\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u20
 # or after a line end. The last four signs are the full-width ones. No two parts match the same character,
 # so its time is linear.
 _FORMULA = re.compile(rf"""([;\n])(?=[{_SPACES}"']*[-=+@＝＋－＠])""")
-#: How a whole row ends: with `rolled_back` or with `date`, which show whether they were cut.
-_LAST_CELL = re.compile(r"true|false|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d|")
+#: How a whole row ends, in each release's columns: with a cell that shows whether it was cut.
+_LAST_CELL = re.compile(r"true|false|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d|[0-9a-f]{64}|")
+_MAY_END_EMPTY = ("date", "parent_tx_hash")
+_STARTS_FORMULA = re.compile(rf"""[{_SPACES}"']*[-=+@＝＋－＠]""").match
+#: Text that needs no escaping, and in which no cell of a spreadsheet can start.
+_is_harmless = re.compile(r"[ !#-:<-\[\]-~]*").fullmatch
 
 
-def _value(result: Result, column: str) -> object:
-    if column == "paid":
-        return None if result.paid is None else msgspec.json.encode(result.paid).decode()
-    if column == "ada":
-        return amounts.ada_of(result)
-    return amounts.date_of(result) if column == "date" else getattr(result, column)
+_DERIVED = {"ada": amounts.ada_of, "date": amounts.date_of}
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, list | tuple):
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, list):
         text = "\n".join(escape_lines([*map(str, value)]))
+    elif _is_harmless(text := str(value)) and not _STARTS_FORMULA(text):
+        return text
     else:
-        text = "" if value is None else str(value).lower() if isinstance(value, bool) else escape(str(value))
+        text = escape(text)
     return _FORMULA.sub(r"\1'", "\n" + text)[1:]
 
 
@@ -64,27 +70,37 @@ def _last_row(old: BinaryIO) -> tuple[int, bytes]:
 
 
 class Csv(Report):
-    def __init__(self) -> None:
+    def __init__(self, layout: Layout) -> None:
+        self._tokens = layout.tokens
         self._columns: Sequence[str] = _COLUMNS
 
     def begin(self) -> bytes:
         return _write([_COLUMNS])
 
+    def _column(self, name: str, results: Sequence[Result]) -> list[str]:
+        if name == "paid":
+            values: list[object] = [
+                None if one.paid is None else msgspec.json.encode(one.paid).decode() for one in results
+            ]
+        elif name == "tokens":
+            values = [self._tokens.describe(assets_in(one.paid)) if one.paid else None for one in results]
+        else:
+            values = [*map(_DERIVED.get(name) or attrgetter(name), results)]
+        return ["" if value is None else _cell(value) for value in values]
+
     def rows(self, results: Sequence[Result]) -> bytes:
-        return _write([_cell(_value(result, name)) for name in self._columns] for result in results)
+        return _write(zip(*(self._column(name, results) for name in self._columns), strict=True))
 
     def _is_whole(self, row: bytes) -> bool:
         if row.count(b'"') % 2:
             return False
         outside_quotes = b"".join(row.split(b'"')[::2]).decode(errors="replace").rstrip("\r").split(",")
         last = outside_quotes[-1]
-        has_end = _LAST_CELL.fullmatch(last) and (last or self._columns[-1] == "date")
+        has_end = _LAST_CELL.fullmatch(last) and (last or self._columns[-1] in _MAY_END_EMPTY)
         return len(outside_quotes) == len(self._columns) and bool(has_end)
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:
-        """The file's own header says which columns are written, so one from an earlier release keeps its
-        own.
-        """
+        """The file's header says which columns are written, so one from an earlier release keeps its own."""
         header = old.readline(1_000).decode("utf-8-sig", "replace")
         if not header.endswith("\n") and self.begin().startswith(header.encode()):
             return 0, self.begin()

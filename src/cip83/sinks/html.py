@@ -12,7 +12,7 @@ import msgspec
 
 from cip83.formats.text import scrub
 from cip83.pipeline.results import Result
-from cip83.sinks import Report, wrong_kind
+from cip83.sinks import Layout, Report, wrong_kind
 
 
 def _asset(name: str) -> str:
@@ -43,7 +43,7 @@ def _for_script(result: Result) -> object:
 
 
 class Page(Report):
-    def __init__(self) -> None:
+    def __init__(self, layout: Layout) -> None:
         style, script = _asset("page.css"), _asset("report.js")
         page = _asset("report.html")
         parts = {

@@ -5,52 +5,59 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import BinaryIO
 
+from cip83.cardano.payments import assets_in
 from cip83.formats.text import escape, escape_lines
 from cip83.pipeline.results import Result
-from cip83.sinks import Report, amounts, last_line, wrong_kind
+from cip83.sinks import Layout, Report, amounts, last_line, wrong_kind
+from cip83.sinks.tokens import Tokens
 
 _DATE, _ADA = "DATE (UTC)", "ADA"
 
 
+def status_of(result: Result) -> str:
+    return "rolled back" if result.rolled_back else result.status
+
+
+def remarks_on(result: Result, tokens: Tokens) -> list[str]:
+    remarks = [f"opened with {result.opened_with}"] if result.opened_with else []
+    if result.opened_with == "default":
+        remarks[0] += ": the public passphrase, which anyone can write with"
+    if result.parent_tx_hash:
+        remarks.append(f"a sub-transaction of {escape(result.parent_tx_hash)}")
+    if result.own:
+        remarks.append("own: signed by the address's own key, so the amount may be change")
+    if result.paid:
+        remarks += [f"paid: {escape(amount)}" for amount in tokens.describe(assets_in(result.paid))]
+    remarks += [f"{problem.severity}: {escape(str(problem))}" for problem in result.problems]
+    if result.problems and not result.tx_hash:
+        remarks.append(f"in {escape(result.source or '')}")
+    return remarks
+
+
 class Table(Report):
-    def __init__(self, narrow: bool, dates: bool = False, payments: bool = False) -> None:
-        """`narrow` shows only the start of each id."""
-        self._width = 12 if narrow else 64
-        self._dates, self._payments = dates, payments
+    """For a file or a pipe, whose columns never change."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._dates, self._payments, self._tokens = layout.dates, bool(layout.addresses), layout.tokens
 
     def _lead(self, tx_hash: str, status: str, mode: str, date: str, ada: str) -> str:
-        lead = f"{tx_hash:{self._width}.{self._width}}  {status:11}  {mode:10.10}  "
+        lead = f"{tx_hash:64.64}  {status:11}  {mode:10.10}  "
         return lead + f"{date:19}  " * self._dates + f"{ada:>15}  " * self._payments
 
     def begin(self) -> bytes:
         return f"{self._lead('TRANSACTION', 'STATUS', 'MODE', _DATE, _ADA)}MEMO\n".encode()
 
-    def _remarks(self, result: Result) -> list[str]:
-        remarks = [f"opened with {result.opened_with}"] if result.opened_with else []
-        if result.opened_with == "default":
-            remarks[0] += ": the public passphrase, which anyone can write with"
-        if result.own:
-            remarks.append("own: signed by the address's own key, so the amount may be change")
-        for payment in result.paid or ():
-            remarks += [
-                f"paid: {amount:,} of {escape(name)}" for name, amount in payment.get("assets", {}).items()
-            ]
-        remarks += [f"{problem.severity}: {escape(str(problem))}" for problem in result.problems]
-        if result.problems and not result.tx_hash:
-            remarks.append(f"in {escape(result.source or '')}")
-        return remarks
-
     def rows(self, results: Sequence[Result]) -> bytes:
         out = []
         for result in results:
-            status = "rolled back" if result.rolled_back else result.status
+            status = status_of(result)
             date, ada = amounts.date_of(result) or "-", amounts.ada_of(result) or "-"
             lead = self._lead(escape(result.tx_hash or "-"), status, escape(result.mode or "-"), date, ada)
             indent, (first, *rest) = " " * len(lead), escape_lines(result.lines or [""])
             out.append(f"{lead}{first}".rstrip(" "))
             out += [line and f"{indent}{line}".rstrip(" ") for line in rest]
             # Remarks start further left than a memo's text can.
-            out += [f"  {remark}" for remark in self._remarks(result)]
+            out += [f"  {remark}" for remark in remarks_on(result, self._tokens)]
         return "\n".join([*out, ""]).encode()
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:

@@ -1,1 +1,1 @@
-"""Where metadata comes from: files recognised by content, saved replies and live providers."""
+"""Where records come from: local input, providers and chain-sync; and the cursor files."""

@@ -1,17 +1,18 @@
-"""The one interface of a live chain."""
+"""What every live chain yields: a node's socket, Ogmios, or a provider that is polled."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from cip83.errors import ProviderError
-from cip83.parsing.records import Item, Notice
+from cip83.parsing.events import Checkpoint, Event, Flush
+from cip83.parsing.records import Record
 
 
 class Point(NamedTuple):
-    """A block. Where a source goes back, it gives only the slot and the hash."""
+    """A block. A rollback, and a start that the user names, give only the slot and the hash."""
 
     slot: int
     hash: str
@@ -23,45 +24,75 @@ class Point(NamedTuple):
 ORIGIN = Point(-1, "", -1)
 
 
-@dataclass(slots=True)
-class Forward:
-    """The chain goes on to this block. A source may leave out blocks that hold no memo."""
+@dataclass(frozen=True, slots=True)
+class Start(Checkpoint):
+    """Nothing up to this block is reported."""
 
     point: Point
-    items: list[Item]
+    #: The source chose it, so a fork of it is nobody's mistake.
+    at_tip: bool = False
+
+
+@dataclass(slots=True)
+class RollForward(Checkpoint):
+    """The batches and failures since the last one were this block's. Blocks with neither may be left out."""
+
+    point: Point
     #: The chain is known to go on from this block up to this height.
     reached: int
     tip_height: int
 
 
 @dataclass(frozen=True, slots=True)
-class Backward:
-    """Every block after this one has left the chain. It is also how a source says where it starts."""
+class RollBackward(Checkpoint):
+    """These blocks have left the chain, and the others stand.
 
-    point: Point
-    #: Where a source starts at the tip, the blocks from `point` up to there. They are not reported.
-    later: tuple[Point, ...] = ()
+    A source sends one once it has found its place.
+    """
+
+    dropped: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, slots=True)
-class AtTip:
-    """There is nothing more until the chain grows."""
+class AtTip(Flush):
+    """There is nothing more until the server's chain grows."""
+
+    tip: Point
+    #: False if the server is behind the cursor.
+    in_step: bool = True
 
 
-#: None says that the source is about to wait.
-Steps = Generator[Forward | Backward | AtTip | Notice | None, None, None]
+@dataclass(frozen=True)
+class Position:
+    """Where a watch stands. With no start, it begins at the tip."""
+
+    start: Start | None = None
+    #: Oldest first.
+    points: Sequence[Point] = ()
+    #: The transactions that were reported, each with its block.
+    reported: Mapping[str, Point] = field(default_factory=dict)
+
+    @property
+    def is_new(self) -> bool:
+        return not self.points
 
 
-class Chain(Protocol):
-    def follow(self, known: Sequence[Point], confirmations: int) -> Steps:
-        """One connection's steps, from the first of `known` that is on the chain, or with none from the tip.
+ChainEvents = Generator[Event[Record], None, None]
 
-        `known` is newest first. Raises TransientError if it is worth connecting again, else ProviderError.
+
+class Follower(Protocol):
+    def connect(self) -> ChainEvents:
+        """One connection's events, from where the last one left off.
+
+        Raises TransientError if it is worth connecting again, else ProviderError.
         """
 
 
 class TransientError(ProviderError):
     """A failure that may pass, so that asking again makes sense."""
+
+    #: The address is right, so it is worth trying again even if nothing has worked yet.
+    server_answered = False
 
     def __init__(self, message: str, wait: float = 0.0) -> None:
         super().__init__(message)
@@ -69,12 +100,14 @@ class TransientError(ProviderError):
         self.wait = wait
 
 
+class NotReady(TransientError):
+    """The server is the right one, and needs time: it is behind, or its quota is spent."""
+
+    server_answered = True
+
+
 def no_intersection(name: str) -> ProviderError:
     return ProviderError(
-        f"{name} has none of the blocks that the cursor or --from names; check the network, and that it has "
-        "caught up. To start anew, delete the cursor and choose a start with --from"
+        f"{name} has none of the blocks that the cursor or `start=` names; check that it is on the same "
+        "network. If the chain was made anew, name a new cursor, and start from origin so as to miss nothing"
     )
-
-
-def broken_chain(name: str, height: int) -> ProviderError:
-    return ProviderError(f"block {height:,} from {name} does not follow the one before it; check the server")

@@ -93,7 +93,9 @@ class KeyDerivation:
         except UnsupportedAlgorithm:
             raise UsageError(f"this build of cryptography has no {self.method}; install its wheel") from None
         except MemoryError:
-            raise UsageError(f"there is not enough free memory for {self.method}; try --jobs 1") from None
+            raise UsageError(
+                f"there is not enough free memory for {self.method}; lower `jobs=` to 1"
+            ) from None
         return SymmetricKey(key)
 
     def to_cbor(self) -> bytes:

@@ -10,6 +10,7 @@ from cip83.errors import InputError
 from cip83.parsing.dialects import fields, labels, ledger
 from cip83.parsing.dialects.fields import TxHash, TxId
 from cip83.parsing.dialects.rows import Row
+from cip83.parsing.framing import tables
 from cip83.parsing.framing.tables import Columns
 from cip83.parsing.records import Item, Notice, Record
 
@@ -113,3 +114,16 @@ def read_table(rows: list[dict[str, Any]], places: list[str], reader: Reader) ->
             ]
             start = index + 1
     return items + reader.read_all(rows[start:], places[start:])
+
+
+def is_text_row(row: dict[Any, Any]) -> bool:
+    """Whether a dict is a row of db-sync's table as a CSV reader gives it, with its JSON still in text."""
+    cell = row.get("json")
+    return type(cell) is str and cell.startswith(("{", "[", '"')) and {*map(type, row.values())} == {str}
+
+
+def read_text_row(row: dict[Any, Any], place: str, reader: Reader) -> list[Item]:
+    if None in row or None in row.values():
+        return [Notice(place, "the row is not CSV with the header's columns; export it again")]
+    cells = tables.row_of(map(tables.column_name, row), map(str.strip, row.values()))
+    return read_table([cells], [place], reader)

@@ -14,13 +14,14 @@ import msgspec
 from cip83 import limits
 from cip83.cardano import metadata
 from cip83.cardano.metadata import LABEL
+from cip83.cardano.payments import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats.cbor import Pairs
 from cip83.formats.text import escape, from_hex
 from cip83.parsing.dialects import ROWS, cardano_cli, fields, ledger, misplaced_memos, wrappers
 from cip83.parsing.dialects.rows import Row, setters_of, signs_of
 from cip83.parsing.framing import pasted
-from cip83.parsing.records import Item, Notice, Record, is_failure
+from cip83.parsing.records import Code, Item, Notice, Record, is_failure
 
 Kinds = tuple[type[Row], ...]
 
@@ -121,7 +122,8 @@ def strings_as_payload(strings: Sequence[Any], record: Record) -> list[Item] | N
 class Reader:
     """Reads the values of one source, and keeps the little that rows need to know of those before them."""
 
-    def __init__(self, most_rows: int | None = None) -> None:
+    def __init__(self, wanted: Wanted | None = None, most_rows: int | None = None) -> None:
+        self.wanted = wanted
         self._rows_left = most_rows
         self._depth = 0
         self._warned: set[str] = set()
@@ -130,6 +132,9 @@ class Reader:
         self._block: str | None = None
         #: An event of a stream that follows the chain has come.
         self.has_read_events = False
+
+    def record(self, place: str) -> Record:
+        return Record(place, wanted=self.wanted)
 
     def read(self, value: Any, record: Record, kinds: Kinds | None = None) -> list[Item]:
         """Raises if `value` as a whole is unreadable. A bad element of a list becomes a notice."""
@@ -165,7 +170,7 @@ class Reader:
         start = 0
         for keys, alike in groupby(values, tuple):
             run = list(alike)
-            records = list(map(Record, places[start : start + len(run)]))
+            records = list(map(self.record if self.wanted else Record, places[start : start + len(run)]))
             start += len(run)
             rows, children = _claimed_together(run, records, keys)
             for value, row, record in zip(run, rows, records, strict=False):
@@ -237,7 +242,7 @@ class Reader:
         elif any(is_failure(item) or _is_memo(item) for item in items):
             return items
         return (
-            [*items, Notice(record.place, misplaced_memos.FOUND)]
+            [*items, Notice(record.place, misplaced_memos.FOUND, code=Code.MISPLACED_MEMO)]
             if value and misplaced_memos.may_hold_memo(value)
             else items
         )

@@ -14,6 +14,7 @@ from cip83.errors import Cip83Error, InputError
 from cip83.formats.text import hex_digits, split_lines
 from cip83.modes import bare
 from cip83.modes.payload import to_msg
+from cip83.parsing.events import Flush
 from cip83.parsing.framing import (
     cbor_items,
     containers,
@@ -65,7 +66,7 @@ def _kind_of(head: str, whole: bool, columns: tables.Columns) -> str | None:
     return None
 
 
-def _text_kind(window: Window[str], columns: tables.Columns) -> Generator[None, None, str]:
+def _text_kind(window: Window[str], columns: tables.Columns) -> Generator[Flush, None, str]:
     while True:
         yield from window.grow()
         window.data = window.data.lstrip("\ufeff")

@@ -13,6 +13,7 @@ from cip83 import limits
 from cip83.cardano import block
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
+from cip83.parsing.events import Flush
 from cip83.parsing.framing.window import STOPPED, STRIDE, Frame, Frames, Window
 from cip83.parsing.records import Notice
 
@@ -55,7 +56,7 @@ def _other_item(window: Window[bytes], name: str) -> Frames:
     yield Frame([item], [place], fragile=window.held > 0)
 
 
-def _find_child(window: Window[bytes]) -> Generator[None, None, bool]:
+def _find_child(window: Window[bytes]) -> Generator[Flush, None, bool]:
     """Move from a damaged block to the next, if that is where its header says and names it."""
     try:
         link, end = block.header_only(window.data, window.pos)

@@ -15,12 +15,13 @@ from cip83 import limits
 from cip83.formats import json_text
 from cip83.formats.json_text import JsonError
 from cip83.formats.text import scrub, split_lines
+from cip83.parsing.events import Flush
 from cip83.parsing.framing import lines, log_lines
 from cip83.parsing.framing.window import STOPPED, STRIDE, Frame, Frames, Window
 from cip83.parsing.records import Notice
 
 T = TypeVar("T")
-Step = Generator[Frame | Notice | None, None, T]
+Step = Generator[Frame | Notice | Flush, None, T]
 
 #: Between documents: also commas, and what concatenated files and JSON text sequences leave there.
 _GAP_CHARS = " \t\r\n,\ufeff\x1e\x1a"
@@ -40,6 +41,10 @@ _LOGGED_ERROR = "the program that wrote this logged an error here; check that it
 
 class _Damage(Exception):
     """The value at the window's position cannot be read."""
+
+
+class _CutShort(_Damage):
+    """The stream ends inside the value, so nothing after it is lost."""
 
 
 def _reason(error: JsonError, text: str, start: int, line: int) -> str:
@@ -112,33 +117,47 @@ class _Reader:
                 return window.data[window.pos : window.pos + 1]
             yield from self._grow()
 
-    def _one(self, follower: re.Pattern[str]) -> Frames:
-        """Take the value at the window's position."""
-        window, looked_ahead = self._window, False
+    def _more_may_mend(self, error: JsonError) -> bool:
+        """Whether the value only lacks text that has yet to come.
+
+        Raises if it is damaged, or cut for good.
+        """
+        window = self._window
+        only_space_follows = not window.data[error.pos :].strip()
+        if not error.cut and not only_space_follows:
+            return False
+        if window.held > limits.ROW_CHARS:
+            raise _Damage(f"the row is longer than the limit of {limits.ROW_CHARS:,} characters")
+        if window.ended:
+            raise _CutShort("the JSON is cut short; get a complete copy")
+        return error.cut or error.pos == len(window.data)
+
+    def _damage(self, error: JsonError) -> _Damage:
+        return _Damage(_reason(error, self._window.data, self._window.pos, self._line))
+
+    def _parse(self) -> Step[tuple[Any, int]]:
+        """The value at the window's position and its end, once enough of it has come."""
         while True:
             try:
-                value, end = json_text.parse_at(window.data, window.pos)
+                return json_text.parse_at(self._window.data, self._window.pos, limits.ROW_CHARS)
             except JsonError as error:
-                cut = error.cut or not window.data[error.pos :].strip()
-                if cut and window.held > limits.ROW_CHARS:
-                    raise _Damage(
-                        f"the row is longer than the limit of {limits.ROW_CHARS:,} characters"
-                    ) from None
-                if cut and not window.ended and (error.cut or error.pos == len(window.data)):
-                    yield from self._grow()
-                    continue
-                if cut and window.ended:
-                    raise _Damage("the JSON is cut short; get a complete copy") from None
-                raise _Damage(_reason(error, window.data, window.pos, self._line)) from None
-            if end == len(window.data) and not window.ended and not looked_ahead:
-                looked_ahead = isinstance(value, dict | list)  # A number may go on, so it waits.
-                yield from self._grow(wait=not looked_ahead)
-            elif follower.match(window.data, end):
-                yield from self._take([value], [self._place()], end)
-                return
-            else:
-                stray = JsonError("stray text follows the value", end)
-                raise _Damage(_reason(stray, window.data, window.pos, self._line))
+                if not self._more_may_mend(error):
+                    raise self._damage(error) from None
+            yield from self._grow()
+
+    def _one(self, follower: re.Pattern[str]) -> Frames:
+        """Take the value at the window's position, if what comes after it may follow one."""
+        window = self._window
+        value, end = yield from self._parse()
+        while end == len(window.data) and not window.ended:
+            is_closed = isinstance(value, dict | list)  # A number may go on, so it waits for more.
+            yield from self._grow(wait=not is_closed)
+            value, end = yield from self._parse()
+            if is_closed:
+                break
+        if not follower.match(window.data, end):
+            raise self._damage(JsonError("stray text follows the value", end))
+        yield from self._take([value], [self._place()], end)
 
     def _text_before(self, separator: str) -> str:
         """As much of a stride as ends at a `separator`, to be parsed at once; or ""."""
@@ -178,27 +197,39 @@ class _Reader:
         yield from self._take(values, places, self._window.pos + len(text))
         return True
 
-    def _array(self) -> Frames:
-        window, separator = self._window, ""
+    def _to_next_element(self, separator: str) -> Step[tuple[str, str]]:
+        """Pass over the comma after an element. Returns the next character, and the separator.
+
+        The separator is the text from one element's end to the next one's first key, as last seen whole.
+        """
+        window = self._window
+        offset, end = window.offset, window.pos
+        char = yield from self._next_char(_SPACE)
+        if char in ("]", ""):
+            return char, separator
+        if char != ",":
+            raise _Damage("this is not valid JSON (a comma is missing); mend it, or get a complete copy")
         window.pos += 1
+        char = yield from self._next_char(_SPACE)
+        window_has_moved = offset != window.offset
+        opening = None if window_has_moved else _OPENING.match(window.data, window.pos)
+        return char, window.data[end : opening.end()] if opening else separator
+
+    def _array(self) -> Frames:
+        """Take the elements of the array at the window's position: many at once where they look alike."""
+        self._window.pos += 1
         self._item = 1
+        separator = ""
         char = yield from self._next_char(_SPACE)
         while char != "]":
             if not char:
-                raise _Damage("the JSON array is never closed, so it is cut short; get a complete copy")
-            if not separator or not (yield from self._many_elements(separator)):
+                raise _CutShort("the JSON array is never closed, so it is cut short; get a complete copy")
+            took_many = bool(separator) and (yield from self._many_elements(separator))
+            if not took_many:
                 yield from self._one(_AFTER_ELEMENT)
             self._item += 1
-            offset, end = window.offset, window.pos
-            char = yield from self._next_char(_SPACE)
-            if char == ",":
-                window.pos += 1
-                char = yield from self._next_char(_SPACE)
-                if offset == window.offset and (opening := _OPENING.match(window.data, window.pos)):
-                    separator = window.data[end : opening.end()]
-            elif char not in ("]", ""):
-                raise _Damage("this is not valid JSON (a comma is missing); mend it, or get a complete copy")
-        window.pos += 1
+            char, separator = yield from self._to_next_element(separator)
+        self._window.pos += 1
         self._item = None
 
     def _is_json_lines(self, first_line: int) -> Step[bool]:
@@ -271,7 +302,9 @@ class _Reader:
                     yield Notice(place, message)
                     yield from self._line_by_line()
                 else:
-                    yield Notice(place, message if "cut short" in message else f"{message} ({STOPPED})")
+                    yield Notice(
+                        place, message if isinstance(damage, _CutShort) else f"{message} ({STOPPED})"
+                    )
                 return
             self._line_of_last = first_line if self._line == first_line else None
         yield from self._flush()

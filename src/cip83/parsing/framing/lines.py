@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from cip83 import limits
 from cip83.formats.text import split_lines
+from cip83.parsing.events import Flush
 from cip83.parsing.framing.window import STRIDE, Window
 from cip83.parsing.records import Notice
 
@@ -32,7 +33,7 @@ def _end_of_lines(window: Window[str]) -> int:
         reach *= 2
 
 
-def read(window: Window[str], name: str, number: int = 1) -> Iterator[Lines | Notice | None]:
+def read(window: Window[str], name: str, number: int = 1) -> Iterator[Lines | Notice | Flush]:
     too_long = False
     while window.held or not window.ended:
         end = _end_of_lines(window) if window.held else 0

@@ -9,19 +9,23 @@ import select
 import stat
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from typing import IO, Any
 
-from cip83 import limits
+from cip83 import limits, waiting
 from cip83.errors import InputError
 from cip83.files import reason
 from cip83.formats import text
 
 GZIP = b"\x1f\x8b"
 CHUNK = 96 * limits.KIB
-_CUT = "the gzip data is cut short; get a complete copy"
 #: A pipe that is silent for this long is a trickle, and not a fast writer taking breath.
 _PATIENCE = 0.02
+
+
+class _CutShort(InputError):
+    """What came before the cut is sound."""
 
 
 def _pipe_of(stream: IO[Any]) -> int | None:
@@ -41,12 +45,14 @@ def _is_silent(descriptor: int) -> bool:
 
 def chunks_of(stream: IO[Any], progress: Callable[[int], None] | None = None) -> Iterator[bytes]:
     pipe = _pipe_of(stream)
-    read = getattr(stream, "read1", stream.read)
+    read = partial(getattr(stream, "read1", stream.read), CHUNK)
     while True:
-        if pipe is not None and _is_silent(pipe):
+        will_wait = pipe is not None and _is_silent(pipe)
+        if will_wait:
             yield b""
         try:
-            chunk = read(CHUNK)
+            # A thread that is left reading standard input would keep Python from exiting cleanly.
+            chunk = waiting.call(read) if will_wait and pipe != 0 else read()
         except OSError as error:
             raise InputError(f"cannot read it: {reason(error)}") from None
         except (UnicodeError, EOFError, zlib.error):
@@ -93,7 +99,7 @@ def _inflate(chunks: Iterator[bytes]) -> Iterator[tuple[bytes, int]]:
             if out:
                 yield out, packed - len(chunk)
     if not inflater.eof:
-        raise InputError(_CUT)
+        raise _CutShort("the gzip data is cut short; get a complete copy")
 
 
 def gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -147,8 +153,9 @@ def gzip_damage(stream: IO[Any]) -> str | None:
     try:
         for _ in gunzip(chunks_of(stream)):
             pass
+    except _CutShort:
+        pass
     except InputError as error:
-        if str(error) != _CUT:
-            return str(error)
+        return str(error)
     stream.seek(start)
     return None

@@ -7,7 +7,7 @@ can fake. Where a row may span lines, reading stops at damage.
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from cip83.parsing.framing import cells, lines
@@ -49,12 +49,20 @@ class Header:
     implied: bool = False
 
 
+def column_name(title: str) -> str:
+    return re.sub(r"[\s-]+", "_", title.lstrip("\ufeff").strip().lower()).rpartition(".")[2]
+
+
+def row_of(names: Iterable[str], texts: Iterable[str]) -> dict[str, str | None]:
+    return {name: None if text in _NULLS else text for name, text in zip(names, texts, strict=False)}
+
+
 def header_of(line: str, columns: Columns) -> Header | None:
     if headless := columns.headless_row.fullmatch(line.strip()):
         return Header(headless[1], columns.headless, implied=True)
     for delimiter in ",;\t|" if len(line) < _HEADER_CHARS else "":
         found = cells.quoted(line, delimiter) or cells.quoted(line.replace('"', ""), delimiter) or []
-        names = tuple(re.sub(r"[\s-]+", "_", cell.strip().lower()).rpartition(".")[2] for cell in found)
+        names = tuple(map(column_name, found))
         named = set(names) - {""}
         if any(telling <= named for telling in columns.telling) or {"metadata"} < named:
             return Header(delimiter, names)
@@ -73,6 +81,10 @@ def has_header(head: list[str], columns: Columns) -> bool:
 
 class _Stop(Exception):
     """A row is damaged, and the next line may be part of it."""
+
+
+class _BadRow(Exception):
+    """A row is damaged, and the next line begins another."""
 
 
 class _Table:
@@ -117,38 +129,52 @@ class _Table:
         whole = last.lower() in ("true", "false", "674") or len(last) >= max(len(self._last_cell), 1)
         return name in self._columns.facts and (not whole or last in ("6", "67"))
 
-    def row(self, line: str, closed: bool) -> dict[str, str | None] | str | None:
-        """The row that this line ends, what is wrong with it, or None if there is none yet."""
-        if self._open:
-            self._open.append(line)
-            if len(self._open) > _LINES_IN_A_ROW:
-                raise _Stop
-            if line.count('"') % 2 == 0:
-                return None
-        elif (bare := line.strip()) in ("", self._header_line) or _DECORATION.fullmatch(bare):
+    def _is_no_row(self, line: str) -> bool:
+        bare = line.strip()
+        return bare in ("", self._header_line) or _DECORATION.fullmatch(bare) is not None
+
+    def _cells_of_first_line(self, line: str) -> list[str] | None:
+        """None if the row goes on in the next line, or if this is no row."""
+        if self._is_no_row(line):
             return None
-        spans_lines = bool(self._open)
-        found = self._split("\n".join(self._open) if spans_lines else line)
-        self._open = []
-        if found is None and not spans_lines and (self._has_free_text or line.rstrip().endswith(("{", "["))):
+        found = self._split(line)
+        if found is None and (self._has_free_text or line.rstrip().endswith(("{", "["))):
             self._open = [line]
             return None
+        if found is None or not self._fits(found):
+            raise _BadRow(f"the row is not CSV with the header's {len(self._names)} columns; export it again")
+        return found
+
+    def _cells_of_later_line(self, line: str) -> list[str] | None:
+        """None while the row's quote stays open."""
+        self._open.append(line)
+        if len(self._open) > _LINES_IN_A_ROW:
+            raise _Stop
+        if line.count('"') % 2 == 0:
+            return None
+        found = self._split("\n".join(self._open))
+        self._open = []
+        if found is None or not self._fits(found):
+            raise _Stop
+        return found
+
+    def _fits(self, found: list[str]) -> bool:
+        """Whether there is a cell for each column. Spreadsheets add empty cells, and empty rows."""
         size = len(self._names)
-        if found is None or len(found) < size or (len(found) > size and "".join(found[size:]).strip()):
-            if found and not "".join(found).strip():
-                return None
-            if spans_lines:
-                raise _Stop
-            return f"the row is not CSV with the header's {size} columns; export it again"
-        found = list(map(str.strip, found))
+        beyond = found[size:] if len(found) >= size else found
+        return not "".join(beyond).strip()
+
+    def row(self, line: str, closed: bool) -> dict[str, str | None] | None:
+        """The row that this line ends, if it ends one. `closed` is False for a last line with no line end."""
+        found = self._cells_of_later_line(line) if self._open else self._cells_of_first_line(line)
+        found = [cell.strip() for cell in found or ()]
         if not any(found):
             return None
-        if not closed and self._looks_cut(found[size - 1]):
-            return "the last row looks cut short; get a complete copy, or end it with a line end"
-        self._last_cell = found[size - 1]
-        return {
-            name: None if cell in _NULLS else cell for name, cell in zip(self._names, found, strict=False)
-        }
+        last = found[len(self._names) - 1]
+        if not closed and self._looks_cut(last):
+            raise _BadRow("the last row looks cut short; get a complete copy, or end it with a line end")
+        self._last_cell = last
+        return row_of(self._names, found)
 
     @property
     def is_open(self) -> bool:
@@ -178,12 +204,13 @@ def read(window: Window[str], name: str, columns: Columns) -> Frames:
             except _Stop:
                 yield from (frame, Notice(place, broken))
                 return
-            if isinstance(row, dict):
+            except _BadRow as fault:
+                yield from (frame, Notice(place, str(fault)))
+                frame = Frame(tabular=True)
+                continue
+            if row:
                 frame.values.append(row)
                 frame.places.append(place)
-            elif row:
-                yield from (frame, Notice(place, row))
-                frame = Frame(tabular=True)
         yield frame
         if table and table.guessed_copy_text and not warned:
             warned = True

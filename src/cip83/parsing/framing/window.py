@@ -8,7 +8,8 @@ from typing import Any, AnyStr, Generic
 
 from cip83 import limits
 from cip83.errors import InputError
-from cip83.parsing.records import PAUSE, Notice
+from cip83.parsing.events import FLUSH, Flush
+from cip83.parsing.records import Notice
 
 #: A frame ends once its values took this much of the input. That bounds the memory of one batch, and a
 #: small one stays in the processor's cache.
@@ -28,7 +29,7 @@ class Frame:
     fragile: bool = False
 
 
-Frames = Iterator[Frame | Notice | None]
+Frames = Iterator[Frame | Notice | Flush]
 
 
 class Window(Generic[AnyStr]):
@@ -49,8 +50,8 @@ class Window(Generic[AnyStr]):
     def held(self) -> int:
         return len(self.data) - self.pos
 
-    def grow(self, wait: bool = True) -> Iterator[None]:
-        """Read on, and yield PAUSE before any wait.
+    def grow(self, wait: bool = True) -> Iterator[Flush]:
+        """Read on, and yield FLUSH before any wait.
 
         Doubling keeps a long item from being parsed too often.
         """
@@ -59,7 +60,7 @@ class Window(Generic[AnyStr]):
             if self._will_wait:
                 if fresh or not wait:
                     break
-                yield PAUSE
+                yield FLUSH
             try:
                 chunk = next(self._chunks)
             except StopIteration:

@@ -1,1 +1,1 @@
-"""A live chain as steps forward and back: a node's socket, Ogmios, or a provider that is polled."""
+"""Following the chain over a node's socket, or through Ogmios."""

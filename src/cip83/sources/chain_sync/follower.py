@@ -1,116 +1,266 @@
-"""Chain synchronisation, as a node and Ogmios both speak it: find a block, then ask for each next step."""
+"""Following a chain-sync server: finding our place on it, and then taking its steps."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+import time
+from collections.abc import Iterator
 
 from cip83 import limits
-from cip83.cardano.block import Link
-from cip83.parsing.records import PAUSE, Item
+from cip83.cardano.payments import Wanted
+from cip83.errors import ProviderError
+from cip83.parsing.events import FLUSH, Event
+from cip83.parsing.records import Code, Notice, Record
 from cip83.sources.chain import (
     ORIGIN,
     AtTip,
-    Backward,
-    Forward,
+    ChainEvents,
+    NotReady,
     Point,
-    Steps,
-    TransientError,
-    broken_chain,
+    Position,
+    RollForward,
+    Start,
     no_intersection,
 )
+from cip83.sources.chain_sync import protocol
+from cip83.sources.chain_sync.protocol import Await, Breach, Connection, GoBack, NextBlock, Reply, Server
+from cip83.sources.chain_sync.tracker import Tracker
 
-#: A server that is behind with a reply for less than this is only taking breath, and no batch is ended for
-#: it.
+Steps = Iterator[Event[Record]]
+
+#: A server that is this many seconds late with a reply is only taking breath, and no batch is ended for it.
 _BREATH = 0.02
 #: Of the blocks that hold no memo and that no rollback can reach, only one in this many is passed on.
 _SAMPLE = 100
-#: Seconds for a reply that the server has ready, and for a new block. Blocks come 20 s apart on average,
-#: and a gap of five minutes has a chance of one in three million.
-REPLY_TIMEOUT, BLOCK_TIMEOUT = 30.0, 300.0
+#: Breaches in a row, with no new block between them, that end the watch.
+_BREACHES = 3
+#: Seconds. An older tip means that the server is not in step with its network.
+_OLD_TIP = 600
 
 
-@dataclass(slots=True)
-class RollForward:
-    link: Link
-    items: list[Item]
-    tip: Point
-    #: Byron's boundary blocks hold nothing and add no height.
-    is_boundary: bool = False
+class _AskEarlier(Exception):
+    """The server skipped the block after the intersection."""
 
 
-@dataclass(slots=True)
-class RollBackward:
-    point: Point
-    tip: Point
+class _Session:
+    """The steps of one connection, from its intersection on."""
 
+    def __init__(self, name: str, connection: Connection, tracker: Tracker, can_ask_earlier: bool) -> None:
+        self._name, self._connection, self._tracker = name, connection, tracker
+        self._can_ask_earlier = can_ask_earlier
+        self._has_had_block = False
+        #: A block that the opening rollback named, and that has not been sent.
+        self._skipped: Point | None = None
+        #: The last block, if it was not worth passing on.
+        self._unsampled: tuple[Point, int] | None = None
+        self._last_hash = tracker.last.hash
+        self._open_requests = 0
+        #: About how many blocks the server has ready.
+        self._ready = 0
+        self._at_tip = False
+        self._has_said_behind = False
 
-Reply = RollForward | RollBackward | AtTip
+    def _opening_rollback(self, point: Point) -> None:
+        """It must name the intersection. Dolos names the block after it instead, and does not send that."""
+        last, ahead = self._tracker.last, self._tracker.ahead
+        if point.hash == last.hash:
+            return
+        if point.slot <= last.slot or self._skipped:
+            raise Breach(
+                f"{self._name} began with a rollback to another block than the one that it had found"
+            )
+        if self._can_ask_earlier and not ahead:
+            raise _AskEarlier
+        self._skipped = point
 
+    def _pass_skipped(self) -> Steps:
+        if self._skipped is None:
+            return
+        point, self._skipped = self._skipped, None
+        message = (
+            f"it left out the block {point.slot}.{point.hash}, so its memos are not reported; "
+            "read that block from another source, or start one block earlier"
+        )
+        self._last_hash = point.hash
+        unread = Notice(self._name, message, code=Code.SKIPPED_BLOCK)
+        yield from self._tracker.go_forward(point, [unread], 0)
 
-class Connection(Protocol):
-    name: str
-    #: Requests that may be open. More are sent only as replies are used, so a slow reader holds no more.
-    pipeline: int
+    def _pass_unsampled(self) -> Steps:
+        if self._unsampled:
+            (point, tip_height), self._unsampled = self._unsampled, None
+            yield from self._tracker.go_forward(point, [], tip_height)
 
-    def find(self, points: Sequence[Point]) -> tuple[Point | None, Point]:
-        """The first of these that is on the chain, and the tip."""
-
-    def request(self, count: int) -> None: ...
-
-    def receive(self, timeout: float) -> Reply | None:
-        """None if nothing came in time."""
-
-
-def silent(name: str, seconds: float) -> TransientError:
-    return TransientError(f"{name} has sent nothing for {seconds:g} s")
-
-
-def _start(connection: Connection, known: Sequence[Point]) -> tuple[Point, Point]:
-    if not known:
-        tip = connection.find([ORIGIN])[1]
-        start, tip = connection.find([tip])
-        if start is None:
-            raise TransientError(f"{connection.name} left its tip just as it was asked for; try again")
-        return start, tip
-    start, tip = connection.find(known)
-    if start is None:  # To go on would start from origin.
-        raise no_intersection(connection.name)
-    return start, tip
-
-
-def follow(connection: Connection, known: Sequence[Point]) -> Steps:
-    start, tip = _start(connection, known)
-    reply: Reply | None = RollBackward(start, tip)
-    last_hash, behind, outstanding, at_tip = start.hash, 0, 1, False
-    while True:
-        if isinstance(reply, RollForward):
-            link, tip = reply.link, reply.tip
-            if last_hash and link.previous != last_hash:
-                raise broken_chain(connection.name, link.height)
-            tip_height = max(tip.height or 0, link.height)
-            last_hash, behind = link.hash, tip_height - link.height
-            matters = reply.items or behind <= limits.ROLLBACK_BLOCKS or link.height % _SAMPLE == 0
-            if matters and not reply.is_boundary:
-                yield Forward(Point(link.slot, link.hash, link.height), reply.items, link.height, tip_height)
-            at_tip = link.hash == tip.hash
-        elif isinstance(reply, RollBackward):
-            last_hash, behind = reply.point.hash, 0
-            yield Backward(reply.point)
-            at_tip = reply.point.hash == reply.tip.hash
-        if isinstance(reply, AtTip):
-            at_tip = True
+    def _backward(self, reply: GoBack) -> Steps:
+        yield from self._pass_unsampled()
+        if self._has_had_block:
+            self._tracker.go_back(reply.point)
+            self._last_hash = reply.point.hash
         else:
-            outstanding -= 1
-        if at_tip:
-            yield AtTip()
-        wanted = min(connection.pipeline, max(1, behind))
-        if outstanding <= wanted // 2:
-            connection.request(wanted - outstanding)
-            outstanding = wanted
-        if (reply := connection.receive(0 if at_tip else _BREATH)) is None:
-            yield PAUSE
-            patience = BLOCK_TIMEOUT if at_tip else REPLY_TIMEOUT
-            if (reply := connection.receive(patience)) is None:
-                raise silent(connection.name, patience)
+            self._opening_rollback(reply.point)
+        self._ready = 0
+        self._at_tip = reply.point.hash == reply.tip.hash and self._skipped is None
+
+    def _check_follows(self, reply: NextBlock) -> None:
+        link, last = reply.link, self._tracker.last
+        follows = link.previous == self._last_hash or not self._last_hash
+        if not follows or link.slot < last.slot:
+            raise Breach(f"block {link.height:,} from {self._name} does not follow the one before it")
+
+    def _forward(self, reply: NextBlock) -> Steps:
+        link, tip = reply.link, reply.tip
+        self._at_tip = link.hash == tip.hash
+        if self._skipped and self._skipped.hash != link.hash:
+            yield from self._pass_skipped()
+        self._skipped = None
+        if link.hash == self._last_hash:  # Dolos sends its last block again on reaching the tip.
+            return
+        self._check_follows(reply)
+        self._has_had_block, self._last_hash = True, link.hash
+        tip_height = max(tip.height or 0, link.height)
+        behind = tip_height - link.height
+        self._ready = behind if tip.height else tip.slot - link.slot  # Dolos gives no height for its tip.
+        if reply.is_boundary:
+            return
+        point = Point(link.slot, link.hash, link.height)
+        if (
+            reply.items
+            or behind <= limits.ROLLBACK_BLOCKS
+            or link.height % _SAMPLE == 0
+            or self._tracker.ahead
+        ):
+            self._unsampled = None
+            yield from self._tracker.go_forward(point, reply.items, tip_height)
+        else:
+            self._unsampled = point, tip_height
+
+    def _reach_tip(self) -> Steps:
+        yield from self._pass_skipped()
+        yield from self._pass_unsampled()
+        if self._tracker.ahead and not self._has_said_behind:
+            self._has_said_behind = True
+            message = "it is behind the cursor, and shows no fork; waiting for it to catch up"
+            yield Notice(self._name, message, failed=False)
+        yield AtTip(self._tracker.last, in_step=not self._tracker.ahead)
+
+    def _request_more(self) -> None:
+        wanted = min(self._connection.pipeline, max(1, self._ready))
+        if self._open_requests <= wanted // 2:
+            self._connection.request(wanted - self._open_requests)
+            self._open_requests = wanted
+
+    def _wait_for_reply(self) -> Reply:
+        patience = protocol.BLOCK_TIMEOUT if self._at_tip else protocol.REPLY_TIMEOUT
+        if (reply := self._connection.receive(patience)) is None:
+            raise protocol.silent(self._name, patience)
+        return reply
+
+    def steps(self, tip: Point) -> Steps:
+        self._at_tip = self._last_hash == tip.hash
+        while True:
+            if self._at_tip:
+                yield from self._reach_tip()
+            self._request_more()
+            reply = self._connection.receive(0 if self._at_tip else _BREATH)
+            if reply is None:
+                yield from self._pass_unsampled()
+                yield FLUSH
+                reply = self._wait_for_reply()
+            if isinstance(reply, Await):
+                self._at_tip = True
+                continue
+            self._open_requests -= 1
+            yield from self._forward(reply) if isinstance(reply, NextBlock) else self._backward(reply)
+
+
+class ChainSync:
+    """It outlives its connections, so that each new one goes on from the last block that was read."""
+
+    def __init__(self, server: Server, position: Position, wanted: Wanted | None) -> None:
+        self._server, self._position, self._wanted = server, position, wanted
+        self._tracker: Tracker | None = None
+        self._unsaved_start: Start | None = None
+        self._breaches = 0
+        self._has_said_old = False
+
+    def _remark_on_tip(self, tip: Point, is_syncing: bool, starts_there: bool) -> Steps:
+        made = self._server.network.time_of(tip.slot)
+        age = None if made is None else time.time() - made
+        result = (
+            "so older memos than you expect will follow"
+            if starts_there
+            else "so the newest memos are missing"
+        )
+        if is_syncing or (age is not None and age > _OLD_TIP):
+            how = f"its tip is {_in_words(age)} old" if age and age > _OLD_TIP else "it is still syncing"
+            if not self._has_said_old:
+                yield Notice(self._server.name, f"{how}, {result}", failed=False)
+            self._has_said_old = True
+        elif age is None and starts_there:
+            message = (
+                f"starting at its tip, slot {max(tip.slot, 0):,}. Nothing shows whether it is still syncing, "
+                "since the network's times are unknown; a genesis file as `network=` gives them"
+            )
+            yield Notice(self._server.name, message, failed=False)
+
+    def _tip(self) -> Point:
+        """It has a connection of its own, since Dingo keeps to a connection's first find."""
+        with self._server.open(self._wanted) as connection:
+            return connection.find([ORIGIN])[1]
+
+    def _find(self, connection: Connection, tracker: Tracker, offers: list[Point]) -> tuple[Point, Point]:
+        name = self._server.name
+        found, tip = connection.find(offers)
+        is_offered = found is not None and any(found[:2] == point[:2] for point in offers)
+        if found is not None and is_offered:
+            return found, tip
+        if tip.slot < offers[-1].slot:  # An empty Dingo "finds" the origin, whatever it is asked.
+            raise NotReady(f"{name} is behind the cursor, at slot {max(tip.slot, 0):,}, so it is waited for")
+        if found is not None:
+            raise Breach(f"{name} found a block that it was not asked for")
+        if not tracker.may_replay:
+            raise no_intersection(name)
+        return self._find(connection, tracker, [ORIGIN])
+
+    def _session(self, tracker: Tracker, ask_earlier: bool, starts_at_tip: bool) -> Steps:
+        offers = tracker.offers(without_newest=ask_earlier)
+        with self._server.open(self._wanted) as connection:
+            found, tip = self._find(connection, tracker, offers)
+            yield from self._remark_on_tip(tip, connection.is_syncing, starts_at_tip)
+            if found == ORIGIN and ORIGIN not in offers:
+                message = (
+                    "the chain has forked where this watch began, so it is read again to find that place"
+                )
+                yield Notice(self._server.name, message, failed=False)
+            if self._unsaved_start:  # Only now, so that a mistyped point never gets into a cursor.
+                yield self._unsaved_start
+                self._unsaved_start = None
+            yield from tracker.begin_at(found)
+            yield FLUSH
+            can_ask_earlier = not ask_earlier and len(offers) > 1
+            for event in _Session(self._server.name, connection, tracker, can_ask_earlier).steps(tip):
+                if type(event) is RollForward:
+                    self._breaches = 0
+                yield event
+
+    def connect(self) -> ChainEvents:
+        starts_at_tip = self._tracker is None and self._position.start is None
+        if self._tracker is None:
+            start = self._position.start or Start(self._tip(), at_tip=True)
+            self._tracker = Tracker(self._server.name, start, self._position)
+            self._unsaved_start = start if self._position.is_new else None
+        try:
+            try:
+                yield from self._session(self._tracker, False, starts_at_tip)
+            except _AskEarlier:
+                yield from self._session(self._tracker, True, False)
+        except Breach as breach:
+            self._breaches += 1
+            if self._breaches < _BREACHES:
+                raise
+            raise ProviderError(f"{breach}, {_BREACHES} times in a row; check the server") from None
+
+
+def _in_words(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3_600)):
+        if seconds >= 2 * size:
+            return f"{int(seconds // size):,} {unit}"
+    return f"{int(seconds // 60)} minutes"

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import socket
 import struct
 import time
-from typing import Any
 
-from cip83 import limits
+from cip83 import limits, waiting
 from cip83.errors import MalformedError, ProviderError
 from cip83.files import reason
 from cip83.formats import cbor
 from cip83.sources.chain import TransientError
+from cip83.sources.chain_sync.transports import Transport
 
 #: A clock in microseconds, the protocol with the direction in its top bit, and the payload's length.
 _HEADER = struct.Struct(">IHH")
 _PAYLOAD_BYTES = 12_288
-_READ_BYTES = 256 * limits.KIB
-_SEND_TIMEOUT = 30.0
 NOT_A_NODE = "this socket does not answer as a cardano-node does; give the node's --socket-path"
+
+
+class HungUp(TransientError):
+    def __init__(self) -> None:
+        super().__init__("the node closed the connection")
 
 
 def _lost(error: OSError) -> TransientError:
@@ -28,19 +30,20 @@ def _lost(error: OSError) -> TransientError:
 class Multiplexer:
     """One protocol speaks at a time."""
 
-    def __init__(self, connected: socket.socket) -> None:
-        self._socket = connected
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
         #: What has come and is not yet a whole segment.
         self._raw = b""
         #: Payloads, joined, and how far they are used.
         self._data, self._pos = b"", 0
+        #: Later payloads, which have not been joined to those yet.
+        self._fresh: list[bytes] = []
 
     def send(self, protocol: int, message: bytes, times: int = 1) -> None:
         clock = time.monotonic_ns() // 1_000 % 2**32
         pieces = [message[at : at + _PAYLOAD_BYTES] for at in range(0, len(message), _PAYLOAD_BYTES)]
         try:
-            self._socket.settimeout(_SEND_TIMEOUT)
-            self._socket.sendall(
+            self._transport.send(
                 times * b"".join(_HEADER.pack(clock, protocol, len(piece)) + piece for piece in pieces)
             )
         except (BrokenPipeError, ConnectionResetError):
@@ -50,15 +53,16 @@ class Multiplexer:
 
     def _read(self, protocol: int, timeout: float) -> bool:
         try:
-            self._socket.settimeout(timeout)
-            received = self._socket.recv(_READ_BYTES)
-        except (TimeoutError, BlockingIOError):
-            return False
+            received = self._transport.receive(timeout)
+        except ConnectionResetError:
+            raise HungUp from None
         except OSError as error:
             raise _lost(error) from None
+        if received is None:
+            return False
         if not received:
-            raise TransientError("the node closed the connection")
-        raw, at, payloads = self._raw + received, 0, [self._data[self._pos :]]
+            raise HungUp
+        raw, at = self._raw + received, 0
         while at + _HEADER.size <= len(raw):
             _, number, size = _HEADER.unpack_from(raw, at)
             if number & 0x7FFF != protocol or not size:
@@ -66,24 +70,35 @@ class Multiplexer:
             if at + _HEADER.size + size > len(raw):
                 break
             at += _HEADER.size + size
-            payloads.append(raw[at - size : at])
-        self._raw, self._data, self._pos = raw[at:], b"".join(payloads), 0
+            self._fresh.append(raw[at - size : at])
+        self._raw = raw[at:]
         return True
 
-    def receive(self, protocol: int, timeout: float) -> Any:
-        """The next message, decoded, or None if none came in time."""
-        deadline = time.monotonic() + timeout
-        while True:
-            try:
-                if self._pos < len(self._data):
-                    start, self._pos = self._pos, cbor.skip(self._data, self._pos)
-                    return cbor.decode(self._data[start : self._pos])
-            except cbor.Truncated:
-                if len(self._data) - self._pos > limits.MESSAGE_BYTES:
-                    raise ProviderError(
-                        f"the node sent a message larger than the limit of {limits.MESSAGE_BYTES:,} bytes"
-                    ) from None
-            except MalformedError:
-                raise ProviderError(NOT_A_NODE) from None
-            if not self._read(protocol, max(0.0, deadline - time.monotonic())):
-                return None
+    def _take_message(self) -> bytes | None:
+        if self._fresh:
+            self._data, self._pos = b"".join([self._data[self._pos :], *self._fresh]), 0
+            self._fresh.clear()
+        if self._pos == len(self._data):
+            return None
+        try:
+            start, self._pos = self._pos, cbor.skip(self._data, self._pos)
+        except cbor.Truncated:
+            if len(self._data) - self._pos > limits.MESSAGE_BYTES:
+                raise ProviderError(
+                    f"the node sent a message larger than the limit of {limits.MESSAGE_BYTES:,} bytes"
+                ) from None
+            return None
+        except MalformedError:
+            raise ProviderError(NOT_A_NODE) from None
+        return self._data[start : self._pos]
+
+    def receive(self, protocol: int, timeout: float) -> bytes | None:
+        """The next message, or None if none came in time."""
+        if (message := self._take_message()) is not None:
+            return message
+        for piece in waiting.slices(timeout):
+            while self._read(protocol, piece):
+                waiting.check()
+                if (message := self._take_message()) is not None:
+                    return message
+        return None

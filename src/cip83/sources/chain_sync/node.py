@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import re
-import socket
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from typing import Any
 
-from cip83.cardano import block
-from cip83.cardano.networks import NETWORKS, Network
-from cip83.errors import MalformedError, ProviderError, UsageError
+from cip83.cardano import block, networks
+from cip83.cardano.networks import Network
+from cip83.cardano.payments import Wanted
+from cip83.errors import MalformedError, ProviderError
 from cip83.files import reason
 from cip83.formats import cbor
 from cip83.formats.text import quote
 from cip83.parsing.dialects import ledger
 from cip83.parsing.records import Record
-from cip83.sources.chain import ORIGIN, AtTip, Point, Steps, TransientError
-from cip83.sources.chain_sync import follower
-from cip83.sources.chain_sync.follower import Reply, RollBackward, RollForward
-from cip83.sources.chain_sync.multiplexer import NOT_A_NODE, Multiplexer
+from cip83.sources.chain import ORIGIN, Point, TransientError
+from cip83.sources.chain_sync import protocol, transports
+from cip83.sources.chain_sync.multiplexer import NOT_A_NODE, HungUp, Multiplexer
+from cip83.sources.chain_sync.protocol import Await, Connection, GoBack, NextBlock, Reply
 
 _NAME = "the node"
 _HANDSHAKE, _CHAIN_SYNC = 0, 5
@@ -49,43 +49,62 @@ def _tip(value: Any) -> Point:
 
 
 def _wrong_network(network: Network, said: str) -> ProviderError:
-    magics = re.findall(r"(?i)magic\W+(\d+)", said)
-    others = [other.name for other in NETWORKS.values() if other != network and str(other.magic) in magics]
+    magics = [
+        int(magic) for magic in re.findall(r"(?i)magic\W+(\d{1,10})", said) if int(magic) != network.magic
+    ]
+    actual = networks.describe(magics[0]) if magics else "another network"
     return ProviderError(
-        f"the node is on {others[0] if others else 'another network'}, and not on {network.name}; "
-        "name its network with --network"
+        f"the node is on {actual}, and not on {network.name}; name its network with `network=`"
     )
 
 
-def _forward(wrapped: Any, tip: Point) -> RollForward:
+def _decoded(message: bytes) -> Any:
+    try:
+        return cbor.decode(message)
+    except MalformedError:
+        raise ProviderError(NOT_A_NODE) from None
+
+
+def _forward(wrapped: Any, tip: Point, wanted: Wanted | None = None) -> NextBlock:
     if not isinstance(wrapped, cbor.Tag) or not isinstance(wrapped.value, bytes):
         raise ProviderError(NOT_A_NODE)
     found, _ = block.parse_block(wrapped.value)
     if found is None:
         link, is_boundary = block.byron_link(wrapped.value)
-        return RollForward(link, [], tip, is_boundary)
-    items = ledger.from_block(found, Record("node"), trusted=True) if found.has_auxiliary else []
-    return RollForward(found.link(), items, tip)
+        return NextBlock(link, [], tip, is_boundary)
+    items = (
+        ledger.from_block(found, Record("node", wanted=wanted), trusted=True) if found.has_auxiliary else []
+    )
+    return NextBlock(found.link(), items, tip)
 
 
 class _Connection:
-    name = _NAME
     pipeline = 500
+    is_syncing = False
 
-    def __init__(self, connected: socket.socket) -> None:
-        self._multiplexer = Multiplexer(connected)
+    def __init__(self, transport: transports.Transport, wanted: Wanted | None) -> None:
+        self._multiplexer, self._wanted = Multiplexer(transport), wanted
         #: Every message names the tip, which seldom changes.
         self._tip: tuple[Any, Point] = (None, ORIGIN)
 
-    def _ask(self, protocol: int, message: list[Any]) -> Any:
-        self._multiplexer.send(protocol, cbor.encode(message))
-        reply = self._multiplexer.receive(protocol, follower.REPLY_TIMEOUT)
+    def _ask(self, number: int, message: list[Any]) -> Any:
+        self._multiplexer.send(number, cbor.encode(message))
+        reply = self._multiplexer.receive(number, protocol.REPLY_TIMEOUT)
         if reply is None:
-            raise follower.silent(_NAME, follower.REPLY_TIMEOUT)
-        return reply
+            raise protocol.silent(_NAME, protocol.REPLY_TIMEOUT)
+        return _decoded(reply)
 
     def shake_hands(self, network: Network) -> None:
-        match self._ask(_HANDSHAKE, [_PROPOSE, {version: [network.magic, False] for version in _VERSIONS}]):
+        try:
+            answer = self._ask(
+                _HANDSHAKE, [_PROPOSE, {version: [network.magic, False] for version in _VERSIONS}]
+            )
+        except HungUp:
+            raise TransientError(
+                f"the node hung up at the handshake, as some do when their network is not {network.name}; "
+                "name its network with `network=`"
+            ) from None
+        match answer:
             case [1, _, [int(magic), *_]]:
                 if magic != network.magic:
                     raise _wrong_network(network, f"magic {magic}")
@@ -115,40 +134,40 @@ class _Connection:
         self._multiplexer.send(_CHAIN_SYNC, cbor.encode([_NEXT]), count)
 
     def receive(self, timeout: float) -> Reply | None:
-        match self._multiplexer.receive(_CHAIN_SYNC, timeout):
-            case None:
-                return None
+        if (message := self._multiplexer.receive(_CHAIN_SYNC, timeout)) is None:
+            return None
+        match _decoded(message):
             case [2, wrapped, tip]:
                 if tip != self._tip[0]:
                     self._tip = tip, _tip(tip)
                 try:
-                    return _forward(wrapped, self._tip[1])
+                    return _forward(wrapped, self._tip[1], self._wanted)
                 except MalformedError as error:
                     raise ProviderError(f"the node sent a block that cannot be read: {error}") from None
             case [3, point, tip]:
-                return RollBackward(_point(point), _tip(tip))
+                return GoBack(_point(point), _tip(tip))
             case [1]:
-                return AtTip()
+                return Await()
         raise ProviderError(NOT_A_NODE)
 
 
-@dataclass(frozen=True)
-class NodeChain:
-    path: str
-    network: Network
+class NodeServer:
+    name = _NAME
 
-    def follow(self, known: Sequence[Point], confirmations: int) -> Steps:
-        if not hasattr(socket, "AF_UNIX"):
-            raise UsageError("this system has no Unix sockets; watch Ogmios or a provider")
-        with socket.socket(socket.AF_UNIX) as connected:
-            try:
-                connected.settimeout(follower.REPLY_TIMEOUT)
-                connected.connect(self.path)
-            except OSError as error:
-                raise TransientError(
-                    f"cannot connect to the node at {self.path}: {reason(error)}; "
-                    "check the path, and that it has started"
-                ) from None
-            connection = _Connection(connected)
+    def __init__(self, address: str, network: Network) -> None:
+        transports.tcp_address(address)
+        self._address, self.network = address, network
+
+    @contextmanager
+    def open(self, wanted: Wanted | None) -> Iterator[Connection]:
+        try:
+            transport = transports.connect(self._address, protocol.REPLY_TIMEOUT)
+        except OSError as error:
+            raise TransientError(
+                f"cannot connect to the node at {self._address}: {reason(error)}; "
+                "check the address, and that it has started"
+            ) from None
+        with closing(transport):
+            connection = _Connection(transport, wanted)
             connection.shake_hands(self.network)
-            yield from follower.follow(connection, known)
+            yield connection

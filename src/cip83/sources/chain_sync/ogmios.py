@@ -5,8 +5,10 @@ from __future__ import annotations
 import http.client
 import json
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -15,9 +17,11 @@ from websockets import exceptions
 from websockets.frames import CloseCode
 from websockets.sync.client import ClientConnection, connect
 
-from cip83 import limits
+from cip83 import limits, waiting
+from cip83.cardano import networks
 from cip83.cardano.block import Link
 from cip83.cardano.networks import NETWORKS, Network
+from cip83.cardano.payments import Wanted
 from cip83.cardano.transaction import later_era
 from cip83.errors import ProviderError, UsageError
 from cip83.files import reason
@@ -26,9 +30,9 @@ from cip83.formats.text import quote
 from cip83.parsing.dialects import ogmios as rows
 from cip83.parsing.dialects.reader import Reader
 from cip83.parsing.records import Record
-from cip83.sources.chain import ORIGIN, Point, Steps, TransientError
-from cip83.sources.chain_sync import follower
-from cip83.sources.chain_sync.follower import Reply, RollBackward, RollForward
+from cip83.sources.chain import ORIGIN, Point, TransientError
+from cip83.sources.chain_sync import protocol
+from cip83.sources.chain_sync.protocol import Connection, GoBack, NextBlock, Reply
 
 _NAME = "Ogmios"
 _NO_INTERSECTION = 1000
@@ -36,6 +40,8 @@ _UNEXPECTED = "the server does not answer as Ogmios 6 or 7 does; check the URL a
 #: Seconds between our pings, and for the answer to one.
 PING_INTERVAL, PING_TIMEOUT = 20.0, 40.0
 _HEALTH_TIMEOUT = 2.0
+#: The networks that /health names, beside the three public ones.
+_MAGICS = {"sanchonet": 4}
 #: The library would log the URL, and a traceback for each lost connection.
 _QUIET = logging.Logger("cip83.ogmios", logging.CRITICAL)
 
@@ -71,21 +77,25 @@ def _worded_failures() -> Iterator[None]:
 
 
 class _Connection:
-    name = _NAME
     pipeline = 100
 
-    def __init__(self, socket: ClientConnection) -> None:
+    def __init__(self, socket: ClientConnection, wanted: Wanted | None, is_syncing: bool) -> None:
         self._socket = socket
-        self._reader = Reader()
+        self._reader = Reader(wanted)
+        self.is_syncing = is_syncing
 
     def _send(self, method: str, **more: Any) -> None:
         with suppress(exceptions.ConnectionClosed):  # What it sent before it left is still to be read.
             self._socket.send(json.dumps({"jsonrpc": "2.0", "method": method, **more, "id": method}))
 
+    def _message(self, timeout: float) -> str | bytes | None:
+        for piece in waiting.slices(timeout):
+            with suppress(TimeoutError):
+                return self._socket.recv(piece)
+        return None
+
     def _reply(self, timeout: float) -> rows.Reply | None:
-        try:
-            message = self._socket.recv(timeout)
-        except TimeoutError:
+        if (message := self._message(timeout)) is None:
             return None
         text = message if isinstance(message, str) else message.decode("utf-8", "surrogateescape")
         values = json_text.parse_lines(text) or []
@@ -100,10 +110,12 @@ class _Connection:
     def find(self, points: Sequence[Point]) -> tuple[Point | None, Point]:
         encoded = [{"slot": point.slot, "id": point.hash} if point.hash else "origin" for point in points]
         self._send("findIntersection", params={"points": encoded})
-        if (reply := self._reply(follower.REPLY_TIMEOUT)) is None:
-            raise follower.silent(_NAME, follower.REPLY_TIMEOUT)
+        if (reply := self._reply(protocol.REPLY_TIMEOUT)) is None:
+            raise protocol.silent(_NAME, protocol.REPLY_TIMEOUT)
         if isinstance(reply.error, dict) and reply.error.get("code") == _NO_INTERSECTION:
-            return None, ORIGIN
+            data = reply.error.get("data")
+            tip = data.get("tip") if isinstance(data, dict) else None
+            return None, _as_point(msgspec.convert(tip, rows.Point | str))
         if reply.error:
             raise self._refusal(reply.error)
         found = msgspec.convert(reply.result, rows.Intersection)
@@ -121,19 +133,21 @@ class _Connection:
         step = msgspec.convert(reply.result, rows.Step)
         tip = _as_point(msgspec.convert(step.tip, rows.Point | str))
         if step.direction == "backward":
-            return RollBackward(_as_point(step.point), tip)
+            return GoBack(_as_point(step.point), tip)
         header = msgspec.convert(step.block, rows.Header)
         if header.era not in rows.ERAS:
             raise later_era("block")
         link = Link(header.height, header.slot or 0, header.id, header.ancestor)
-        items = self._reader.read(step.block, Record(_NAME), (rows.Block,))
+        items = self._reader.read(step.block, self._reader.record(_NAME), (rows.Block,))
         for item in items:
             if isinstance(item, Record):
                 item.place = _NAME
-        return RollForward(link, items, tip, is_boundary=header.slot is None)
+        return NextBlock(link, items, tip, is_boundary=header.slot is None)
 
 
-class OgmiosChain:
+class OgmiosServer:
+    name = _NAME
+
     def __init__(self, url: str, network: Network) -> None:
         try:
             parts = urlsplit(url if "://" in url else f"ws://{url}")
@@ -146,39 +160,56 @@ class OgmiosChain:
         self._url = parts._replace(scheme="wss" if self._secure else "ws").geturl()
         self._health_path = f"{parts.path.rstrip('/')}/health"
         self.network = network
-        self._network_checked = False
 
-    def _check_network(self) -> None:
-        """No block names its network, but the server's /health does, where a gateway passes that on."""
+    def _health(self) -> dict[str, Any]:
+        """Empty where a gateway does not pass it on."""
         kind = http.client.HTTPSConnection if self._secure else http.client.HTTPConnection
         try:
             with closing(kind(self._host, self._port, timeout=_HEALTH_TIMEOUT)) as connection:
                 connection.request("GET", self._health_path, headers={"Accept": "application/json"})
-                said = json.loads(connection.getresponse().read(limits.SMALL_FILE_BYTES))["network"]
-        except (OSError, http.client.HTTPException, ValueError, KeyError, TypeError, RecursionError):
+                health = json.loads(connection.getresponse().read(limits.SMALL_FILE_BYTES))
+        except (OSError, http.client.HTTPException, ValueError, RecursionError):
+            return {}
+        return health if isinstance(health, dict) else {}
+
+    def _check_network(self, said: object) -> None:
+        """No block names its network, but the server's /health does."""
+        if not isinstance(said, str):
             return
-        if isinstance(said, str) and said in NETWORKS and said != self.network.name:
+        numbered = re.fullmatch(r"unknown \((\d{1,10})\)", said)
+        magic = (
+            int(numbered[1]) if numbered else NETWORKS[said].magic if said in NETWORKS else _MAGICS.get(said)
+        )
+        is_other = (
+            networks.public_name(self.network.magic) is not None
+            if magic is None
+            else magic != self.network.magic
+        )
+        if is_other:
+            actual = quote(said) if magic is None else networks.describe(magic)
             raise ProviderError(
-                f"{_NAME} is on {said}, and not on {self.network.name}; name its network with --network"
+                f"{_NAME} is on {actual}, and not on {self.network.name}; name its network with `network=`"
             )
 
-    def follow(self, known: Sequence[Point], confirmations: int) -> Steps:
+    @contextmanager
+    def open(self, wanted: Wanted | None) -> Iterator[Connection]:
         # The queue has room for every open request, so the library goes on answering pings for a slow reader.
-        with (
-            _worded_failures(),
-            connect(
-                self._url,
-                proxy=None,
-                open_timeout=follower.REPLY_TIMEOUT,
-                close_timeout=1,
-                ping_interval=PING_INTERVAL,
-                ping_timeout=PING_TIMEOUT,
-                max_size=limits.MESSAGE_BYTES,
-                max_queue=10 * _Connection.pipeline,
-                logger=_QUIET,
-            ) as socket,
-        ):
-            if not self._network_checked:
-                self._check_network()
-                self._network_checked = True
-            yield from follower.follow(_Connection(socket), known)
+        opening = partial(
+            connect,
+            self._url,
+            proxy=None,
+            open_timeout=protocol.REPLY_TIMEOUT,
+            close_timeout=0.5,
+            ping_interval=PING_INTERVAL,
+            ping_timeout=PING_TIMEOUT,
+            max_size=limits.MESSAGE_BYTES,
+            max_queue=10 * _Connection.pipeline,
+            logger=_QUIET,
+        )
+        with _worded_failures(), waiting.call(opening) as socket:
+            health = waiting.call(self._health)
+            self._check_network(health.get("network"))
+            progress = health.get("networkSynchronization")
+            yield _Connection(
+                socket, wanted, is_syncing=isinstance(progress, int | float) and progress < 0.9999
+            )

@@ -1,23 +1,28 @@
-"""What a provider can be asked. `listings` reads one for a scan, and `following.polling` for `watch`."""
+"""What a provider can be asked. `listings` reads one for a scan, and `polling` for `watch`."""
 
 from __future__ import annotations
 
 import heapq
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby, islice, repeat
 from typing import Any, NamedTuple
 
-from cip83 import limits
+from cip83 import limits, waiting
 from cip83.cardano.addresses import Address
 from cip83.cardano.networks import Network
 from cip83.errors import Cip83Error, UsageError
 from cip83.parsing.dialects.reader import Kinds, Reader
 from cip83.parsing.records import Item, Notice, Record
 from cip83.sources.chain import Point, TransientError
-from cip83.sources.cursor import SeenTransactions
+from cip83.sources.scan_cursor import SeenTransactions
+
+#: Seconds before each request for a transaction that is not known yet.
+_ASK_AGAIN = (0, 0, 0, 0.1, 0.2, 0.5)
+DIJKSTRA_VERSION = 12
 
 
 class Listed(NamedTuple):
@@ -32,6 +37,23 @@ class Listed(NamedTuple):
     time: int | None = None
     #: The listing's row, where that holds the memo.
     row: dict[str, Any] | None = None
+    #: The listing was of a whole wallet.
+    by_wallet: bool = False
+
+
+class Quota(NamedTuple):
+    """How a watch is fitted into a free plan."""
+
+    #: Requests a day that the plan allows, and that we aim to stay under.
+    allowed: int
+    aim: int
+    #: Seconds between two rounds: at least, and at most.
+    quickest: float
+    slowest: float
+
+
+#: What is listed together: some addresses, one stake address, or with none every label 674.
+Listing = tuple[Address, ...]
 
 
 class Backend:
@@ -40,19 +62,35 @@ class Backend:
     name = ""
     #: Transactions that are fetched together.
     group = 1
-    #: Seconds between two looks at the tip.
-    poll_seconds = 2.0
+    #: Each request may go to another server, which may be behind or on another fork.
+    has_replicas = True
+    #: The free plan, if this is the hosted service. A server of the user's own has none.
+    quota: Quota | None = None
+
+    def __init__(self) -> None:
+        #: Transactions without a memo are wanted too.
+        self.all_payments = False
+        #: The highest that a reply has shown the chain to have.
+        self.protocol_version = 0
+        self._has_told_of_fork = False
 
     def identity(self) -> str:
         """What sets this server apart in a cursor file. It holds no secret."""
         raise NotImplementedError
 
-    def listing(self, address: Address | None, start: int, end: int | None = None) -> Iterator[Listed]:
-        """The transactions of an address, or those with label 674, from one height to another."""
+    def listings_for(self, addresses: Sequence[Address]) -> list[Listing]:
+        """The fewest listings that cover these addresses, for a watch. Raises UsageError if it cannot."""
+        return [(address,) for address in addresses] or [()]
+
+    def listing(self, addresses: Listing, start: int, end: int | None = None) -> Iterator[Listed]:
+        """The transactions of some addresses, or those with label 674, from one height to another."""
         raise NotImplementedError
 
-    def fetch(self, group: list[Listed], addresses: Sequence[Address]) -> dict[str, list[Item]]:
-        """Each transaction's items by its id. Those that the server does not know are left out."""
+    def fetch(self, group: list[Listed], addresses: Sequence[Address], locate: bool) -> dict[str, list[Item]]:
+        """Each transaction's items by its id. Those that the server does not know are left out.
+
+        With `locate`, each record's block is worth a further request.
+        """
         raise NotImplementedError
 
     def tip(self) -> Point:
@@ -71,13 +109,20 @@ class Backend:
         """Whatever keeps this server from giving a whole answer."""
         return []
 
-    def prepare_to_follow(self, addresses: Sequence[Address]) -> None:
-        """Raises UsageError if this query cannot be followed."""
+    def remarks(self) -> list[Notice]:
+        """What its replies have shown since the last call, and that the user should know."""
+        if self.protocol_version < DIJKSTRA_VERSION or self._has_told_of_fork:
+            return []
+        self._has_told_of_fork = True
+        return [past_the_fork(self.name)]
+
+    def end_snapshot(self) -> None:
+        """What is asked from here on may see a later chain."""
 
     def resumed_listing(
         self, address: Address | None, seen: SeenTransactions, notices: list[Item]
     ) -> Iterator[Listed]:
-        return self.listing(address, seen.start)
+        return self.listing((address,) if address else (), seen.start)
 
     def rollback_depth(self, address: Address | None) -> int:
         """In the positions of this listing."""
@@ -90,9 +135,7 @@ class Backend:
             items = Reader().read(reply, at, kinds)
         except Cip83Error as error:
             return [Notice(place, str(error))]
-        return [
-            Notice(place, item.message, item.failed) if isinstance(item, Notice) else item for item in items
-        ]
+        return [replace(item, place=place) if isinstance(item, Notice) else item for item in items]
 
     def in_groups(self, listed: Iterable[Listed]) -> Iterator[list[Listed]]:
         remaining = iter(listed)
@@ -110,29 +153,61 @@ class Backend:
 class Query:
     """A server, and what it is asked for."""
 
-    server: Backend
+    #: Each scan or watch has a connection, and a state, of its own.
+    make_backend: Callable[[], Backend]
     txs: tuple[str, ...]
     addresses: tuple[Address, ...]
     by_label: bool
     #: None where only the server knows it.
     network: Network | None
+    #: The addresses of the scan or the watch itself.
+    wanted: tuple[Address, ...] = ()
+    all_payments: bool = False
 
     @property
     def listings(self) -> list[Address | None]:
         return [None] if self.by_label else list(self.addresses)
 
-    def narrowed(self, wanted: tuple[Address, ...]) -> Query:
+    def narrowed(self, wanted: tuple[Address, ...], all_payments: bool) -> Query:
         """The addresses of a scan or a watch narrow a query by label to themselves."""
         if self.network:
             for address in wanted:
                 address.check_network(self.network)
-        return Query(self.server, (), wanted, False, self.network) if wanted and self.by_label else self
+        query = replace(self, wanted=wanted, all_payments=all_payments)
+        return replace(query, addresses=wanted, by_label=False) if wanted and self.by_label else query
 
-    def fetch(self, group: list[Listed], wanted: tuple[Address, ...]) -> dict[str, list[Item]]:
-        found = self.server.fetch(group, (*self.addresses, *wanted)) if group else {}
-        for record in (item for items in found.values() for item in items if isinstance(item, Record)):
-            record.asked_for = self.addresses
+    def connect(self) -> Backend:
+        server = self.make_backend()
+        server.all_payments = self.all_payments
+        return server
+
+    def fetch(self, server: Backend, group: list[Listed], locate: bool = False) -> dict[str, list[Item]]:
+        """What one replica does not know is asked for again, since the next may."""
+        found: dict[str, list[Item]] = {}
+        for pause in _ASK_AGAIN if server.has_replicas else _ASK_AGAIN[:1]:
+            if missing := [listed for listed in group if listed.tx_hash not in found]:
+                waiting.sleep(pause)
+                found |= server.fetch(missing, (*self.addresses, *self.wanted), locate)
+        for listed in group:
+            for item in found.get(listed.tx_hash, ()):
+                if isinstance(item, Record):
+                    item.asked_for, item.listed_by_wallet = self.addresses, listed.by_wallet
         return found
+
+
+def wallets_of(addresses: Sequence[Address], least: int) -> tuple[list[Address], list[Address]]:
+    """The stake addresses that at least `least` of these share, and the addresses that those leave."""
+    stakes = [address.stake_address() for address in addresses]
+    shared = [stake for stake, count in Counter(stakes).items() if stake and count >= least]
+    return shared, [address for address, stake in zip(addresses, stakes, strict=True) if stake not in shared]
+
+
+def past_the_fork(name: str) -> Notice:
+    message = (
+        "its chain has passed the fork to Dijkstra, and it may leave out sub-transactions, so memos may be "
+        "missing; read a node to be sure"
+    )
+    return Notice(name, message, failed=False)
 
 
 def merged(listings: Sequence[Iterator[Listed]]) -> Iterator[tuple[Listed, list[int]]]:

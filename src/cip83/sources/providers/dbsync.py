@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from typing import Any
 
+from cip83 import waiting
 from cip83.cardano import networks
 from cip83.cardano.addresses import Address
 from cip83.cardano.payments import Payment, payment
@@ -18,7 +21,7 @@ from cip83.parsing.dialects import dbsync
 from cip83.parsing.records import Item, Notice, Record
 from cip83.sources.chain import Point, TransientError
 from cip83.sources.providers import dbsync_sql as sql
-from cip83.sources.providers.backend import Backend, Listed
+from cip83.sources.providers.backend import Backend, Listed, Listing
 
 VARIABLE = "CIP83_DBSYNC_URL"
 _NO_END = 2**62
@@ -30,6 +33,24 @@ _DEFAULTS = {
     "keepalives_count": 3,
     "application_name": "cip83",
 }
+_NO_METADATA = "this database keeps no metadata, so it shows no memo; enable that in db-sync's insert_options"
+_NO_MEMOS = (
+    "this database has metadata and no label 674, so it shows no memo; "
+    "add 674 to metadata.keys in db-sync's insert_options, or remove that list"
+)
+_NO_OUTPUTS = "this database keeps no outputs, so it cannot find an address; enable tx_out in db-sync"
+_PRUNED = (
+    "this database is pruned of spent outputs, so memos and payments of an address are missing; "
+    "set tx_out to enable or consumed in db-sync's insert_options, or use another provider"
+)
+_NO_TOKENS = (
+    "this database holds no tokens, so `paid` shows only ada; "
+    "if the chain has any, enable multi_asset in db-sync's insert_options"
+)
+_NO_PLUTUS = (
+    "this database keeps no collateral and no required signers, so `own` can be wrongly false; "
+    "enable plutus in db-sync's insert_options"
+)
 
 Row = dict[str, Any]
 
@@ -51,8 +72,10 @@ class _Transfer:
 class DbSyncBackend(Backend):
     name = "db-sync"
     group = 1_000
+    has_replicas = False
 
     def __init__(self, url: str | None) -> None:
+        super().__init__()
         if not isinstance(url, str | None):
             raise UsageError(f"the URL is text, not {type(url).__name__}")
         try:
@@ -68,7 +91,6 @@ class DbSyncBackend(Backend):
         self._connection: Any = None
         self._layout = sql.Layout(())
         self._cursor_numbers = count()
-        self._open_cursors = 0
 
     @contextmanager
     def _connected(self) -> Iterator[Any]:
@@ -78,22 +100,23 @@ class DbSyncBackend(Backend):
             if self._connection is None:
                 settings: dict[str, Any] = {**_DEFAULTS, **self._settings}
                 # A prepared statement's plan would not know how narrow its range is.
-                self._connection = psycopg.connect(
-                    row_factory=psycopg.rows.dict_row, prepare_threshold=None, **settings
-                )
+                options: dict[str, Any] = {"row_factory": psycopg.rows.dict_row, "prepare_threshold": None}
+                self._connection = waiting.call(partial(psycopg.connect, **options, **settings))
                 self._connection.read_only = True
+                # One snapshot: after a fork a transaction has another id, and two statements would disagree.
+                self._connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
                 self._layout = sql.Layout({row["name"] for row in self._connection.execute(sql.COLUMNS)})
-            connection = self._connection
-            yield connection
-            if not self._open_cursors:
-                connection.rollback()  # An idle transaction would hold up db-sync's own upkeep.
+            yield self._connection
+        except waiting.Stopped:
+            self._abandon()
+            raise
         except psycopg.Error as error:
             said = " ".join(str(error).split("\n")[0].split())
             if password := self._settings.get("password"):
                 said = said.replace(str(password), "[password]")
             passing = isinstance(error, psycopg.OperationalError) and "authentication failed" not in said
             raise (TransientError if passing else ProviderError)(
-                f"db-sync failed: {escape(said[:300])}; check {VARIABLE}, and resume with --cursor"
+                f"db-sync failed: {escape(said[:300])}; check {VARIABLE}, and resume with `cursor=`"
             ) from None
 
     def identity(self) -> str:
@@ -103,57 +126,78 @@ class DbSyncBackend(Backend):
     def close(self) -> None:
         if self._connection is not None:
             self._connection.close()
-            self._connection, self._open_cursors = None, 0
+            self._connection = None
+
+    def _abandon(self) -> None:
+        """Another thread is still inside a statement, so the connection is left to end with it."""
+        if self._connection is not None:
+            threading.Thread(target=self._connection.cancel, daemon=True).start()
+            self._connection = None
+
+    def end_snapshot(self) -> None:
+        """An idle transaction would hold up db-sync's own upkeep."""
+        if self._connection is not None and not self._connection.closed:
+            with self._connected() as connection:
+                connection.rollback()
 
     def _rows(self, statement: str, **parameters: Any) -> list[Row]:
         with self._connected() as connection:
-            return list(connection.execute(statement, parameters))
+            return waiting.call(lambda: list(connection.execute(statement, parameters)))
 
     def _streamed(self, statement: str, **parameters: Any) -> Iterator[Row]:
         with self._connected() as connection:
             rows = connection.cursor(name=f"cip83_{next(self._cursor_numbers)}")
-            self._open_cursors += 1
             try:
-                rows.execute(statement, parameters)
-                while batch := rows.fetchmany(self.group):
+                waiting.call(partial(rows.execute, statement, parameters))
+                while batch := waiting.call(partial(rows.fetchmany, self.group)):
                     yield from batch
+            except waiting.Stopped:
+                self._abandon()
+                raise
             finally:
-                rows.close()
-                self._open_cursors -= connection is self._connection
+                if connection is self._connection:
+                    rows.close()
+
+    def _check_network(self, addresses: Sequence[Address]) -> None:
+        if addresses and "meta.network_name" in self._layout.columns:
+            for name in {row["network_name"] for row in self._rows(sql.NETWORK)} & networks.NETWORKS.keys():
+                for address in addresses:
+                    address.check_network(networks.named(name))
 
     def check_capabilities(self, addresses: Sequence[Address]) -> list[Notice]:
         (has,) = self._rows(sql.CONTENTS)
-        for row in (
-            self._rows(sql.NETWORK) if addresses and "meta.network_name" in self._layout.columns else ()
-        ):
-            for address in addresses if row["network_name"] in networks.NETWORKS else ():
-                address.check_network(networks.named(row["network_name"]))
-        found = []
+        self._check_network(addresses)
+        columns, faults, doubts = self._layout.columns, [], []
+        if "epoch_param.protocol_major" in columns:
+            self.protocol_version = self._rows(sql.PROTOCOL_VERSION)[0]["version"] or 0
         if has["tx"] and not has["metadata"]:
-            found.append(
-                "this database keeps no metadata, so it shows no memo; "
-                "enable that in db-sync's insert_options"
-            )
+            faults.append(_NO_METADATA)
+        elif has["metadata"] and not has["memos"]:
+            faults.append(_NO_MEMOS)
         if addresses and has["tx"] and not has["outputs"]:
-            found.append(
-                "this database keeps no outputs, so it cannot find an address; enable tx_out in db-sync"
-            )
-        elif addresses and "extra_migrations.token" in self._layout.columns and self._rows(sql.PRUNED):
-            found.append(
-                "this database is pruned of spent outputs, so older memos and "
-                "payments of an address are missing; "
-                "use a full database or another provider"
-            )
-        return [Notice(self.name, message) for message in found]
+            faults.append(_NO_OUTPUTS)
+        elif addresses and "extra_migrations.token" in columns and self._rows(sql.PRUNED):
+            faults.append(_PRUNED)
+        if addresses and has["outputs"] and not self._has_rows("ma_tx_out", "ident"):
+            doubts.append(_NO_TOKENS)
+        if addresses and has["scripts"] and not self._has_rows("collateral_tx_in", "tx_in_id"):
+            doubts.append(_NO_PLUTUS)
+        return [Notice(self.name, message, failed=message in faults) for message in (*faults, *doubts)]
+
+    def _has_rows(self, table: str, column: str) -> bool:
+        return f"{table}.{column}" in self._layout.columns and bool(
+            self._rows(f"SELECT 1 FROM {table} LIMIT 1")
+        )
 
     def _first_id(self, height: int) -> int:
         found = self._rows(sql.FIRST_ID, height=height)
         return found[0]["id"] if found else _NO_END
 
-    def listing(self, address: Address | None, start: int, end: int | None = None) -> Iterator[Listed]:
+    def listing(self, addresses: Listing, start: int, end: int | None = None) -> Iterator[Listed]:
+        address = addresses[0] if addresses else None
         first = self._first_id(start)
         after = _NO_END if end is None else self._first_id(end + 1)
-        statement = self._layout.by_address(address) if address else sql.BY_LABEL
+        statement = self._layout.by_address(address, self.all_payments) if address else sql.BY_LABEL
         for row in self._streamed(
             statement, first=first, after=after, **sql.parameters_of(address) if address else {}
         ):
@@ -176,8 +220,13 @@ class DbSyncBackend(Backend):
     def _items(self, row: Row, transfer: _Transfer | None) -> list[Item]:
         if row["bytes"] is None:
             if row["valid_contract"] is not False:
+                place = {"slot": row["slot_no"], "block": row["block_no"], "block_hash": row["block_hash"]}
+                return [
+                    Record(self.name, tx_hash=row["tx_hash"], time=row["time"], transfer=transfer, **place)
+                ]
+            if self.all_payments and transfer is not None:  # Only its collateral's change is listed.
                 return []
-            message = "it failed its scripts, so it paid nobody, and db-sync keeps none of its metadata"
+            message = "it failed its scripts, and db-sync keeps none of its metadata"
             return [Notice(f"{self.name}, transaction {row['tx_hash']}", f"{message}; ask another provider")]
         items = self.read(row, Listed(row["tx_hash"]), (dbsync.Metadata,))
         for item in items:
@@ -185,7 +234,7 @@ class DbSyncBackend(Backend):
                 item.transfer = transfer
         return items
 
-    def fetch(self, group: list[Listed], addresses: Sequence[Address]) -> dict[str, list[Item]]:
+    def fetch(self, group: list[Listed], addresses: Sequence[Address], locate: bool) -> dict[str, list[Item]]:
         rows = [listed.row for listed in group if listed.row]
         if hashes := [bytes.fromhex(listed.tx_hash) for listed in group if not listed.row]:
             rows += self._rows(sql.BY_HASH, hashes=hashes)

@@ -18,7 +18,8 @@ _ROW = """
     FROM tx JOIN block ON block.id = tx.block_id
 """
 _MEMO = "JOIN tx_metadata m ON m.tx_id = tx.id AND m.key = 674"
-_RANGE = "m.tx_id >= %(first)s AND m.tx_id < %(after)s AND tx.id >= %(first)s AND tx.id < %(after)s"
+_TX_RANGE = "tx.id >= %(first)s AND tx.id < %(after)s"
+_RANGE = f"m.tx_id >= %(first)s AND m.tx_id < %(after)s AND {_TX_RANGE}"
 _BLOCK = """
     SELECT slot_no::bigint AS slot, encode(hash, 'hex') AS hash, block_no::bigint AS height,
            extract(epoch FROM time)::bigint AS time
@@ -39,12 +40,20 @@ BLOCK_NAMED = f"{_BLOCK} AND hash = %(hash)s"
 COLUMNS = """
     SELECT relname || '.' || attname AS name FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid
     WHERE pg_table_is_visible(attrelid) AND NOT attisdropped AND relname IN (
-        'tx_out', 'tx_in', 'collateral_tx_in', 'extra_key_witness', 'ma_tx_out', 'extra_migrations', 'meta')
+        'tx_out', 'tx_in', 'collateral_tx_in', 'extra_key_witness', 'ma_tx_out', 'extra_migrations', 'meta',
+        'epoch_param')
 """
 CONTENTS = """
     SELECT EXISTS (SELECT FROM tx) AS tx, EXISTS (SELECT FROM tx_metadata) AS metadata,
-           EXISTS (SELECT FROM tx_out) AS outputs
+           EXISTS (SELECT FROM tx_out) AS outputs,
+           EXISTS (
+               SELECT FROM (SELECT key FROM tx_metadata ORDER BY id DESC LIMIT 1000000) newest
+               WHERE key = 674) AS memos,
+           EXISTS (
+               SELECT FROM (SELECT * FROM tx ORDER BY id DESC LIMIT 10000) newest
+               WHERE (to_jsonb(newest) ->> 'script_size')::bigint > 0) AS scripts
 """
+PROTOCOL_VERSION = "SELECT max(protocol_major)::int AS version FROM epoch_param"
 PRUNED = "SELECT token FROM extra_migrations WHERE token LIKE 'PruneTxOut%%' OR token LIKE 'Bootstrap%%'"
 NETWORK = "SELECT network_name FROM meta"
 
@@ -83,11 +92,13 @@ class Layout:
             found.append(f"SELECT o.consumed_by_tx_id AS id FROM {self._outputs} WHERE {outputs}")
         return found
 
-    def by_address(self, address: Address) -> str:
+    def by_address(self, address: Address, all_payments: bool = False) -> str:
         outputs = self._goes_to(address)
         ids = " UNION ".join(
             [f"SELECT o.tx_id FROM {self._outputs} WHERE {outputs}", *self._spenders(outputs)]
         )
+        if all_payments:
+            return f"{_ROW} LEFT {_MEMO} WHERE {_TX_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
         return f"{_ROW} {_MEMO} WHERE {_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
 
     def payments(self, address: Address) -> str:

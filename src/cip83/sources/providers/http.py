@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 import requests
 import urllib3
 
-from cip83 import limits
+from cip83 import limits, waiting
 from cip83.errors import ProviderError, UsageError
 from cip83.formats import json_text
 from cip83.formats.text import quote
 from cip83.parsing.dialects.fields import hash_of, number_of
-from cip83.sources.chain import TransientError
+from cip83.sources.chain import NotReady, TransientError
 
 #: Seconds to connect, between bytes (Koios gives up by itself at 30), and for a whole reply.
 CONNECT_TIMEOUT, READ_TIMEOUT, REPLY_TIMEOUT = 10.0, 40.0, 120.0
@@ -23,10 +24,11 @@ CONNECT_TIMEOUT, READ_TIMEOUT, REPLY_TIMEOUT = 10.0, 40.0, 120.0
 BACK_OFF = (1.0, 2.0, 4.0, 8.0, 16.0)
 #: A longer Retry-After is a quota, and not a rate.
 LONGEST_WAIT = 120.0
+#: Seconds between two looks at whether a spent quota has renewed, if the server does not say.
+_QUOTA_WAIT = 900.0
 _REDIRECTS = 3
 _FINAL = {
     401: "refuses the token; check {variable}",
-    402: "says that the quota is used up; resume with --cursor once it renews",
     403: "refuses the token; check {variable}, and that the token is for this network",
     418: "has banned this address for flooding; wait before you try again",
 }
@@ -74,21 +76,19 @@ class Client:
             )
         self.base_url = base_url.rstrip("/")
         self._policy, self._token, self._headers = policy, token, headers
-        #: False for a caller that tries again by itself.
-        self.retries = True
         self._session = requests.Session()
         self._session.headers["User-Agent"] = "cip83"
-        self._allowance, self._counted_at = float(policy.burst), time.monotonic()
+        self._allowance, self._counted_at = float(policy.burst), waiting.now()
 
     def close(self) -> None:
         self._session.close()
 
     def _pace(self) -> None:
-        now = time.monotonic()
+        now = waiting.now()
         earned = (now - self._counted_at) * self._policy.rate
         self._allowance, self._counted_at = min(self._policy.burst, self._allowance + earned) - 1, now
         if self._allowance < 0:
-            time.sleep(-self._allowance / self._policy.rate)
+            waiting.sleep(-self._allowance / self._policy.rate)
 
     def _authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         """Given as `auth`, this also keeps requests from sending what it finds in .netrc."""
@@ -112,7 +112,6 @@ class Client:
     def _exchange(self, url: str, body: bytes | None) -> tuple[int, str, str]:
         """The status, Retry-After and text of the reply."""
         for _ in range(1 + _REDIRECTS):
-            self._pace()
             with self._session.request(
                 "GET" if body is None else "POST",
                 url,
@@ -141,48 +140,67 @@ class Client:
         message = f"{self._policy.name} {advice.format(variable=self._policy.variable)} (HTTP {status}{said})"
         return StatusError(message, status, text if status == 404 else "")
 
+    def _quota_spent(self, status: int, wait: float) -> NotReady:
+        return NotReady(
+            f"{self._policy.name} says that the quota is used up (HTTP {status}); "
+            "resume with `cursor=` once it renews",
+            wait if wait > LONGEST_WAIT else _QUOTA_WAIT,
+        )
+
+    def _trouble(self, status: int, retry_after: str, text: str) -> TransientError:
+        """Raises for a reply that asking again will not change."""
+        wait = float(retry_after) if retry_after.isascii() and retry_after.isdigit() else None
+        is_quota = status == 429 and ((wait or 0) > LONGEST_WAIT or "tier limit" in text.lower())
+        if status == 402 or is_quota:
+            raise self._quota_spent(status, min(wait or 0, 86_400))
+        if status == 429:
+            return TransientError("HTTP 429", self._policy.penalty if wait is None else wait)
+        if status < 500 and status != 408:
+            raise self._refusal(status, text)
+        return TransientError(f"HTTP {status}")
+
+    def _attempt(self, path: str, body: bytes | None) -> Any:
+        """The reply's JSON, or a TransientError that says in a few words what went wrong."""
+        self._pace()
+        try:
+            status, retry_after, text = waiting.call(partial(self._exchange, self.base_url + path, body))
+            if status in (200, 206):
+                return json_text.parse(text, limits.REPLY_BYTES)
+        except requests.exceptions.SSLError:
+            raise ProviderError(f"{self._policy.name}'s TLS certificate or handshake fails") from None
+        except (requests.Timeout, urllib3.exceptions.TimeoutError):
+            return TransientError("it timed out")
+        except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError):
+            return TransientError("the connection failed")
+        except json_text.JsonError:
+            return TransientError("its reply is not JSON")
+        return self._trouble(status, retry_after, text)
+
     def call(self, path: str, body: bytes | None = None) -> Any:
         """The JSON of a GET, or of a POST if there is a body. Raises ProviderError."""
-        pauses, wait = BACK_OFF if self.retries else (), 0.0
-        for pause in (*pauses, None):
-            try:
-                status, retry_after, text = self._exchange(self.base_url + path, body)
-                if status in (200, 206):
-                    return json_text.parse(text, limits.REPLY_BYTES)
-            except requests.exceptions.SSLError:
-                raise ProviderError(f"{self._policy.name}'s TLS certificate or handshake fails") from None
-            except (requests.Timeout, urllib3.exceptions.TimeoutError):
-                trouble = "it timed out"
-            except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError):
-                trouble = "the connection failed"
-            except json_text.JsonError:
-                trouble = "its reply is not JSON"
-            else:
-                trouble = f"HTTP {status}"
-                if status == 429:
-                    wait = (
-                        float(retry_after)
-                        if retry_after.isascii() and retry_after.isdigit()
-                        else self._policy.penalty
-                    )
-                    if wait > LONGEST_WAIT or "tier limit" in text.lower():
-                        raise ProviderError(f"{self._policy.name} {_FINAL[402]} (HTTP 429)")
-                    pause = pause and max(pause, wait)
-                elif status < 500 and status != 408:
-                    raise self._refusal(status, text)
-            if pause is not None:
-                time.sleep(pause)
-        times = f" {len(pauses) + 1} times in a row" if pauses else ""
-        raise TransientError(
-            f"{self._policy.name} failed{times} ({trouble}); "
-            "check the network and the base URL, and resume with --cursor",
-            wait,
-        )
+        outcome = self._attempt(path, body)
+        for pause in BACK_OFF:
+            if not isinstance(outcome, TransientError):
+                break
+            waiting.sleep(max(pause, outcome.wait))
+            outcome = self._attempt(path, body)
+        if isinstance(outcome, TransientError):
+            raise TransientError(
+                f"{self._policy.name} failed {len(BACK_OFF) + 1} times in a row ({outcome}); "
+                "check the network and the base URL, and resume with `cursor=`",
+                outcome.wait,
+            )
+        return outcome
 
     def checked_rows(self, found: Any) -> list[dict[str, Any]]:
         if not isinstance(found, list) or not all(isinstance(row, dict) for row in found):
             raise self.unexpected()
         return found
+
+    def not_what_was_asked(self, what: str) -> TransientError:
+        return TransientError(
+            f"{self._policy.name} answers with another {what} than the one asked for; check the server"
+        )
 
     def unexpected(self) -> ProviderError:
         return ProviderError(f"the reply is not what {self._policy.name} documents; check the base URL")

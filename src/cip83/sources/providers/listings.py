@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from typing import NamedTuple
 
-from cip83.cardano.addresses import Address
-from cip83.parsing.records import PAUSE, Batches, Item, Notice, Record, is_failure
+from cip83.parsing.events import FLUSH, Event, Events, events_of
+from cip83.parsing.records import Item, Notice, Record, is_failure
 from cip83.problems import errors_in
-from cip83.sources.cursor import Cursor, SeenTransactions
-from cip83.sources.providers.backend import Listed, Query, merged
+from cip83.sources.providers.backend import Backend, Listed, Query, merged
+from cip83.sources.scan_cursor import ScanCursor, ScanPosition, SeenTransactions
 
-#: Transactions that are already on the seen pass in groups of at most this many.
+#: Transactions that were seen before pass in groups of at most this many.
 _LARGEST_GROUP = 1_000
+#: The end of a listing is read again until it shows nothing new, and at most this often.
+_PASSES = 5
 
 
 class _Entry(NamedTuple):
@@ -28,8 +31,8 @@ def _was_read(items: list[Item]) -> bool:
 
 
 class _Scan:
-    def __init__(self, query: Query, wanted: tuple[Address, ...], cursor: Cursor) -> None:
-        self._query, self._server, self._wanted, self._cursor = query, query.server, wanted, cursor
+    def __init__(self, query: Query, server: Backend, cursor: ScanCursor) -> None:
+        self._query, self._server, self._cursor = query, server, cursor
         self._seen_lists = [
             SeenTransactions(
                 cursor,
@@ -39,28 +42,28 @@ class _Scan:
             for address in query.listings
         ]
 
-    def _checkpoint(self) -> Batches:
-        if self._cursor.path is not None:
-            yield [self._cursor.checkpoint({seen.name: seen.state() for seen in self._seen_lists})]
-        yield PAUSE
+    def _checkpoint(self) -> Events[Record]:
+        if self._cursor.is_kept:
+            yield ScanPosition({seen.name: seen.state() for seen in self._seen_lists})
+        yield FLUSH
 
-    def named(self) -> Batches:
+    def named(self) -> Events[Record]:
         for group in self._server.in_groups(map(Listed, self._query.txs)):
-            found = self._query.fetch(group, self._wanted)
+            found = self._query.fetch(self._server, group, locate=True)
             for tx_hash in (listed.tx_hash for listed in group):
                 unknown = f"it knows no transaction {tx_hash}; check the id and the network"
-                yield found.get(tx_hash, [Notice(self._server.name, unknown)])
-            yield PAUSE
+                yield from events_of(found.get(tx_hash, [Notice(self._server.name, unknown)]))
+            yield FLUSH
 
-    def retried(self) -> Batches:
+    def retried(self) -> Events[Record]:
         """What earlier runs could not read."""
         waiting = {tx_hash: facts for seen in self._seen_lists for tx_hash, facts in seen.again.items()}
         listed = (Listed(tx_hash, height=height, time=time) for tx_hash, (height, time) in waiting.items())
         for group in self._server.in_groups(listed):
-            found = self._query.fetch(group, self._wanted)
+            found = self._query.fetch(self._server, group)
             for tx_hash in (one.tx_hash for one in group):
                 gone = f"transaction {tx_hash} could not be read before, and is now unknown to it"
-                yield found.get(tx_hash, [Notice(self._server.name, gone, failed=False)])
+                yield from events_of(found.get(tx_hash, [Notice(self._server.name, gone, failed=False)]))
                 if tx_hash in found and _was_read(found[tx_hash]):
                     for seen in self._seen_lists:
                         seen.again.pop(tx_hash, None)
@@ -79,15 +82,18 @@ class _Scan:
                 group, new = [], 0
         yield group
 
-    def listed(self) -> Batches:
+    def _one_pass(self) -> Generator[Event[Record], None, bool]:
+        """Returns whether anything was new."""
         notices: list[Item] = []
+        has_new = False
         for group in self._groups(notices):
-            found = self._query.fetch([entry.listed for entry in group if entry.is_new], self._wanted)
+            found = self._query.fetch(self._server, [entry.listed for entry in group if entry.is_new])
+            has_new = has_new or bool(found)
             batch = notices.copy()
             notices.clear()
             for listed, seen_lists, is_new in group:
                 if is_new and listed.tx_hash not in found:
-                    yield batch
+                    yield from events_of(batch)
                     yield from self._checkpoint()
                     raise self._server.vanished(listed.tx_hash)
                 items = found.get(listed.tx_hash, [])
@@ -97,21 +103,29 @@ class _Scan:
                     seen.add(listed.tx_hash, listed.position)
                     if not _was_read(items):
                         seen.again[listed.tx_hash] = [listed.height, listed.time]
-            yield batch
+            yield from events_of(batch)
             yield from self._checkpoint()
+        return has_new
+
+    def listed(self) -> Events[Record]:
+        """One pass proves little: a replica may lag, and a fork between two pages moves the rows."""
+        for number in range(_PASSES if self._server.has_replicas else 1):
+            has_new = yield from self._one_pass()
+            is_empty = not all(self._seen_lists)
+            if not has_new and (number or not is_empty):
+                return
 
 
-def batches(query: Query, wanted: tuple[Address, ...], cursor: Cursor) -> Batches:
+def events(query: Query, cursor: ScanCursor) -> Events[Record]:
     """Raises ProviderError. Transactions that are named by their ids are always read."""
-    query = query.narrowed(wanted)
     if not query.txs and not query.listings:
         return
-    try:
-        yield [*query.server.check_capabilities((*query.addresses, *wanted))]
-        scan = _Scan(query, wanted, cursor)
+    yield FLUSH
+    with closing(query.connect()) as server:
+        yield from server.check_capabilities((*query.addresses, *query.wanted))
+        scan = _Scan(query, server, cursor)
         yield from scan.named()
         if query.listings:
             yield from scan.retried()
             yield from scan.listed()
-    finally:
-        query.server.close()
+        yield from server.remarks()

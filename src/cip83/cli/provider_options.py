@@ -1,0 +1,43 @@
+"""The flags that name a provider and a network."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+import cip83
+
+if TYPE_CHECKING:
+    from cip83.api.providers import Provider
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = (
+    click.option(
+        "--provider", type=click.Choice(["blockfrost", "koios", "db-sync"]), help="Read from a provider."
+    ),
+    click.option(
+        "--network",
+        metavar="N",
+        help="mainnet, preprod, preview, a magic number, or a Shelley genesis file. "
+        "Servers default to mainnet.",
+    ),
+    click.option("--base-url", metavar="URL", help="Your own instance of Blockfrost or Koios."),
+)
+
+
+def options(command: F) -> F:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def provider(name: str, network: str | None, base_url: str | None, **query: Any) -> Provider:
+    if name != "db-sync":
+        kind = cip83.Blockfrost if name == "blockfrost" else cip83.Koios
+        return kind(**query, network=network, base_url=base_url)
+    if base_url:
+        raise cip83.UsageError("db-sync is found through CIP83_DBSYNC_URL, and takes no --base-url")
+    return cip83.DbSync(**query)

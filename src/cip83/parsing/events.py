@@ -1,0 +1,65 @@
+"""The one event type that passes between stages: a batch, a notice, a checkpoint or a flush."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, Generic, NamedTuple, TypeVar, cast
+
+from cip83.parsing.records import Notice
+
+T = TypeVar("T")
+
+
+class Stamp(NamedTuple):
+    """Which report of a block this is. A repeat has the same serial, and a return after a fork another."""
+
+    serial: int
+    #: When it was first reported, in seconds since 1970.
+    time: int
+
+
+@dataclass(slots=True)
+class Batch(Generic[T]):
+    """Records or results, in order. An empty batch only shows progress."""
+
+    items: list[T]
+    stamp: Stamp | None = None
+
+
+class Checkpoint:
+    """A place in the source. It may be saved once all that came before it has reached its reader."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Flush:
+    """The source is about to wait, so nothing should be held back for it."""
+
+
+FLUSH = Flush()
+
+Event = Batch[T] | Notice | Checkpoint | Flush
+Events = Iterator[Event[T]]
+
+
+def events_of(items: list[T | Notice]) -> Events[T]:
+    """The notices among `items`, and batches of the rest, in the same order."""
+    if Notice not in map(type, items):
+        yield Batch(cast("list[T]", items))
+        return
+    for is_notice, run in groupby(items, lambda item: type(item) is Notice):
+        together: list[Any] = list(run)
+        yield from together if is_notice else [Batch(together)]
+
+
+def flushed_at_the_end(events: Iterable[Event[T]]) -> Generator[Event[T], None, None]:
+    """So that what a source gave before it ended, or failed, is still reported."""
+    try:
+        yield from events
+    except Exception:
+        yield FLUSH
+        raise
+    yield FLUSH

@@ -1,0 +1,62 @@
+"""The one function that joins the stages.
+
+scan:   source > validate >                   decrypt > filter >           deliver
+watch:  source > validate > rollback buffer > decrypt > filter > journal > deliver
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from cip83.parsing.events import Checkpoint, Events, flushed_at_the_end
+from cip83.pipeline.decrypt import Decryptor
+from cip83.pipeline.deliver import Delivered, Handlers, deliver
+from cip83.pipeline.filter import Filters
+from cip83.pipeline.inputs import SharedReading, validated
+from cip83.pipeline.results import Entry
+from cip83.pipeline.tally import Tally
+from cip83.pipeline.validate import Validator
+from cip83.sources.local import Input
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+Stage = Callable[[Events[Entry]], Events[Entry]]
+
+
+@dataclass(frozen=True)
+class Stages:
+    """What `scan` and `watch` both have."""
+
+    validator: Validator
+    decryptor: Decryptor
+    filters: Filters
+    handlers: Handlers
+    jobs: int
+    executor: Executor | None = None
+    tally: Tally = field(default_factory=Tally)
+
+
+def assemble(
+    inputs: Iterable[Input],
+    stages: Stages,
+    commit: Callable[[Checkpoint], None],
+    rollback_buffer: Stage = iter,
+    journal: Stage = iter,
+) -> Delivered:
+    validator, progress = stages.validator, stages.tally.add_bytes
+    with ExitStack() as resources:
+        resources.callback(stages.decryptor.close)
+        if stages.executor:
+            sharing = SharedReading(validator, stages.executor, stages.jobs, progress)
+            events = resources.enter_context(closing(sharing)).run(inputs)
+        else:
+            events = chain.from_iterable(validated(found, validator, progress) for found in inputs)
+        events = flushed_at_the_end(rollback_buffer(events))
+        events = stages.decryptor.run(events)
+        events = stages.filters.run(events, stages.tally)
+        yield from deliver(journal(events), stages.handlers, commit)

@@ -1,0 +1,95 @@
+"""/health, for a supervisor. It tells of the watch itself, and holds no memo, address or secret."""
+
+from __future__ import annotations
+
+import json
+import socket
+import socketserver
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler
+from typing import Any
+from urllib.parse import urlsplit
+
+from cip83.errors import UsageError
+from cip83.files import reason
+from cip83.pipeline.tally import Tally
+
+_IN_STEP, _CATCHING_UP, _FAILING = 200, 202, 503
+
+
+def state_of(tally: Tally, webhook_failing: bool) -> tuple[int, dict[str, Any]]:
+    if tally.source_failing or webhook_failing:
+        status, name = _FAILING, "failing"
+    elif tally.in_step:
+        status, name = _IN_STEP, "in-step"
+    else:
+        status, name = _CATCHING_UP, "catching-up"
+    return status, {
+        "status": name,
+        "height": tally.height,
+        "tip_height": tally.tip_height,
+        "last_block_age": None if tally.block_time is None else max(0, int(time.time()) - tally.block_time),
+        "awaiting_depth": tally.awaiting_depth,
+        "awaiting_delivery": tally.awaiting_delivery,
+        "source_failing": tally.source_failing,
+        "webhook_failing": webhook_failing,
+    }
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 5
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+    def do_GET(self) -> None:
+        is_ours = self.path.partition("?")[0] == "/health"
+        status, state = self.server.state() if is_ours else (404, {"error": "only /health is served"})
+        body = json.dumps(state).encode()
+        self.send_response(status)
+        self.send_header("Content-Type", "application/json")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)
+
+    do_HEAD = do_GET
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+
+    def __init__(self, host: str, port: int, state: Callable[[], tuple[int, dict[str, Any]]]) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.state = state
+        super().__init__((host, port), _Handler)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A client that hangs up is nothing to report."""
+
+
+@contextmanager
+def serving(address: str, tally: Tally, webhook_failing: Callable[[], bool]) -> Iterator[None]:
+    try:
+        parts = urlsplit(f"//{address}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not host or not port:
+        raise UsageError("--health takes HOST:PORT, as in 127.0.0.1:8083")
+    try:
+        server = _Server(host, port, lambda: state_of(tally, webhook_failing()))
+    except OSError as error:
+        raise UsageError(
+            f"cannot serve /health at {address}: {reason(error)}; choose another address"
+        ) from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+        try:
+            yield
+        finally:
+            server.shutdown()

@@ -1,0 +1,64 @@
+"""Connecting again after a failure, with a growing pause."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+
+from cip83 import waiting
+from cip83.parsing.events import FLUSH, Flush
+from cip83.parsing.records import Notice
+from cip83.sources.chain import (
+    AtTip,
+    ChainEvents,
+    Follower,
+    NotReady,
+    RollBackward,
+    RollForward,
+    TransientError,
+)
+
+#: Seconds before connecting again. The pause doubles from the first to the last.
+FIRST_PAUSE, LAST_PAUSE = 0.5, 60.0
+#: A connection that lasts this many seconds was sound, even if the chain stood still.
+_SOUND_SECONDS = 60.0
+#: Failures at one place, from which on the message says so.
+_REPEATED = 3
+
+
+def _message(failure: TransientError, failures: int, height: int | None, pause: float) -> str:
+    cause = str(failure).partition(";")[0]
+    if failures >= _REPEATED and not isinstance(failure, NotReady):
+        place = "at the same block" if height is None else f"at the same block, the one after {height:,}"
+        cause += f"; that is {failures} times {place}, so check the server"
+    return f"{cause}; trying again in {pause:g} s"
+
+
+def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], None]) -> ChainEvents:
+    """The events of one connection after another. If the first never works, its failure is raised."""
+    has_worked = False
+    failures = 0
+    height = None
+    while True:
+        began = waiting.now()
+        try:
+            with closing(follower.connect()) as events:
+                for event in events:
+                    if type(event) is RollForward:
+                        failures, height = 0, event.point.height
+                    elif isinstance(event, RollBackward | Flush):
+                        has_worked = True
+                        set_failing(False)
+                    yield event
+                    if until_tip and isinstance(event, AtTip):
+                        return
+        except TransientError as failure:
+            has_worked = has_worked or failure.server_answered
+            if not has_worked:
+                raise
+            failures = 1 if waiting.now() - began > _SOUND_SECONDS else failures + 1
+            pause = max(failure.wait, min(FIRST_PAUSE * 2 ** min(failures - 1, 20), LAST_PAUSE))
+            set_failing(True)
+            yield Notice("watch", _message(failure, failures, height, pause), failed=False)
+            yield FLUSH
+            waiting.sleep(pause)

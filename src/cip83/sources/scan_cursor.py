@@ -1,0 +1,131 @@
+"""The cursor file, by which a scan resumes.
+
+Version 1 is {"cip83-cursor": 1, "sources": {name: state}}. The keys "filters" and "locked" beside
+"sources", and "again" in a listing's state, are optional.
+"""
+
+from __future__ import annotations
+
+import json
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import Any
+
+from cip83.formats import json_text, text
+from cip83.parsing.events import Checkpoint
+from cip83.sources.cursor_file import SCAN, CursorFile
+
+
+@dataclass(frozen=True)
+class ScanPosition(Checkpoint):
+    """How far some files or listings have been read, by their names in the cursor."""
+
+    states: dict[str, Any]
+
+
+class ScanCursor:
+    """Each source has its own entry, so a changed query starts afresh and never skips."""
+
+    def __init__(self, file: CursorFile) -> None:
+        self.file = file
+        #: What the last run kept of its results, and how many memos all runs have left locked.
+        self.filters: dict[str, Any] | None = None
+        self.locked = 0
+        self._sources: dict[str, Any] = {}
+        self._has_changed = False
+        if content := text.decode(file.read(), file.path or "").strip():
+            self._load(content)
+
+    def _load(self, content: str) -> None:
+        try:
+            document = json_text.parse(content)
+        except json_text.JsonError:
+            raise self.file.damaged() from None
+        self.file.version_in(document)
+        match document.get("sources"), document.get("filters"), document.get("locked", 0):
+            case dict(sources), dict() | None as filters, int(locked):
+                self._sources, self.filters, self.locked = sources, filters, locked
+            case _:
+                raise self.file.damaged()
+
+    @property
+    def is_kept(self) -> bool:
+        return self.file.path is not None
+
+    def state(self, name: str) -> Any:
+        return self._sources.get(name)
+
+    def commit(self, checkpoint: Checkpoint) -> None:
+        assert isinstance(checkpoint, ScanPosition)
+        self._sources.update(checkpoint.states)
+        self._has_changed = True
+        if self.file.is_due:
+            self.save()
+
+    def save(self) -> None:
+        if not self._has_changed:
+            return
+        self._has_changed = False
+        document = {
+            SCAN.mark: SCAN.version,
+            "sources": self._sources,
+            "filters": self.filters,
+            "locked": self.locked,
+        }
+        self.file.save(json.dumps(document).encode() + b"\n")
+
+
+class SeenTransactions:
+    """The transactions that were reported near the end of a listing, each with its position.
+
+    A rollback can put new transactions at positions that were already read. So a resumed scan reads the
+    last `depth` positions again, and reports only what it has not seen.
+    """
+
+    def __init__(self, cursor: ScanCursor, name: str, depth: int) -> None:
+        self.name, self._depth = name, depth
+        self._seen: OrderedDict[str, int] = OrderedDict()
+        #: Where reading starts.
+        self.start = 0
+        #: Transactions that could not be read, and are asked for on every run: their height and time by id.
+        self.again: dict[str, list[int | None]] = {}
+        match state := cursor.state(name):
+            case None:
+                return
+            case {"from": int(start), "seen": dict(seen)} if all(type(n) is int for n in seen.values()):
+                self.start, self._seen = start, OrderedDict(sorted(seen.items(), key=lambda entry: entry[1]))
+                self.again = state.get("again", {})
+                if _is_again(self.again):
+                    self.again = dict(self.again)
+                    return
+        raise cursor.file.damaged()
+
+    def __contains__(self, tx_hash: str) -> bool:
+        return tx_hash in self._seen
+
+    def __len__(self) -> int:
+        return len(self._seen)
+
+    def position_of(self, tx_hash: str) -> int | None:
+        return self._seen.get(tx_hash)
+
+    def add(self, tx_hash: str, position: int) -> None:
+        self._seen[tx_hash] = position
+        self._seen.move_to_end(tx_hash)
+        self.start = max(self.start, position - self._depth)
+        while self._seen and next(iter(self._seen.values())) < self.start:
+            self._seen.popitem(last=False)
+
+    def restart(self) -> None:
+        self.start = 0
+        self._seen.clear()
+
+    def state(self) -> dict[str, Any]:
+        return {"from": self.start, "seen": dict(self._seen), "again": dict(self.again)}
+
+
+def _is_again(again: object) -> bool:
+    return isinstance(again, dict) and all(
+        len(tx_hash) == 64 and text.from_hex(tx_hash) and isinstance(facts, list) and len(facts) == 2
+        for tx_hash, facts in again.items()
+    )

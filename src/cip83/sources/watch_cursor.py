@@ -1,0 +1,242 @@
+"""The cursor of `watch`: the last blocks that were reported, with their memos as the chain has them.
+
+The file is JSON Lines, and is added to, so that saving costs the same however much it holds:
+
+    {"cip83-watch": 2, "magic": N, "filters": {...}, "serial": N}
+    {"start": [slot, hash, height], "at_tip": true}     nothing up to this block is reported
+    {"block": [slot, hash, height], "memos": [...], "stamp": [serial, time]}
+    {"taken": serial}                                   the memos up to here reached their reader
+    {"leaving": [hash, ...]}                            these blocks' memos are about to be taken back
+    {"left": [hash, ...]}                               these blocks are off the chain, and that was told
+
+Long memos are "packed" instead: their JSON, deflated, in base64. A last line that was cut short was never
+acted on, and is ignored. Version 1 is read too, and written anew as version 2.
+"""
+
+from __future__ import annotations
+
+import zlib
+from collections import deque
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import msgspec
+
+from cip83 import limits
+from cip83.cardano.networks import NETWORKS
+from cip83.errors import UsageError
+from cip83.parsing.events import Stamp
+from cip83.sources.chain import Point, Start
+from cip83.sources.cursor_file import WATCH, CursorFile
+
+#: The newest block, and as many before it as a rollback can reach.
+_KEPT = limits.ROLLBACK_BLOCKS + 1
+#: JSON can take six bytes for one on chain, so memos longer than this are deflated.
+_PACKED_FROM = 1_000
+#: The file is written anew once it has grown by this much more than its last size.
+_SLACK_BYTES = limits.MIB
+
+_Place = tuple[int, str, int | None]
+
+
+class _Line(msgspec.Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    start: _Place | None = None
+    at_tip: bool = False
+    block: _Place | None = None
+    memos: msgspec.Raw = msgspec.Raw()
+    packed: bytes = b""
+    stamp: Stamp | None = None
+    taken: int | None = None
+    leaving: tuple[str, ...] = ()
+    left: tuple[str, ...] = ()
+    #: Version 1: the blocks after this one have left.
+    back: _Place | None = None
+
+
+class Reported(msgspec.Struct, gc=False):
+    point: Point
+    #: Only a block with memos has one.
+    stamp: Stamp | None = None
+    #: A JSON array, deflated if it is long.
+    stored: bytes = b""
+
+    @classmethod
+    def of(cls, point: Point, stamp: Stamp, memos: bytes) -> Reported:
+        return cls(point, stamp, zlib.compress(memos, 1) if len(memos) > _PACKED_FROM else memos)
+
+    @property
+    def is_packed(self) -> bool:
+        return self.stored[:1] not in (b"", b"[")
+
+    def memos(self) -> bytes:
+        return zlib.decompress(self.stored) if self.is_packed else self.stored or b"[]"
+
+    def line(self) -> _Line:
+        if self.is_packed:
+            return _Line(block=self.point[:3], packed=self.stored, stamp=self.stamp)
+        if self.stored:
+            return _Line(block=self.point[:3], memos=msgspec.Raw(self.stored), stamp=self.stamp)
+        return _Line(block=self.point[:3])
+
+
+def _point(place: _Place) -> Point:
+    if len(bytes.fromhex(place[1])) not in (0, 32):
+        raise ValueError
+    return Point(*place)
+
+
+def _migrated(lines: Iterable[_Line]) -> list[_Line]:
+    """Version 1 has no start and no stamps, and its "taken" is a slot."""
+    blocks: list[_Line] = []
+    taken = -1
+    for line in lines:
+        if line.block:
+            blocks.append(line)
+        if line.back:
+            slot, block_hash, _ = line.back
+            while (
+                blocks
+                and blocks[-1].block
+                and blocks[-1].block[0] >= slot
+                and blocks[-1].block[1] != block_hash
+            ):
+                blocks.pop()
+            if not blocks or not blocks[-1].block or blocks[-1].block[1] != block_hash:
+                blocks.append(_Line(block=line.back))
+            taken = min(taken, slot)
+        if line.taken is not None:
+            taken = line.taken
+    for serial, line in enumerate(blocks, 1):
+        line.stamp = Stamp(serial, 0) if len(line.memos) else None
+    taken_serial = sum(line.block is not None and line.block[0] <= taken for line in blocks)
+    # Its first block may lie below its start, so only what follows its last is sure to be wanted.
+    start = [
+        _Line(start=line.block, at_tip=len(blocks) == 1 and bool(line.block and line.block[1]))
+        for line in blocks[-1:]
+    ]
+    return [*blocks, *start, _Line(taken=taken_serial)]
+
+
+class WatchCursor:
+    """Each change is made in memory at once, and reaches the disk with the next `save`."""
+
+    def __init__(self, file: CursorFile, magic: int | None) -> None:
+        self.file, self._magic = file, magic
+        self.filters: dict[str, Any] | None = None
+        self.start: Start | None = None
+        #: In the order of their reporting.
+        self.blocks: deque[Reported] = deque()
+        self.leaving: frozenset[str] = frozenset()
+        #: The last serial that was given out, and the last that was taken.
+        self.serial = self.taken = 0
+        self._taken_on_disk = 0
+        self._unwritten: list[_Line] = []
+        #: Bytes that may be added to the file before it is written anew.
+        self._room = 0
+        if content := file.read().removeprefix(b"\xef\xbb\xbf").strip():
+            self._load(content)
+
+    def _load(self, content: bytes) -> None:
+        first, *rest = content.split(b"\n")
+        try:
+            header = msgspec.json.decode(first)
+            version = self.file.version_in(header)
+            self.filters = msgspec.convert(header.get("filters"), dict[str, Any] | None)
+            self.serial = msgspec.convert(header.get("serial", 0), int)
+            lines = _decoded(rest)
+            for line in _migrated(lines) if version == 1 else lines:
+                self._apply(line)
+            named = NETWORKS.get(header.get("network"))
+        except (msgspec.MsgspecError, TypeError, ValueError):
+            raise self.file.damaged() from None
+        if self.start is None:
+            raise self.file.damaged()
+        magic = named.magic if named else header.get("magic")
+        if None not in (magic, self._magic) and magic != self._magic:
+            raise UsageError(
+                f"the cursor {self.file.path} is of another network; name that with `network=`, "
+                "or another cursor"
+            )
+        self._magic = magic if self._magic is None else self._magic
+        self._taken_on_disk = self.taken
+
+    def _apply(self, line: _Line) -> None:
+        if line.block:
+            self.blocks.append(Reported(_point(line.block), line.stamp, line.packed or bytes(line.memos)))
+            self.serial = max(self.serial, line.stamp.serial if line.stamp else 0)
+        if line.start:
+            self.start = Start(_point(line.start), line.at_tip)
+        if line.leaving:
+            self.leaving |= {*line.leaving}
+        if line.left:
+            left = {*line.left}
+            self.blocks = deque(block for block in self.blocks if block.point.hash not in left)
+            self.leaving -= left
+        if line.taken is not None:
+            self.mark_taken(line.taken)
+
+    def _note(self, line: _Line) -> None:
+        self._apply(line)
+        if self.file.path is not None:
+            self._unwritten.append(line)
+
+    def set_start(self, start: Start) -> None:
+        if all(block.point.hash != start.point.hash for block in self.blocks):
+            self.add(Reported(start.point))
+        self._note(_Line(start=start.point[:3], at_tip=start.at_tip))
+
+    def add(self, block: Reported) -> None:
+        self.blocks.append(block)
+        if block.stamp:
+            self.serial = block.stamp.serial
+        if self.file.path is not None:
+            self._unwritten.append(block.line())
+
+    def mark_leaving(self, hashes: Collection[str]) -> None:
+        self._note(_Line(leaving=tuple(hashes)))
+
+    def remove(self, hashes: Collection[str]) -> None:
+        self._note(_Line(left=tuple(hashes)))
+
+    def is_taken(self, block: Reported) -> bool:
+        return block.stamp is None or block.stamp.serial <= self.taken
+
+    def mark_taken(self, serial: int) -> None:
+        """Also forgets the blocks that no rollback can reach."""
+        self.taken = serial
+        self.serial = max(self.serial, serial)
+        while len(self.blocks) > _KEPT and self.is_taken(self.blocks[0]):
+            self.blocks.popleft()
+
+    def save(self) -> None:
+        if self.start is None or (not self._unwritten and self.taken == self._taken_on_disk):
+            return
+        encode = msgspec.json.Encoder().encode_lines
+        added = encode([*self._unwritten, _Line(taken=self.taken)])
+        self._unwritten, self._taken_on_disk = [], self.taken
+        self._room -= len(added)
+        if self._room >= 0:
+            self.file.save(added, append=True)
+            return
+        header = {
+            WATCH.mark: WATCH.version,
+            "magic": self._magic,
+            "filters": self.filters,
+            "serial": self.serial,
+        }
+        start = _Line(start=self.start.point[:3], at_tip=self.start.at_tip)
+        last = _Line(taken=self.taken, leaving=tuple(self.leaving))
+        whole = encode([header, start, *(block.line() for block in self.blocks), last])
+        self.file.save(whole)
+        self._room = len(whole) + _SLACK_BYTES
+
+
+def _decoded(texts: list[bytes]) -> list[_Line]:
+    lines = []
+    for number, text in enumerate(texts, 1):
+        try:
+            lines.append(msgspec.json.decode(text, type=_Line))
+        except msgspec.DecodeError:
+            if text.strip() and number < len(texts):
+                raise
+    return lines
