@@ -26,12 +26,12 @@ NUMBER_DIGITS = 100
 METADATA_BYTES = 256 * KIB
 #: Values in one transaction's metadata, in any notation. On chain each takes a byte or more.
 METADATA_VALUES = 100_000
-#: One block or transaction. Byron allowed blocks of 2,000,000 bytes; today's have 90,112.
-CBOR_ITEM_BYTES = 4 * MIB
-#: Values in such an item. Byron's, mostly hashes and addresses, average more than 8 bytes each.
-CBOR_VALUES = 300_000
+#: One block or transaction. Under Leios a node adds up to 12 MiB of transactions to a block of 90,112 bytes.
+CBOR_ITEM_BYTES = 13 * MIB
+#: Values in such an item. A stranger can fill transactions with values of one byte each.
+CBOR_VALUES = CBOR_ITEM_BYTES
 #: One JSON row, CSV row or line of hex: room for the largest block. A top-level array is not a row.
-ROW_CHARS = 8 * MIB
+ROW_CHARS = 2 * CBOR_ITEM_BYTES
 #: The whole input of a command that handles one memo or one transaction.
 DOCUMENT_BYTES = 8 * MIB
 #: Transactions or rows in such an input. A block has room for about 400.
@@ -40,8 +40,10 @@ DOCUMENT_ROWS = 10_000
 SMALL_FILE_BYTES = 1 * MIB
 #: One reply of a provider: a page of 1,000 rows, or 100 transactions as hex.
 REPLY_BYTES = 32 * MIB
-#: One message of a node or of Ogmios. A block of 90,112 bytes takes a few MiB as Ogmios's detailed JSON.
+#: One message of a node: the largest block, and its wrapper.
 MESSAGE_BYTES = 16 * MIB
+#: One message of Ogmios, whose JSON takes some five times a block's bytes, and a stranger's far more.
+OGMIOS_MESSAGE_BYTES = 128 * MIB
 #: Chain data, full of hashes, shrinks less than 20 times; deflate's ceiling is 1,032.
 GZIP_RATIO = 500
 #: The ratio is judged only after this much output, since small files can shrink a great deal.

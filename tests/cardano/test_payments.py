@@ -7,7 +7,7 @@ import pycardano as pc
 import pytest
 
 import cip83
-from cip83.cardano import addresses, block, networks
+from cip83.cardano import addresses, block_walk, networks
 from cip83.cardano.outputs import outputs_of
 from cip83.cardano.payments import CborTransfer
 from support import cli, data, data_json, scan
@@ -32,7 +32,7 @@ def shared_transactions():
         wire, pos = path.read_bytes(), 0
         wire = wire if wire[0] >= 0x80 else bytes.fromhex(wire.decode())
         while pos < len(wire) and "dijkstra" not in path.name:
-            found, pos = block.parse_block(wire, pos)
+            found, pos = block_walk.parse_block(wire, pos)
             if found:
                 for index, (start, end) in enumerate(found.bodies()):
                     yield wire[start:end], found.witnesses(index)

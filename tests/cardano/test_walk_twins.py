@@ -5,26 +5,31 @@ import random
 import pytest
 
 from cip83 import limits
-from cip83.cardano import block
+from cip83.cardano import block, block_walk
 from support import chain, data, missing
 from support.twins import assert_walks_agree
 
 MEMO = chain.transaction(chain.memo("hi"))
 BLOCKS = chain.block([]) + chain.block([MEMO]) + chain.block([chain.transaction(valid=False), MEMO])
+BLOCKS += chain.dijkstra_block([chain.with_subs(chain.transaction(), MEMO), chain.transaction()])
+BLOCKS += chain.dijkstra_block([], leios=True) + chain.dijkstra_block([MEMO], leios=True, certifies=True)
+KINDS = ((block.Block, False), (block.DijkstraBlock, False))
 
 
 @pytest.fixture(autouse=True)
 def _native():
-    if not block.NATIVE:
+    if not block_walk.NATIVE:
         missing("the compiled block walk")
 
 
 def real_blocks():
-    for path in sorted(data("cardano/blocks").iterdir()):
+    uncertified = [path for path in data("dijkstra").glob("*.block") if path.name != "dijkstra9.block"]
+    for path in sorted([*data("cardano/blocks").iterdir(), *uncertified]):
         wire = path.read_bytes()
         yield wire if wire[0] >= 0x80 else bytes.fromhex(wire.decode())
 
 
+@pytest.mark.slow
 def test_cut_and_damaged_at_every_byte():
     for at in range(len(BLOCKS)):
         assert_walks_agree(BLOCKS[:at])
@@ -44,9 +49,9 @@ def test_the_native_part_takes_every_sound_block_from_shelley_on():
     """Agreement alone would also hold if it left them all to Python."""
     taken = 0
     for wire in real_blocks():
-        _, end, fault = block.walk(wire, 0, len(wire))
-        if end and not fault and block.parse_block(wire)[0]:
+        _, end, fault = block_walk.walk(wire, 0, len(wire))
+        if end and not fault and block_walk.parse_block(wire)[0]:
             bounds = (limits.CBOR_VALUES, limits.NESTING)
-            assert block._walk.sound_blocks(wire, 0, len(wire), block.Block, *bounds)[1] == end
+            assert block_walk._walk.sound_blocks(wire, 0, len(wire), KINDS, *bounds)[1] == end
             taken += 1
     assert taken > 20

@@ -127,7 +127,7 @@ def test_lost_and_silent_connections_are_tried_again(live, ledger, monkeypatch):
 def test_a_later_era_stops_it_with_the_cursor_before_that_block(live, ledger):
     live.checks = 0
     ledger.grow(tx("a"))
-    ledger.add(b"\x82\x08" + block([tx("b")])[2:])
+    ledger.add(b"\x82\x09" + block([tx("b")])[2:])
     arguments = (
         "watch",
         *live.flags,
@@ -142,7 +142,7 @@ def test_a_later_era_stops_it_with_the_cursor_before_that_block(live, ledger):
     )
     assert len(cli(*arguments, status=2).out.splitlines()) == 1
     done = cli(*arguments, status=2)
-    assert "after Conway" in done.err and done.out == ""
+    assert "after Dijkstra" in done.err and done.out == ""
 
 
 def test_a_block_that_does_not_follow_the_last(live, ledger):

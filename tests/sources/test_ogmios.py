@@ -46,7 +46,7 @@ def test_a_large_message_is_read_and_one_past_the_limit_stops_it(ledger, monkeyp
     with OgmiosServer(ledger) as server:
         server.checks = 0
         assert len(list(watched(server))) == 90
-        monkeypatch.setattr(limits, "MESSAGE_BYTES", 2**20)
+        monkeypatch.setattr(limits, "OGMIOS_MESSAGE_BYTES", 2**20)
         with pytest.raises(cip83.ProviderError, match="limit"):
             list(watched(server))
 

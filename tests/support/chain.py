@@ -72,6 +72,26 @@ def block(transactions, slot=1_000, height=10, previous=bytes(32)):
     return cbor2.dumps([7, [header, *parts]])
 
 
+def with_subs(parent, *subs):
+    """A Dijkstra transaction. A sub-transaction has no fee and no validity flag."""
+    inner = [[without_fee(sub[0]), sub[1], sub[3]] for sub in subs]
+    return [{**parent[0], 23: cbor2.CBORTag(258, inner)}, *parent[1:]]
+
+
+def without_fee(body):
+    return {key: value for key, value in body.items() if key != 2}
+
+
+def dijkstra_block(transactions, leios=False, certifies=False):
+    """A certifying block is as a node sends it: its header is that of the block without the transactions."""
+    listed = [[body, witnesses, auxiliary, valid] for body, witnesses, valid, auxiliary in transactions]
+    certificate = [bytes(8), bytes(48)] if certifies else None
+    covered = cbor2.dumps([[] if certifies else listed, certificate, None])
+    (fields, signature), *_ = cbor2.loads(block([]))[1]
+    fields[6:8] = len(covered), blake(covered)
+    return cbor2.dumps([8, [[fields + [certifies, None] * leios, signature], [listed, certificate, None]]])
+
+
 def payment(metadata, lovelace, *, number=0, own=False, valid=True):
     """Output 1 pays SHOP. With `own`, the shop's key signs."""
     outputs = [[ADDRESS_BYTES, 2_000_000], [SHOP_BYTES, lovelace]]

@@ -112,7 +112,7 @@ def block_json(found, flags=()):
     ]
     return {
         "type": "praos",
-        "era": "conway" if found.wire[1] <= 7 else "dijkstra",
+        "era": "conway" if found.wire[1] <= 7 else "euler",
         "id": found.hash.hex(),
         "ancestor": found.previous.hex(),
         "height": found.height,

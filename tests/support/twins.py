@@ -3,7 +3,8 @@
 from unittest import mock
 
 from cip83 import MalformedError, limits
-from cip83.cardano import block
+from cip83.cardano import block_walk
+from cip83.cardano.payments import Wanted
 from cip83.formats import cbor
 from cip83.formats.cbor import reading
 
@@ -32,13 +33,21 @@ def assert_twins_agree(wire):
         assert native == python, (name, wire[:100].hex())
 
 
-def walked(wire, pos, most):
-    found, end, fault = block.walk(wire, pos, most)
+def walked(wire, pos, most, wanted):
+    found, end, fault = block_walk.walk(wire, pos, most, wanted)
     return found, end, type(fault), str(fault)
 
 
 def assert_walks_agree(wire):
-    for pos, most in ((0, len(wire)), (0, 1), (2, len(wire)), (len(wire) + 9, 1)):
-        native = walked(wire, pos, most)
-        with mock.patch.object(block, "NATIVE", False):
-            assert native == walked(wire, pos, most), (pos, most, wire[:100].hex())
+    payments = Wanted((b"\x60",), frozenset(), all_payments=True)
+    starts = (
+        (0, len(wire), None),
+        (0, len(wire), payments),
+        (0, 1, None),
+        (2, len(wire), None),
+        (len(wire) + 9, 1, None),
+    )
+    for pos, most, wanted in starts:
+        native = walked(wire, pos, most, wanted)
+        with mock.patch.object(block_walk, "NATIVE", False):
+            assert native == walked(wire, pos, most, wanted), (pos, most, wire[:100].hex())

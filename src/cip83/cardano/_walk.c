@@ -1,15 +1,19 @@
-/* The loop of `walk` in block.py, for blocks from Shelley to Conway that have nothing wrong with them.
+/* The loop of `walk` in block_walk.py, for blocks from Shelley to Dijkstra that have nothing wrong with them.
  *
- * It stops before anything else and raises nothing for it, so only block.py has to say what a fault is.
+ * It stops before anything else and raises nothing for it, so only Python has to say what a fault is.
  */
 #include "../formats/cbor/walking.h"
 
-enum { HEADER = 0, AUXILIARY = 3, MOST_PARTS = 5, MOST_FIELDS = 15, CONWAY = 7 };
+enum { HEADER = 0, BODIES = 1, AUXILIARY = 3, MOST_PARTS = 5, MOST_FIELDS = 15, DIJKSTRA = 8 };
+enum { CERTIFIES_FIELD = 10, SUB_TRANSACTIONS = 23, CBOR_FALSE = 0xf4, CBOR_TRUE = 0xf5, CBOR_NULL = 0xf6 };
 
 struct block {
     size_t parts, fields;
     /* Where each begins, and after them where the last ends. */
     size_t part_at[MOST_PARTS + 1], field_at[MOST_FIELDS + 1];
+    int is_dijkstra, has_transactions;
+    /* As `memo_bytes` in block.py. */
+    size_t memo_bytes;
 };
 
 static int fail(const char *name, size_t number) {
@@ -28,24 +32,96 @@ static int find_edges(struct input in, size_t pos, size_t count, size_t *edges) 
     return 1;
 }
 
+/* Whether a container has an item number `index` at `pos`. An indefinite one's break is passed over. */
+static int has_more(struct input in, size_t *pos, struct head container, uint64_t index) {
+    if (!container.indefinite)
+        return index < container.argument;
+    if (*pos < in.size && in.data[*pos] == BREAK)
+        return ++*pos, 0;
+    return 1;
+}
+
+/* Passes over [body, witnesses, auxiliary data, flag]. Returns whether it may have a memo, or -1. */
+static int pass_transaction(struct input in, size_t *pos) {
+    struct head body, key;
+    if (*pos >= in.size || in.data[(*pos)++] != 0x84 || read_head(in, pos, &body) < 0 || body.major != MAP)
+        return -1;
+    int may_have_memo = 0;
+    uint64_t keys = 0;
+    for (uint64_t index = 0; has_more(in, pos, body, index); index++) {
+        if (read_head(in, pos, &key) < 0 || key.major != UINT || key.argument > 63 || keys >> key.argument & 1 ||
+            walk(in, pos) < 0)
+            return -1;
+        keys |= (uint64_t)1 << key.argument;
+        may_have_memo |= key.argument == SUB_TRANSACTIONS;
+    }
+    if (walk(in, pos) < 0 || *pos >= in.size)
+        return -1;
+    may_have_memo |= in.data[*pos] != CBOR_NULL;
+    if (walk(in, pos) < 0 || *pos >= in.size || (in.data[*pos] != CBOR_TRUE && in.data[*pos] != CBOR_FALSE))
+        return -1;
+    ++*pos;
+    return may_have_memo;
+}
+
+/* Walks [transactions, Leios certificate, Peras certificate], which follows the header. */
+static int find_dijkstra_body(struct input in, struct block *block) {
+    size_t pos = block->part_at[HEADER + 1];
+    struct head list;
+    if (pos >= in.size || in.data[pos++] != 0x83 || read_head(in, &pos, &list) < 0 || list.major != ARRAY)
+        return 0;
+    for (uint64_t index = 0; has_more(in, &pos, list, index); index++) {
+        size_t start = pos;
+        int may_have_memo = pass_transaction(in, &pos);
+        if (may_have_memo < 0)
+            return 0;
+        block->memo_bytes += may_have_memo ? pos - start : 0;
+        block->has_transactions = 1;
+    }
+    if (walk(in, &pos) < 0 || walk(in, &pos) < 0)
+        return 0;
+    block->part_at[block->parts] = pos;
+    return block->fields <= CERTIFIES_FIELD || in.data[block->field_at[CERTIFIES_FIELD]] != CBOR_TRUE;
+}
+
+/* Walks the lists of bodies, witness sets, auxiliary data and failures, which follow the header. */
+static int find_lists(struct input in, struct block *block) {
+    size_t *at = block->part_at;
+    if (!find_edges(in, at[BODIES], block->parts - 1, at + BODIES))
+        return 0;
+    block->has_transactions = at[BODIES + 1] - at[BODIES] > 2;
+    block->memo_bytes = at[AUXILIARY + 1] - at[AUXILIARY] > 1 ? at[AUXILIARY + 1] - at[AUXILIARY] : 0;
+    return 1;
+}
+
 /* Whether a whole block starts at `pos`, with the size that its header names. */
 static int is_sound(struct input in, size_t pos, struct block *block) {
     if (pos > in.size || in.size - pos < 6)
         return 0;
-    if (in.data[pos] == 0x82 && in.data[pos + 1] <= CONWAY)
-        pos += 2;
+    int era = in.data[pos] == 0x82 && in.data[pos + 1] <= DIJKSTRA ? in.data[pos + 1] : -1;
+    pos += era < 0 ? 0 : 2;
     /* The block's array, the header's, the header body's, and the height. */
     const uint8_t *start = in.data + pos;
-    if ((start[0] != 0x84 && start[0] != 0x85) || start[1] != 0x82 || (start[2] != 0x8a && start[2] != 0x8f) ||
-        start[3] > 0x1b)
+    block->is_dijkstra = start[0] == 0x82;
+    int fits_era = block->is_dijkstra ? era < 0 || era == DIJKSTRA : era != DIJKSTRA && (start[0] | 1) == 0x85;
+    int knows_header = start[2] == 0x8a || start[2] == 0x8c || (start[2] == 0x8f && !block->is_dijkstra);
+    if (!fits_era || start[1] != 0x82 || !knows_header || start[3] > 0x1b)
         return 0;
     block->parts = start[0] & 31;
     block->fields = start[2] & 31;
-    if (!find_edges(in, pos + 1, block->parts, block->part_at) ||
-        !find_edges(in, pos + 3, block->fields, block->field_at))
+    block->memo_bytes = 0;
+    block->has_transactions = 0;
+    block->part_at[HEADER] = pos + 1;
+    /* After the header's fields comes its signature. */
+    if (!find_edges(in, pos + 3, block->fields, block->field_at))
+        return 0;
+    block->part_at[HEADER + 1] = block->field_at[block->fields];
+    if (walk(in, &block->part_at[HEADER + 1]) < 0)
+        return 0;
+    if (!(block->is_dijkstra ? find_dijkstra_body(in, block) : find_lists(in, block)))
         return 0;
     struct head size;
-    size_t size_at = block->field_at[block->fields == 10 ? 6 : 7];
+    size_t size_at = block->field_at[block->fields == 15 ? 7 : 6];
     return read_head(in, &size_at, &size) == 0 && size.major == UINT &&
            size.argument == block->part_at[block->parts] - block->part_at[HEADER + 1];
 }
@@ -70,20 +146,22 @@ static PyObject *made(PyObject *make_block, PyObject *bytes, const struct block 
 
 static PyObject *sound_blocks(PyObject *module, PyObject *args) {
     (void)module;
-    PyObject *bytes, *make_block;
+    /* Before Dijkstra, and in it: the class, and whether each block with a transaction is wanted. */
+    PyObject *bytes, *make_block[2];
+    int wants_all[2];
     Py_ssize_t pos, most;
-    if (!PyArg_ParseTuple(args, "SnnOnn", &bytes, &pos, &most, &make_block, &most_values, &deepest))
+    if (!PyArg_ParseTuple(args, "Snn((Op)(Op))nn", &bytes, &pos, &most, &make_block[0], &wants_all[0],
+                          &make_block[1], &wants_all[1], &most_values, &deepest))
         return NULL;
     struct input in = {(const uint8_t *)PyBytes_AsString(bytes), (size_t)PyBytes_Size(bytes)};
     struct block block;
     PyObject *found = PyList_New(0);
     while (found && most > 0 && is_sound(in, (size_t)pos, &block)) {
-        size_t auxiliary = block.part_at[AUXILIARY + 1] - block.part_at[AUXILIARY];
-        if (auxiliary > 1) {
-            PyObject *one = made(make_block, bytes, &block);
+        if (block.memo_bytes || (wants_all[block.is_dijkstra] && block.has_transactions)) {
+            PyObject *one = made(make_block[block.is_dijkstra], bytes, &block);
             if (!one || append(found, pair_of(PyLong_FromSsize_t(pos), one)) < 0)
                 Py_CLEAR(found);
-            most -= (Py_ssize_t)auxiliary;
+            most -= (Py_ssize_t)block.memo_bytes;
         }
         pos = (Py_ssize_t)block.part_at[block.parts];
     }
@@ -93,7 +171,7 @@ static PyObject *sound_blocks(PyObject *module, PyObject *args) {
 }
 
 static PyMethodDef methods[] = {
-    {"sound_blocks", sound_blocks, METH_VARARGS, "The blocks with auxiliary data, and what is left to walk."},
+    {"sound_blocks", sound_blocks, METH_VARARGS, "The blocks that may give a result, and what is left to walk."},
     {NULL, NULL, 0, NULL},
 };
 

@@ -7,7 +7,7 @@ def sound_blocks(
     data: bytes,
     pos: int,
     most: int,
-    make_block: Callable[[bytes, list[tuple[int, int]], list[tuple[int, int]]], _Block],
+    kinds: tuple[tuple[Callable[[bytes, list[tuple[int, int]], list[tuple[int, int]]], _Block], bool], ...],
     most_values: int,
     deepest: int,
     /,

@@ -46,7 +46,9 @@ def _parse(data: bytes) -> Transaction:
 
 
 def _with_parts(tx: Transaction, body: bytes, data: bytes) -> Transaction:
-    return _parse(splice.replace(splice.replace(tx.data, tx.parts[-1], data), tx.parts[0], body))
+    return _parse(
+        splice.replace(splice.replace(tx.data, tx.parts[tx.auxiliary_index], data), tx.parts[0], body)
+    )
 
 
 def _unsigned(tx: Transaction) -> Transaction:
@@ -82,7 +84,7 @@ def _shortfall(original: Transaction, result: Transaction, choices: Choices) -> 
 
 
 def _paid(tx: Transaction, body: bytes, data: bytes, choices: Choices) -> Transaction:
-    added = len(body) - len(tx.body) + len(data) - len(tx.part(-1))
+    added = len(body) - len(tx.body) + len(data) - len(tx.part(tx.auxiliary_index))
     index = None if choices.payer is None else paying.find_payer(body, choices.payer)
     # A shorter memo leaves the fee alone: we cannot know that all of it was paying for size.
     if index is not None and added > 0:
@@ -156,12 +158,12 @@ def _warnings(tx: Transaction, result: Transaction, added: int, choices: Choices
         yield from _script_warnings(tx, result, added, choices)
     if runs_scripts or Body.REFERENCE_INPUTS in cbor.fields(tx.body):
         yield "the fee check cannot see reference scripts, which cost extra; if there are any, allow for them"
-    if len(tx.parts) == 3 and tx.has_witness_set:
+    if len(tx.parts) == 3 and tx.has_witness_set and not tx.is_dijkstra:
         yield (
-            "the transaction has three elements, and nodes from Alonzo on refuse that form; "
-            "build it for the current era"
+            "the transaction has three elements, and nodes from Alonzo to Conway refuse that form; "
+            "unless it is for Dijkstra, build it for the current era"
         )
-    if not is_canonical(result.part(-1)) and is_canonical(tx.data):
+    if not is_canonical(result.part(result.auxiliary_index)) and is_canonical(tx.data):
         yield (
             "the metadata's order was kept, so the transaction is no longer canonical, and a hardware wallet "
             "would sign another body; sort its maps, or give it as no-schema JSON"
@@ -172,6 +174,11 @@ def attach(
     tx: Transaction, labels: dict[int, bytes], encodings: Sequence[bytes], choices: Choices
 ) -> Attached:
     """`labels` holds encoded values, and `encodings` the ways in which a builder may have encoded all."""
+    if Body.FEE not in cbor.fields(tx.body):
+        raise AttachError(
+            "this is a sub-transaction, which has no fee to pay for a memo; "
+            "attach it to the top-level transaction"
+        )
     start = _unsigned(tx) if choices.drop_signatures else tx
     if missing := _missing_data(tx, encodings):
         result = _put_back(start, missing, choices)

@@ -1,36 +1,46 @@
-"""Blocks from Byron to Conway, bare or in the node's [era, block] wrapper."""
+"""One view of a block, from Shelley to Dijkstra. Only this and `block_walk` know how the eras differ."""
 
 from __future__ import annotations
 
-import re
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 import msgspec
 
-from cip83 import limits
-from cip83.cardano.transaction import blake2b_256, later_era
-from cip83.errors import Cip83Error, MalformedError
+from cip83.cardano.transaction import (
+    FALSE,
+    TRUE,
+    Body,
+    Transaction,
+    TransactionView,
+    blake2b_256,
+    may_hold_memo,
+)
+from cip83.errors import InputError, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
-try:
-    from cip83.cardano import _walk
-except ImportError:  # Installed without a compiler.
-    NATIVE = False
-else:
-    NATIVE = True
-
-CONWAY = 7
-_BYRON_EPOCH_SLOTS = 21_600
-# An optional era, the block's array, then its header: Byron's five fields, or [header body, signature].
-_START = re.compile(
-    rb"(?:\x82(?P<era>[\x00-\x17]))?"
-    rb"(?:(?P<byron>\x83\x85[\x00-\x1b])|[\x82-\x88\x9f]\x82[\x8a-\x97][\x00-\x1b])"
-)
-#: The same from Shelley to Conway. The match ends where the block's own array begins.
-_KNOWN_START = re.compile(rb"(?:\x82[\x00-\x07])?(?=[\x84\x85]\x82[\x8a\x8f][\x00-\x1b])")
 #: By the number of fields in a header, the one that holds the body's size. Its hash comes next.
-_SIZE_FIELD = {10: 6, 15: 7}
+SIZE_FIELD = {10: 6, 12: 6, 15: 7}
+#: In a header with Leios's two further fields: whether the block certifies an endorser block.
+_CERTIFIES_FIELD = 10
 _DAMAGED = "the block is damaged: its body does not have the {} that its header names; get a good copy"
+
+
+class UnfilledBlock(InputError):
+    def __init__(self) -> None:
+        super().__init__(
+            "this block certifies an endorser block of Leios, and came without those transactions, "
+            "so their memos "
+            "are missing. A node keeps them apart from its chunks; "
+            "`cip83 watch --node` reads them from its socket"
+        )
+
+
+def unknown_layout() -> InputError:
+    return InputError(
+        "this block is not laid out as this version knows its era; get a good copy, or upgrade cip83"
+    )
 
 
 class Link(msgspec.Struct, gc=False):
@@ -43,8 +53,28 @@ class Link(msgspec.Struct, gc=False):
     previous: str | None
 
 
+def hash_at(data: bytes, span: Span) -> bytes | None:
+    """The 32 bytes in this span, which may come in chunks; or None, as for null."""
+    start, end = span
+    if end - start == 34:
+        return data[start + 2 : end]
+    value = cbor.decode(data[start:end])
+    return value if isinstance(value, bytes) else None
+
+
+def link_of(data: bytes, header: Span, fields: list[Span]) -> Link:
+    previous = hash_at(data, fields[2])
+    block_hash = blake2b_256(data[header[0] : header[1]]).hex()
+    return Link(
+        cbor.uint(data, fields[0][0]),
+        cbor.uint(data, fields[1][0]),
+        block_hash,
+        previous.hex() if previous else None,
+    )
+
+
 class Block(msgspec.Struct, gc=False):
-    """A block from Shelley on, as spans of `data`."""
+    """Shelley to Conway, as spans of `data`. Each part of its transactions has a list of its own."""
 
     data: bytes
     #: The header, bodies, witness sets and auxiliary data, and from Alonzo on the failed transactions.
@@ -52,120 +82,129 @@ class Block(msgspec.Struct, gc=False):
     header_fields: list[Span]
 
     def link(self) -> Link:
-        return _link(self.data, self.parts[0], self.header_fields)
+        return link_of(self.data, self.parts[0], self.header_fields)
 
     @property
-    def has_auxiliary(self) -> bool:
+    def has_whole_addresses(self) -> bool:
+        """Whether an address is sure to lie in one piece, so that the bytes can be searched for it."""
+        return True
+
+    @property
+    def has_transactions(self) -> bool:
+        start, end = self.parts[1]
+        return end - start > 2
+
+    def memo_bytes(self) -> int:
+        """About how much auxiliary data it has. With none, it holds no memo."""
         start, end = self.parts[3]
-        return end - start > 1
+        return end - start if end - start > 1 else 0
 
     def check_size(self) -> None:
-        named = cbor.uint(self.data, self.header_fields[_SIZE_FIELD[len(self.header_fields)]][0])
+        named = cbor.uint(self.data, self.header_fields[SIZE_FIELD[len(self.header_fields)]][0])
         if named != self.parts[-1][1] - self.parts[0][1]:
             raise MalformedError(_DAMAGED.format("size"))
 
-    def check_hash(self) -> bool:
-        """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
-        data = self.data
-        end = self.header_fields[_SIZE_FIELD[len(self.header_fields)] + 1][1]
-        named = data[end - 32 : end]
-        if named.count(named[0]) == 32:
-            return False
-        hashes = b""
+    def _body_hash(self) -> bytes:
+        data, hashes = self.data, b""
         for start, end in self.parts[1:]:
             hashes += blake2b_256(data[start:end])
-        if blake2b_256(hashes) != named:
+        return blake2b_256(hashes)
+
+    def check_hash(self) -> bool:
+        """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
+        named = hash_at(self.data, self.header_fields[SIZE_FIELD[len(self.header_fields)] + 1])
+        if named and named.count(named[0]) == 32:
+            return False
+        if self._body_hash() != named:
             raise MalformedError(_DAMAGED.format("hash"))
         return True
 
-    def auxiliary(self) -> dict[int, Span]:
-        """Where the auxiliary data of each transaction that has any lies, by its index."""
-        return cbor.fields(self.data, self.parts[3][0])
-
-    def bodies(self) -> list[Span]:
-        return cbor.children(self.data, self.parts[1][0])[0]
-
-    def failed(self) -> list[int]:
-        """The indexes of the transactions whose scripts failed."""
+    def _failed(self) -> list[int]:
         data, parts = self.data, self.parts
         if len(parts) < 5 or parts[4][1] - parts[4][0] == 1:
             return []
         return [cbor.uint(data, start) for start, _ in cbor.children(data, parts[4][0])[0]]
 
-    def witnesses(self, index: int) -> bytes:
+    def _witnesses(self, index: int) -> bytes:
         sets = cbor.children(self.data, self.parts[2][0])[0]
         if index >= len(sets):
             raise MalformedError("the block has a transaction without a witness set")
         return self.data[slice(*sets[index])]
 
-
-def _link(data: bytes, header: Span, fields: list[Span]) -> Link:
-    start, end = fields[2]
-    return Link(
-        cbor.uint(data, fields[0][0]),
-        cbor.uint(data, fields[1][0]),
-        blake2b_256(data[header[0] : header[1]]).hex(),
-        data[end - 32 : end].hex() if end - start > 32 else None,
-    )
-
-
-def starts_block(data: bytes, pos: int = 0) -> bool:
-    return _START.match(data, pos) is not None
-
-
-def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
-    """The block at `pos`, or None for Byron's, which hold no metadata; and the offset after it."""
-    if known := _KNOWN_START.match(data, pos):
-        parts, end = cbor.children(data, known.end())
-        return Block(data, parts, cbor.children(data, parts[0][0] + 1)[0]), end
-    start = _START.match(data, pos)
-    if start and start["byron"]:
-        return None, cbor.skip(data, pos)
-    if start or (data[pos : pos + 1] == b"\x82" and CONWAY < cbor.uint(data, pos + 1) < 24):
-        raise later_era("block")
-    raise MalformedError("this is not a block")
+    def transactions(self, only_memos: bool) -> Iterable[TransactionView]:
+        """With `only_memos`, those that cannot have label 674 may be left out."""
+        data = self.data
+        if only_memos and not may_hold_memo(data, *self.parts[3]):
+            return []
+        auxiliary = cbor.fields(data, self.parts[3][0])
+        bodies, failed = cbor.children(data, self.parts[1][0])[0], self._failed()
+        if auxiliary and max(auxiliary) >= len(bodies):
+            raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
+        found = []
+        for index in sorted(auxiliary) if only_memos else range(len(bodies)):
+            start, end = auxiliary.get(index, (0, 0))
+            if not only_memos or len(auxiliary) == 1 or may_hold_memo(data, start, end):
+                body = data[bodies[index][0] : bodies[index][1]]
+                witnesses = partial(self._witnesses, index)
+                found.append(TransactionView(body, data[start:end] or None, witnesses, index in failed))
+        return found
 
 
-def walk(data: bytes, pos: int, most: int) -> tuple[list[tuple[int, Block]], int, Cip83Error | None]:
-    """Walk blocks from `pos`, and hold each to the size that its header names. A scan spends its time here.
+class DijkstraBlock(Block, gc=False):
+    """Its parts are the header and the body: whole transactions, and the certificates of Leios and Peras."""
 
-    Returns those that have auxiliary data, each after its offset, until they have `most` bytes of it; where
-    the walk stopped; and what is wrong there, if anything.
-    """
-    found: list[tuple[int, Block]] = []
-    if NATIVE:  # It stops at Byron's blocks and at any fault, which the loop below then names.
-        found, pos, most = _walk.sound_blocks(data, pos, most, Block, limits.CBOR_VALUES, limits.NESTING)
-    try:
-        while most > 0 and starts_block(data, pos):
-            block, end = parse_block(data, pos)
-            if block:
-                block.check_size()
-                if block.has_auxiliary:
-                    found.append((pos, block))
-                    most -= block.parts[3][1] - block.parts[3][0]
-            pos = end
-    except Cip83Error as error:
-        return found, pos, error.with_traceback(None)
-    return found, pos, None
+    @property
+    def has_whole_addresses(self) -> bool:
+        return False
 
+    @property
+    def _certifies(self) -> bool:
+        fields = self.header_fields
+        return len(fields) > _CERTIFIES_FIELD and self.data[fields[_CERTIFIES_FIELD][0]] == TRUE
 
-def header_only(data: bytes, pos: int) -> tuple[Link, int]:
-    """A block's link, and where its header says that it ends. Its body is not read, and may be damaged."""
-    known = _KNOWN_START.match(data, pos)
-    if known is None:
-        raise MalformedError("this is not a block")
-    header = (known.end() + 1, cbor.skip(data, known.end() + 1))
-    fields = cbor.children(data, header[0] + 1)[0]
-    return _link(data, header, fields), header[1] + cbor.uint(data, fields[_SIZE_FIELD[len(fields)]][0])
+    def _spans(self) -> list[Span]:
+        """Of its transactions."""
+        start = self.parts[1][0]
+        items = cbor.children(self.data, start)[0] if self.data[start] >> 5 == cbor.ARRAY else []
+        if len(items) != 3 or self.data[items[0][0]] >> 5 != cbor.ARRAY:
+            raise unknown_layout()
+        return cbor.children(self.data, items[0][0])[0]
 
+    @property
+    def has_transactions(self) -> bool:
+        return bool(self._spans())
 
-def byron_link(data: bytes) -> tuple[Link, bool]:
-    """The link of a wrapped Byron block, and whether it is an epoch's boundary block."""
-    header = data[3 : cbor.skip(data, 3)]
-    block_hash = blake2b_256(data[:2] + header).hex()
-    match cbor.decode(header):
-        case [_, bytes(previous), _, [int(epoch), [int(height)]], _]:
-            return Link(height, epoch * _BYRON_EPOCH_SLOTS, block_hash, previous.hex()), True
-        case [_, bytes(previous), _, [[int(epoch), int(slot)], _, [int(height)], _], _]:
-            return Link(height, epoch * _BYRON_EPOCH_SLOTS + slot, block_hash, previous.hex()), False
-    raise MalformedError("this is not the header of a Byron block")
+    def _may_have_memo(self, start: int) -> bool:
+        """Of the transaction at `start`: whether it has auxiliary data or sub-transactions."""
+        data = self.data
+        parts = cbor.children(data, start)[0] if data[start] >> 5 == cbor.ARRAY else []
+        if len(parts) != 4 or data[parts[3][0]] not in (TRUE, FALSE) or data[parts[0][0]] >> 5 != cbor.MAP:
+            raise unknown_layout()
+        return data[parts[2][0]] != cbor.NULL[0] or Body.SUB_TRANSACTIONS in cbor.fields(data, parts[0][0])
+
+    def memo_bytes(self) -> int:
+        size = sum(end - start for start, end in self._spans() if self._may_have_memo(start))
+        return size + self._certifies  # Such a block is always read, since to be empty is a fault.
+
+    def check_size(self) -> None:
+        if not (self._certifies and self.has_transactions):
+            super().check_size()
+
+    def _body_hash(self) -> bytes:
+        return blake2b_256(memoryview(self.data)[slice(*self.parts[1])])
+
+    def check_hash(self) -> bool:
+        """A node puts the endorser block's transactions into a certifying block, and leaves its header."""
+        return not (self._certifies and self.has_transactions) and super().check_hash()
+
+    def transactions(self, only_memos: bool) -> Iterator[TransactionView]:
+        spans = self._spans()
+        if self._certifies and not spans:
+            raise UnfilledBlock
+        for start, end in spans:
+            if only_memos and not may_hold_memo(self.data, start, end):
+                continue
+            tx = Transaction.parse(self.data[start:end])
+            if tx is None or tx.auxiliary_index != -2:
+                raise unknown_layout()
+            yield from tx.views()

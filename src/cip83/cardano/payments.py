@@ -89,6 +89,11 @@ class CborTransfer(msgspec.Struct, gc=False):
             if output.address == address.raw
         ]
 
+    def pays_any(self, addresses: Collection[bytes]) -> bool:
+        from cip83.cardano.outputs import outputs_of
+
+        return any(output.address in addresses for output in outputs_of(self.body))
+
     def signers(self) -> set[bytes]:
         found, witnesses = set(), self.witnesses()
         for witness in _listed(witnesses, _KEY_WITNESSES) + _listed(witnesses, _BOOTSTRAP_WITNESSES):

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+
+import msgspec
 
 from cip83.cardano.metadata import LABEL
 from cip83.errors import InputError, MalformedError
@@ -33,16 +36,20 @@ class Body(IntEnum):
     REFERENCE_INPUTS = 18
     VOTES = 19
     LAST_IN_CONWAY = 22
+    SUB_TRANSACTIONS = 23
+    LAST_IN_DIJKSTRA = 27
 
 
-def blake2b_256(data: bytes) -> bytes:
+def blake2b_256(data: bytes | memoryview) -> bytes:
     hasher = _BLAKE2B_256.copy()
     hasher.update(data)
     return hasher.digest()
 
 
 def later_era(what: str) -> InputError:
-    return InputError(f"this {what} is of an era after Conway, which this version cannot read; upgrade cip83")
+    return InputError(
+        f"this {what} is of an era after Dijkstra, which this version cannot read; upgrade cip83"
+    )
 
 
 def metadata_span(auxiliary: bytes) -> Span | None:
@@ -75,12 +82,24 @@ def declared_hash(body: bytes) -> bytes | None:
     return declared
 
 
+class TransactionView(msgspec.Struct, gc=False):
+    """A transaction or a sub-transaction, the same from every era and form."""
+
+    body: bytes
+    auxiliary: bytes | None
+    #: Gives the witness set, which is seldom needed.
+    witnesses: Callable[[], bytes]
+    scripts_failed: bool = False
+    #: The id of the transaction that holds it.
+    parent: str | None = None
+
+
 @dataclass(frozen=True)
 class Transaction:
-    """Shelley to Conway, and the arrays that older cardano-cli wrote for an unsigned body."""
+    """Shelley to Dijkstra, and the arrays that older cardano-cli wrote for an unsigned body."""
 
     data: bytes
-    #: The body comes first and the auxiliary data, or null, last.
+    #: The body comes first. The auxiliary data, or null, comes last, except in a Dijkstra block.
     parts: list[Span]
 
     @classmethod
@@ -94,7 +113,8 @@ class Transaction:
                 "this is a transaction in Rosetta's wrapper, whose operations cip83 cannot keep in step; "
                 "use the transaction's own CBOR, from the tool that built it"
             )
-        if not 2 <= len(parts) <= 6 or not is_body(data, parts[0][0]):
+        may_be_sub_transaction = len(parts) == 3 and data[parts[1][0]] >> 5 == cbor.MAP
+        if not 2 <= len(parts) <= 6 or not is_body(data, parts[0][0], needs_fee=not may_be_sub_transaction):
             return None
         # [metadata, scripts] is auxiliary data, even if its labels happen to be 0, 1 and 2. An unsigned
         # body of Mary's is [body, [metadata, scripts]], and no script is a map.
@@ -102,9 +122,9 @@ class Transaction:
             inner = cbor.children(data, parts[1][0])[0]
             if not inner or data[inner[0][0]] >> 5 != cbor.MAP:
                 return None
-        if len(parts) == 4 and data[parts[2][0]] not in (TRUE, FALSE):
+        if len(parts) == 4 and (data[parts[2][0]] in (TRUE, FALSE)) == (data[parts[3][0]] in (TRUE, FALSE)):
             raise MalformedError("the transaction's validity flag is not a boolean")
-        if max(cbor.fields(data, parts[0][0])) > Body.LAST_IN_CONWAY:
+        if max(cbor.fields(data, parts[0][0])) > Body.LAST_IN_DIJKSTRA:
             raise later_era("transaction")
         return cls(data, parts)
 
@@ -120,8 +140,49 @@ class Transaction:
         return blake2b_256(self.body).hex()
 
     @property
+    def auxiliary_index(self) -> int:
+        """In a Dijkstra block the validity flag comes after the auxiliary data, and elsewhere before it."""
+        has_flag_last = len(self.parts) == 4 and self.data[self.parts[3][0]] in (TRUE, FALSE)
+        return -2 if has_flag_last else -1
+
+    @property
     def auxiliary(self) -> bytes | None:
-        return None if self.part(-1) == cbor.NULL else self.part(-1)
+        held = self.part(self.auxiliary_index)
+        return None if held == cbor.NULL else held
+
+    @property
+    def is_dijkstra(self) -> bool:
+        """False where nothing in it tells."""
+        return self.auxiliary_index == -2 or max(cbor.fields(self.body)) > Body.LAST_IN_CONWAY
+
+    def sub_transactions(self) -> list[Transaction]:
+        body = self.body
+        span = cbor.fields(body).get(Body.SUB_TRANSACTIONS)
+        if span is None:
+            return []
+        major, _, after = cbor.head(body, span[0])
+        spans = cbor.children(body, after if major == cbor.TAG else span[0])[0]
+        found = [Transaction.parse(body[start:end]) for start, end in spans]
+        subs = [
+            sub
+            for sub in found
+            if sub and len(sub.parts) == 3 and Body.SUB_TRANSACTIONS not in cbor.fields(sub.body)
+        ]
+        if not subs or len(subs) < len(found):
+            raise MalformedError(
+                "the transaction's sub-transactions are not each [body, witnesses, auxiliary data]"
+            )
+        return subs
+
+    def views(self) -> list[TransactionView]:
+        """Itself, and then its sub-transactions, which fail if it does."""
+        failed = self.failed_scripts
+        own = TransactionView(self.body, self.auxiliary, self.witnesses, failed)
+        subs = self.sub_transactions()
+        return [
+            own,
+            *(TransactionView(sub.body, sub.auxiliary, sub.witnesses, failed, self.id) for sub in subs),
+        ]
 
     @property
     def has_witness_set(self) -> bool:
@@ -133,7 +194,7 @@ class Transaction:
 
     @property
     def failed_scripts(self) -> bool:
-        return len(self.parts) == 4 and self.part(2)[0] == FALSE
+        return len(self.parts) == 4 and FALSE in (self.data[self.parts[2][0]], self.data[self.parts[3][0]])
 
     @property
     def size(self) -> int:
@@ -141,14 +202,16 @@ class Transaction:
         return len(self.data) - (len(self.parts) == 4)
 
 
-def is_body(data: bytes, pos: int) -> bool:
+def is_body(data: bytes, pos: int, needs_fee: bool = True) -> bool:
+    """A sub-transaction's has no fee."""
     try:
         found = cbor.fields(data, pos)
+        has_fee = Body.FEE in found and data[found[Body.FEE][0]] >> 5 == cbor.UINT
         return (
             LABEL not in found
             and data[found[Body.INPUTS][0]] >> 5 in (cbor.ARRAY, cbor.TAG)
             and data[found[Body.OUTPUTS][0]] >> 5 == cbor.ARRAY
-            and data[found[Body.FEE][0]] >> 5 == cbor.UINT
+            and (has_fee or not (needs_fee or Body.FEE in found))
         )
     except (KeyError, MalformedError):
         return False

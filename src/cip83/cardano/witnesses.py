@@ -8,7 +8,7 @@ from cip83.errors import MalformedError
 from cip83.formats import cbor
 
 _KEYS, _BOOTSTRAP, _DATUMS, _REDEEMERS = 0, 2, 4, 5
-_PLUTUS_SCRIPTS = (3, 6, 7)
+_PLUTUS_SCRIPTS = (3, 6, 7, 8)
 #: [32-byte key, 64-byte signature]
 _WITNESS_BYTES = 101
 #: The map key, Conway's set tag and the array head around the signatures.
@@ -44,12 +44,19 @@ def uses_plutus(tx: Transaction) -> bool:
     held = _held(tx)
     if any(held.get(key) for key in (_REDEEMERS, *_PLUTUS_SCRIPTS)):
         return True
+    if any(map(uses_plutus, tx.sub_transactions())):  # Their parent's collateral covers them.
+        return True
     # The script data hash also covers datums alone. Without them it means redeemers are still to come.
     return Body.SCRIPT_DATA_HASH in cbor.fields(tx.body) and not held.get(_DATUMS)
 
 
 def execution_units(tx: Transaction) -> tuple[int, int]:
     """The memory and the steps that the redeemers ask for, in all."""
+    units = [_own_execution_units(one) for one in (tx, *tx.sub_transactions())]
+    return sum(memory for memory, _ in units), sum(steps for _, steps in units)
+
+
+def _own_execution_units(tx: Transaction) -> tuple[int, int]:
     data = tx.witnesses()
     span = cbor.fields(data).get(_REDEEMERS)
     if span is None and len(tx.parts) > 4:

@@ -10,8 +10,9 @@ from cip83 import limits
 from cip83.formats.cbor import Pairs
 
 WHITESPACE = re.compile(r"[ \t\r\n\ufeff]*")
-#: Text that nests deeper than the stack is parsed slowly, so it gets a tighter bound than other rows.
-_DEEP_CHARS = limits.ROW_CHARS // 8
+#: Text that nests deeper than the stack is parsed slowly, so it gets a tighter bound than other rows. A full
+#: block of such metadata has some 2 MiB in Ogmios's detailed form.
+_DEEP_CHARS = 8 * limits.MIB
 
 
 class JsonError(Exception):
@@ -58,8 +59,10 @@ def _parse_deep(text: str, pos: int, most: int) -> tuple[Any, int]:
         opener = text[pos : pos + 1]
         if wants_key and opener != '"':
             raise json.JSONDecodeError("Expecting property name enclosed in double quotes", text, pos)
+        if pos - start > most:
+            raise JsonError(f"it nests too deep for its size (the limit is {most:,} characters)", pos)
         if opener in ("[", "{"):
-            if len(stack) >= limits.JSON_NESTING or pos - start > most:
+            if len(stack) >= limits.JSON_NESTING:
                 raise JsonError(f"it nests too deep (the limit is {limits.JSON_NESTING:,} levels)", pos)
             closer = "]" if opener == "[" else "}"
             pos = skip_space(text, pos + 1)
@@ -67,8 +70,6 @@ def _parse_deep(text: str, pos: int, most: int) -> tuple[Any, int]:
                 stack.append((closer, []))
                 continue
             value, pos = ([] if opener == "[" else {}), pos + 1
-        elif pos - start > most:
-            raise JsonError("it nests too deep for its size", pos)
         else:
             value, pos = _DECODER.raw_decode(text, pos)
         while stack:

@@ -49,7 +49,7 @@ def _shows_damage(item: Item) -> bool:
 
 def read_chunks(chunks: Iterator[bytes], name: str, reader: Reader) -> Events[Record]:
     """Never raises for what the stream holds: that becomes a notice."""
-    for frame in framing.frames(chunks, name, dbsync.COLUMNS):
+    for frame in framing.frames(chunks, name, dbsync.COLUMNS, reader.wanted):
         if not isinstance(frame, Frame):
             yield frame
             continue

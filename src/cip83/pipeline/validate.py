@@ -116,7 +116,7 @@ class Validator:
         if record.transfer is None:
             return self._without_outputs(record, is_listed)
         paid = record.transfer.payments(payees)
-        if not record.has_memo and not paid:
+        if not record.has_memo and (not paid or record.scripts_failed):
             return []
         signers = record.transfer.signers()
         signed = [address for address in payees if address.key_hash in signers]

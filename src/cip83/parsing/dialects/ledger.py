@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Iterator
 
-from cip83.cardano import block, metadata, transaction
+from cip83.cardano import block_walk, metadata, transaction
+from cip83.cardano.block import Block, UnfilledBlock
 from cip83.cardano.metadata import LABEL
-from cip83.cardano.payments import CborTransfer
-from cip83.cardano.transaction import Transaction, blake2b_256, may_hold_memo
-from cip83.errors import Cip83Error, InputError, MalformedError
+from cip83.cardano.payments import CborTransfer, Wanted
+from cip83.cardano.transaction import Transaction, TransactionView, blake2b_256, may_hold_memo
+from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
 from cip83.formats.text import from_hex
 from cip83.modes import bare
 from cip83.modes.payload import to_msg
 from cip83.parsing.framing import pasted
-from cip83.parsing.records import Item, Notice, Record
+from cip83.parsing.records import Code, Item, Notice, Record
 from cip83.problems import error, warning
 
 NOT_A_TRANSACTION = (
@@ -61,45 +62,78 @@ def _check_auxiliary(body: bytes, auxiliary: bytes | None, record: Record, attac
         record.problems += (error("aux-hash-mismatch", "", _mismatch(declared, auxiliary, attachable)),)
 
 
-def _read_transaction(tx: Transaction, record: Record) -> None:
-    tx_hash = tx.id
-    if record.tx_hash not in (None, tx_hash):
+def _fill(view: TransactionView, record: Record) -> None:
+    record.tx_hash, record.parent_tx_hash = blake2b_256(view.body).hex(), view.parent
+    record.transfer = CborTransfer(view.body, view.witnesses)
+    record.scripts_failed = record.scripts_failed or view.scripts_failed
+    if view.auxiliary is not None:
+        _read_auxiliary(view.auxiliary, record)
+
+
+def _from_transaction(tx: Transaction, record: Record) -> list[Item]:
+    """`record` stands for the transaction itself, and a copy of it for each sub-transaction."""
+    views = tx.views()
+    if record.tx_hash not in (None, tx.id):
         record.problems += (_OTHER_ID,)
-    record.tx_hash, record.transfer = tx_hash, CborTransfer(tx.body, tx.witnesses)
-    record.scripts_failed = record.scripts_failed or tx.failed_scripts
-    _check_auxiliary(tx.body, tx.auxiliary, record, attachable=len(tx.parts) >= 3)
-    if tx.auxiliary is not None:
-        _read_auxiliary(tx.auxiliary, record)
+    records = [record, *(record.copy() for _ in views[1:])]
+    for view, one in zip(views, records, strict=True):
+        _check_auxiliary(view.body, view.auxiliary, one, attachable=len(tx.parts) >= 3 and not view.parent)
+        _fill(view, one)
+    return [*records]
 
 
-def from_block(found: block.Block, record: Record, trusted: bool = False) -> list[Item]:
-    """A `trusted` block comes from a node, which has checked its hashes."""
-    intact, data = trusted or found.check_hash(), found.data
-    held = []
-    for index, (start, end) in found.auxiliary().items():
-        # Without the block's hash, only each transaction's own can show that damage did not hide a label.
-        if not intact or may_hold_memo(data, start, end):
-            held.append((index, data[start:end]))
-    if not held:
-        return []
-    held.sort()
-    link, bodies, failed = found.link(), found.bodies(), found.failed()
-    record.block, record.slot, record.block_hash = link.height, link.slot, link.hash
+def _may_concern(view: TransactionView, wanted: Wanted, has_whole_addresses: bool) -> bool:
+    """False only if the transaction is sure to give no result. The validator decides on the others."""
+    has_memo = view.auxiliary is not None and may_hold_memo(view.auxiliary)
+    if not has_memo and not wanted.all_payments:
+        return False
+    if wanted.may_be_paid(view.body):
+        return True
+    transfer = CborTransfer(view.body, view.witnesses)
+    try:
+        if not has_whole_addresses and transfer.pays_any(wanted.addresses):
+            return True
+        return has_memo and bool(wanted.key_hashes) and not wanted.key_hashes.isdisjoint(transfer.signers())
+    except Cip83Error:
+        return True
+
+
+def _is_sound(view: TransactionView) -> bool:
+    try:
+        return transaction.declared_hash(view.body) == (view.auxiliary and blake2b_256(view.auxiliary))
+    except Cip83Error:
+        return False
+
+
+def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> Iterator[TransactionView]:
+    """Without the block's hash, only each transaction's own can show that damage did not hide a label."""
+    only_memos = is_intact and not (wanted and wanted.all_payments)
+    for view in found.transactions(only_memos):
+        if wanted is not None:
+            is_wanted = _may_concern(view, wanted, found.has_whole_addresses)
+        else:
+            is_wanted = view.auxiliary is not None and (is_intact or may_hold_memo(view.auxiliary))
+        if is_wanted or (not is_intact and view.auxiliary is not None and not _is_sound(view)):
+            yield view
+
+
+def from_block(found: Block, record: Record) -> list[Item]:
+    is_intact = found.check_hash()
     items: list[Item] = []
-    for index, auxiliary in held:
-        if index >= len(bodies):
-            raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
-        start, end = bodies[index]
-        part, body = record.copy(), data[start:end]
-        part.tx_hash, part.scripts_failed = blake2b_256(body).hex(), index in failed
-        part.transfer = CborTransfer(body, partial(found.witnesses, index))
-        try:
-            if not intact:
-                _check_auxiliary(body, auxiliary, part)
-            _read_auxiliary(auxiliary, part)
-            items.append(part)
-        except Cip83Error as failure:
-            items.append(Notice(record.place, str(failure)))
+    try:
+        for view in _wanted_in(found, record.wanted, is_intact):
+            if not items:
+                link = found.link()
+                record.block, record.slot, record.block_hash = link.height, link.slot, link.hash
+            items.append(part := record.copy())
+            try:
+                if not is_intact:
+                    _check_auxiliary(view.body, view.auxiliary, part)
+                _fill(view, part)
+            except Cip83Error as failure:
+                items[-1] = Notice(record.place, str(failure))
+    except UnfilledBlock as failure:
+        return [Notice(record.place, str(failure), code=Code.UNFILLED_BLOCK)]
     return items
 
 
@@ -123,14 +157,14 @@ def from_item(data: bytes, record: Record) -> list[Item]:
     if cbor.skip(data) != len(data):
         raise InputError(NOT_A_TRANSACTION)
     major, argument, after = cbor.head(data, 0)
-    if block.starts_block(data):
-        found, _, fault = block.walk(data, 0, len(data))
+    if block_walk.starts_block(data):
+        found, _, fault = block_walk.walk(data, 0, len(data), record.wanted)
         if fault:
             raise fault
         return from_block(found[0][1], record) if found else []
     if tx := Transaction.parse(data):
-        _read_transaction(tx, record)
-    elif transaction.is_byron_transaction(data):
+        return _from_transaction(tx, record)
+    if transaction.is_byron_transaction(data):
         pass
     elif (major, argument) == (cbor.TAG, transaction.AUXILIARY_TAG) or (
         major == cbor.ARRAY and argument in (2, -1) and data[after] >> 5 == cbor.MAP

@@ -34,6 +34,11 @@ _HINT = re.compile(rb'674["\\,}.]|msg|1902[aA]2|GQKi|kCo|ZAq')
 _STRANGERS_FIELDS = re.compile(
     r"(?i)datum|(?<!de)script(?!s_successful)|redeemer|plutus|cip[12]5|url|relay|asset|token|mint"
 )
+#: Under these a stranger chooses bytes, such as a key's chain code, though not the names of fields.
+_STRANGERS_BYTES = re.compile(
+    r"(?i)witness|sign|bootstrap|chain_?code|attribute|address|credential|cert|propos|vot|anchor"
+    r"|withdraw|output|input|collateral|hash|guard"
+)
 
 
 def _label_of(node: dict[Any, Any]) -> bool | None:
@@ -74,12 +79,12 @@ def names_auxiliary_data(row: Any) -> bool:
 
 
 def may_hold_memo(row: Any) -> bool:
-    stack = [row] if _has_hint(row) else []
+    stack = [(row, True)] if _has_hint(row) else []
     visited = set()
     while stack:
-        node = stack.pop()
+        node, reads_text = stack.pop()
         if isinstance(node, str):
-            if len(node) > 8 and _has_hint(node) and _text_holds_memo(node):
+            if reads_text and len(node) > 8 and _has_hint(node) and _text_holds_memo(node):
                 return True
         elif id(node) in visited:
             continue
@@ -87,7 +92,7 @@ def may_hold_memo(row: Any) -> bool:
             visited.add(id(node))
             if len(node) == 2 and node[0] == "msg":  # An entry of a map that is written as pairs.
                 return True
-            stack += node
+            stack += [(element, reads_text) for element in node]
         elif isinstance(node, dict | Pairs):
             visited.add(id(node))
             is_memo = _label_of(node) if isinstance(node, dict) else None
@@ -98,5 +103,5 @@ def may_hold_memo(row: Any) -> bool:
                     return True
                 is_label = not isinstance(key, str) or re.fullmatch(r"-?[1-9][0-9]*|0", key)
                 if not is_label and not _STRANGERS_FIELDS.search(key):
-                    stack.append(value)
+                    stack.append((value, reads_text and not _STRANGERS_BYTES.search(key)))
     return False

@@ -25,7 +25,11 @@ if TYPE_CHECKING:
     from cip83.cardano.addresses import Address
     from cip83.parsing.dialects.reader import Reader
 
-ERAS = ("byron", "shelley", "allegra", "mary", "alonzo", "babbage", "conway")
+ERAS = ("byron", "shelley", "allegra", "mary", "alonzo", "babbage", "conway", "dijkstra")
+_PAST_THE_FORK = (
+    "Ogmios has no settled form for Dijkstra, and may leave out sub-transactions, so memos may be missing; "
+    "start it with --include-transaction-cbor, or read a node"
+)
 ONLY_AN_ID = 'this reply holds only a transaction\'s id; ask for it again with "fields": "all"'
 BAD_OUTPUTS = "the transaction's outputs or signers are not as Ogmios writes them; export it again"
 
@@ -102,7 +106,7 @@ class TransactionMetadata(Part):
 
 
 class Transaction(Row):
-    SIGNS = ({"id", "spends"}, {"id", "metadata"}, {"id", "inputs"})
+    SIGNS: ClassVar[tuple[set[str], ...]] = ({"id", "spends"}, {"id", "metadata"}, {"id", "inputs"})
     MAY_BE_DETAILED: ClassVar[bool] = True
 
     id: TxId
@@ -116,11 +120,20 @@ class Transaction(Row):
     subTransactions: Any = None
 
     def read(self, record: Record, reader: Reader) -> list[Item]:
-        if self.subTransactions:
-            raise later_era("transaction")
         if self.cbor:
             return ledger.from_hex_field(self.cbor, record)
-        if self.spends is not None:
+        if not self.subTransactions:
+            return self._read_own(record)
+        inside = record.copy()
+        inside.tx_hash, inside.parent_tx_hash = None, record.tx_hash
+        subs = reader.inner(self.subTransactions, inside, (SubTransaction,))
+        return [*self._read_own(record), *subs, *reader.warn_once(record, _PAST_THE_FORK)]
+
+    def _has_outputs(self) -> bool:
+        return self.spends is not None
+
+    def _read_own(self, record: Record) -> list[Item]:
+        if self._has_outputs():
             record.transfer = Transfer(self.outputs, self.signatories)
         if self.metadata is None:
             return [record]
@@ -141,6 +154,15 @@ class Transaction(Row):
         labels.no_schema({label: value for label, value in found.items() if value is not UNSET}, record)
         record.blurs_bytes = False  # Ogmios never writes bytes in its plain JSON, so its text is text.
         return [record]
+
+
+class SubTransaction(Transaction):
+    """It has no validity of its own."""
+
+    SIGNS = ({"id"},)
+
+    def _has_outputs(self) -> bool:
+        return True
 
 
 class PlainTransaction(Transaction):
@@ -167,7 +189,7 @@ class Block(Row):
     )
     CHILDREN = ("transactions",)
 
-    era: str = ERAS[-1]
+    era: str = "conway"
     id: BlockHash = None
     ancestor: str | None = None
     height: Height = None
@@ -179,7 +201,13 @@ class Block(Row):
         if self.era not in ERAS:
             raise later_era("block")
         kind = PlainTransaction if any(map(_has_plain_json, self.transactions)) else Transaction
-        return reader.inner(self.transactions, record, (kind,) if self.ancestor else None)
+        items = reader.inner(self.transactions, record, (kind,) if self.ancestor else None)
+        has_cbor = all(isinstance(tx, dict) and tx.get("cbor") for tx in self.transactions)
+        return (
+            items + reader.warn_once(record, _PAST_THE_FORK)
+            if self.era == "dijkstra" and not has_cbor
+            else items
+        )
 
 
 class Point(Part):

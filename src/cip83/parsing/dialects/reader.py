@@ -122,7 +122,14 @@ def strings_as_payload(strings: Sequence[Any], record: Record) -> list[Item] | N
 class Reader:
     """Reads the values of one source, and keeps the little that rows need to know of those before them."""
 
-    def __init__(self, wanted: Wanted | None = None, most_rows: int | None = None) -> None:
+    def __init__(
+        self, wanted: Wanted | None = None, most_rows: int | None = None, is_certain: bool = False
+    ) -> None:
+        """`is_certain` is for a live server, whose dialect is known.
+
+        No row is then suspected of hiding a memo.
+        """
+        self._is_certain = is_certain
         self.wanted = wanted
         self._rows_left = most_rows
         self._depth = 0
@@ -235,6 +242,8 @@ class Reader:
         self, items: list[Item], value: Any, record: Record, children: Collection[str] = ()
     ) -> list[Item]:
         """`items`, with an error if the row may hold a memo that is not among them."""
+        if self._is_certain:
+            return items
         if _shows_nothing(items, value, children) and misplaced_memos.names_auxiliary_data(value):
             return [*items, Notice(record.place, misplaced_memos.HASH_ALONE)]
         if children:  # They have had their own check.

@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator
 from typing import Any, AnyStr
 
 from cip83 import limits
+from cip83.cardano.payments import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats.text import hex_digits, split_lines
 from cip83.modes import bare
@@ -76,21 +77,21 @@ def _text_kind(window: Window[str], columns: tables.Columns) -> Generator[Flush,
             return kind
 
 
-def _from_text(window: Window[str], name: str, columns: tables.Columns) -> Frames:
+def _from_text(window: Window[str], name: str, columns: tables.Columns, wanted: Wanted | None) -> Frames:
     kind = yield from _text_kind(window, columns)
     if kind == "json":
         yield from json_values.read(window, name)
     elif kind == "table":
         yield from tables.read(window, name, columns)
     elif kind == "hex":
-        yield from hex_lines.read(window, name)
+        yield from hex_lines.read(window, name, wanted)
     elif kind == "pasted":
         yield Frame([pasted.read(_whole(window))], [name])
     elif not window.failure:
         yield Notice(name, "it is empty", failed=False)
 
 
-def frames(chunks: Iterator[bytes], name: str, columns: tables.Columns) -> Frames:
+def frames(chunks: Iterator[bytes], name: str, columns: tables.Columns, wanted: Wanted | None) -> Frames:
     """Never raises for what the stream holds: that becomes a notice."""
     window: Window[Any]
     try:
@@ -102,11 +103,11 @@ def frames(chunks: Iterator[bytes], name: str, columns: tables.Columns) -> Frame
             yield Frame([pasted.Payload("basic", to_msg(_whole(window)))], [name])
         elif cbor_items.START.match(head):
             window = Window(chunks, b"")
-            yield from cbor_items.read(window, name)
+            yield from cbor_items.read(window, name, wanted)
         else:
             containers.refuse(head)
             window = Window(streams.decode(chunks, head), "")
-            yield from _from_text(window, name, columns)
+            yield from _from_text(window, name, columns, wanted)
         if window.failure:
             raise window.failure
     except Cip83Error as error:

@@ -10,7 +10,8 @@ import re
 from collections.abc import Generator
 
 from cip83 import limits
-from cip83.cardano import block
+from cip83.cardano import block_walk
+from cip83.cardano.payments import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
 from cip83.parsing.events import Flush
@@ -24,17 +25,15 @@ START = re.compile(
 )
 #: More than the header of any era takes.
 _HEADER_BYTES = 1_100
-#: Enough to tell a block from any other item.
-_START_BYTES = 8
 
 
 def _place(window: Window[bytes], name: str, pos: int) -> str:
     return f"{name}, byte {window.offset + pos}" if window.offset + pos else name
 
 
-def _blocks(window: Window[bytes], name: str) -> Frames:
-    """A stride of the blocks in the window. Those without auxiliary data hold no memo, and are left out."""
-    found, window.pos, fault = block.walk(window.data, window.pos, STRIDE)
+def _blocks(window: Window[bytes], name: str, wanted: Wanted | None) -> Frames:
+    """A stride of the blocks in the window. Those that can give no result are left out."""
+    found, window.pos, fault = block_walk.walk(window.data, window.pos, STRIDE, wanted)
     yield Frame([one for _, one in found], [_place(window, name, pos) for pos, _ in found])
     if fault:
         try:
@@ -47,7 +46,7 @@ def _other_item(window: Window[bytes], name: str) -> Frames:
     end = cbor.skip(window.data, window.pos)
     item, place = window.data[window.pos : end], _place(window, name, window.pos)
     window.pos = end
-    if window.held < _START_BYTES and not window.ended:
+    if not window.held and not window.ended:
         yield from window.grow(wait=False)
     # An item that ends where no other begins was closed early by damage, and is not what it was.
     if window.held and not cbor.ARRAY <= window.data[window.pos] >> 5 <= cbor.TAG:
@@ -59,11 +58,14 @@ def _other_item(window: Window[bytes], name: str) -> Frames:
 def _find_child(window: Window[bytes]) -> Generator[Flush, None, bool]:
     """Move from a damaged block to the next, if that is where its header says and names it."""
     try:
-        link, end = block.header_only(window.data, window.pos)
+        link, end = block_walk.header_only(window.data, window.pos)
         size = end - window.pos
         while size <= limits.CBOR_ITEM_BYTES and window.held < size + _HEADER_BYTES and not window.ended:
             yield from window.grow()
-        if size > window.held or block.header_only(window.data, window.pos + size)[0].previous != link.hash:
+        if (
+            size > window.held
+            or block_walk.header_only(window.data, window.pos + size)[0].previous != link.hash
+        ):
             return False
     except Cip83Error:
         return False
@@ -71,13 +73,11 @@ def _find_child(window: Window[bytes]) -> Generator[Flush, None, bool]:
     return True
 
 
-def read(window: Window[bytes], name: str) -> Frames:
+def read(window: Window[bytes], name: str, wanted: Wanted | None) -> Frames:
     while window.held or not window.ended:
         try:
-            if window.held < _START_BYTES and not window.ended:
-                raise cbor.Truncated
-            if block.starts_block(window.data, window.pos):
-                yield from _blocks(window, name)
+            if block_walk.starts_block(window.data, window.pos):
+                yield from _blocks(window, name, wanted)
             else:
                 yield from _other_item(window, name)
         except Cip83Error as error:

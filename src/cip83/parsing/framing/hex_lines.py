@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 
 from cip83 import limits
+from cip83.cardano.payments import Wanted
 from cip83.errors import Cip83Error
 from cip83.formats import cbor
 from cip83.formats.text import from_hex, hex_digits
@@ -17,7 +18,7 @@ from cip83.parsing.framing.window import Frame, Frames, Window
 from cip83.parsing.records import Notice
 
 #: How a block, a transaction, auxiliary data or a memo begins, which a wrapped line seldom does by chance.
-START = re.compile(r"(?i)820[0-7]8[3-5]8|8[45]828[af]|8[34][ab].00|8[34]b[8f]|d90103|(82)?a.1902a2")
+START = re.compile(r"(?i)820[0-8](8[2-5]|9f)[89]|8[245]828[acf]|8[34][ab].00|8[34]b[8f]|d90103|(82)?a.1902a2")
 #: Tools wrap hex between these widths. A shorter line counts as the narrowest, which bounds their number.
 _NARROWEST, _WIDEST = 32, 160
 _TOO_LONG = (
@@ -35,7 +36,8 @@ def _whole(digits: str) -> bytes | None:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, wanted: Wanted | None) -> None:
+        self._wanted = wanted
         #: The lines of an item that has not ended, and the place of the first.
         self._open: list[str] = []
         self._place = ""
@@ -78,11 +80,11 @@ class _Reader:
         elif len(digits) % 2:
             yield Notice(self._place, "the hex has an odd number of digits; get a complete copy")
         elif digits:
-            yield from cbor_items.read(Window(iter([bytes.fromhex(digits)]), b""), self._place)
+            yield from cbor_items.read(Window(iter([bytes.fromhex(digits)]), b""), self._place, self._wanted)
 
 
-def read(window: Window[str], name: str) -> Frames:
-    reader = _Reader()
+def read(window: Window[str], name: str, wanted: Wanted | None) -> Frames:
+    reader = _Reader(wanted)
     for found in lines.read(window, name):
         if not isinstance(found, lines.Lines):
             yield found

@@ -139,7 +139,7 @@ class _Reader:
         """The value at the window's position and its end, once enough of it has come."""
         while True:
             try:
-                return json_text.parse_at(self._window.data, self._window.pos, limits.ROW_CHARS)
+                return json_text.parse_at(self._window.data, self._window.pos)
             except JsonError as error:
                 if not self._more_may_mend(error):
                     raise self._damage(error) from None

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
-from cip83.cardano import block, networks
+from cip83.cardano import block_walk, networks
 from cip83.cardano.networks import Network
 from cip83.cardano.payments import Wanted
 from cip83.errors import MalformedError, ProviderError
@@ -68,13 +68,15 @@ def _decoded(message: bytes) -> Any:
 def _forward(wrapped: Any, tip: Point, wanted: Wanted | None = None) -> NextBlock:
     if not isinstance(wrapped, cbor.Tag) or not isinstance(wrapped.value, bytes):
         raise ProviderError(NOT_A_NODE)
-    found, _ = block.parse_block(wrapped.value)
+    data = wrapped.value
+    found, end = block_walk.parse_block(data)
     if found is None:
-        link, is_boundary = block.byron_link(wrapped.value)
+        block_walk.refuse_byron_payments(data, 0, end, wanted)
+        link, is_boundary = block_walk.byron_link(data)
         return NextBlock(link, [], tip, is_boundary)
-    items = (
-        ledger.from_block(found, Record("node", wanted=wanted), trusted=True) if found.has_auxiliary else []
-    )
+    found.check_size()
+    may_give_result = found.memo_bytes() or (wanted and wanted.all_payments and found.has_transactions)
+    items = ledger.from_block(found, Record("node", wanted=wanted)) if may_give_result else []
     return NextBlock(found.link(), items, tip)
 
 

@@ -64,7 +64,7 @@ def _worded_failures() -> Iterator[None]:
     except exceptions.ConnectionClosed as error:
         if error.sent and error.sent.code == CloseCode.MESSAGE_TOO_BIG:
             raise ProviderError(
-                f"{_NAME} sent a message larger than the limit of {limits.MESSAGE_BYTES:,} bytes"
+                f"{_NAME} sent a message larger than the limit of {limits.OGMIOS_MESSAGE_BYTES:,} bytes"
             ) from None
         raise TransientError(f"the connection to {_NAME} was lost") from None
     except (OSError, EOFError, exceptions.WebSocketException) as error:
@@ -81,7 +81,7 @@ class _Connection:
 
     def __init__(self, socket: ClientConnection, wanted: Wanted | None, is_syncing: bool) -> None:
         self._socket = socket
-        self._reader = Reader(wanted)
+        self._reader = Reader(wanted, is_certain=True)
         self.is_syncing = is_syncing
 
     def _send(self, method: str, **more: Any) -> None:
@@ -99,7 +99,7 @@ class _Connection:
             return None
         text = message if isinstance(message, str) else message.decode("utf-8", "surrogateescape")
         values = json_text.parse_lines(text) or []
-        value = values[0] if len(values) == 1 else json_text.parse(text, limits.MESSAGE_BYTES)
+        value = values[0] if len(values) == 1 else json_text.parse(text, limits.OGMIOS_MESSAGE_BYTES)
         return msgspec.convert(value, rows.Reply)
 
     @staticmethod
@@ -202,7 +202,7 @@ class OgmiosServer:
             close_timeout=0.5,
             ping_interval=PING_INTERVAL,
             ping_timeout=PING_TIMEOUT,
-            max_size=limits.MESSAGE_BYTES,
+            max_size=limits.OGMIOS_MESSAGE_BYTES,
             max_queue=10 * _Connection.pipeline,
             logger=_QUIET,
         )
