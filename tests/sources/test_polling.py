@@ -1,12 +1,16 @@
-from itertools import islice
+import random
+from contextlib import suppress
+from itertools import count, islice
+from pathlib import Path
 
 import pytest
 
 import cip83
 from cip83 import waiting
+from cip83.formats import bech32
 from cip83.sources.providers import pace
-from support import cli, servers
-from support.chain import SHOP
+from support import cli, scan, servers, standing
+from support.chain import SHOP, SHOP_BYTES
 from support.servers import Tx, refusal
 
 
@@ -36,21 +40,15 @@ def texts(results):
     return ["-" * result.rolled_back + result.lines[0][5:] for result in results]
 
 
-def fork(server, height, *new):
-    server.height = server.tip + 1
-    server.chain = [tx for tx in server.chain if tx.height < height] + list(new)
-    server.forks.append(height)
-
-
 def test_depth_forks_and_failures(server, play):
     def script():
         server.chain += [Tx(1, 201, pays=5), Tx(9, 201), Tx(2, 202, pays=6), Tx(8, 204, pays=1)]
         yield
-        fork(server, 204)
+        server.fork(204)
         server.faults[len(server.requests) + 2] = refusal(500)
         yield
         yield
-        fork(server, 200, Tx(2, 203, pays=6))
+        server.fork(200, Tx(2, 203, pays=6))
         yield
 
     server.chain, said = [Tx(0, 200, pays=5)], []
@@ -69,9 +67,9 @@ def test_a_fork_while_it_was_down_and_one_while_it_reads(server, play):
     play(iter(()))
     server.chain, server.height = [Tx(number, 10 + number, pays=5) for number in range(4)], 15
     assert texts(watch(server, start=f"200.{server.block_hash(10)}", until_tip=True)) == ["1", "2", "3"]
-    fork(server, 13, Tx(5, 14, pays=5))
+    server.fork(13, Tx(5, 14, pays=5))
     route = "tx_cbor" if isinstance(server, servers.Koios) else "/cbor"
-    answer, server.tricks = server.answer, [lambda: fork(server, 14, Tx(6, 14, pays=5))]
+    answer, server.tricks = server.answer, [lambda: server.fork(14, Tx(6, 14, pays=5))]
 
     def forks_after_the_fetch(path, *more):
         reply = answer(path, *more)
@@ -81,7 +79,7 @@ def test_a_fork_while_it_was_down_and_one_while_it_reads(server, play):
 
     server.answer = forks_after_the_fetch
     assert texts(watch(server, until_tip=True)) == ["-3", "6"]
-    fork(server, 1)
+    server.fork(1)
     with pytest.raises(cip83.ProviderError, match="none of the blocks"):
         list(watch(server, until_tip=True))
 
@@ -102,3 +100,130 @@ def test_by_label_and_a_bad_token(server):
         assert "no block heights" in cli(*arguments, status=2).err
     wrong = {"BLOCKFROST_PROJECT_ID": "wrong", "KOIOS_API_TOKEN": "wrong"}
     assert "refuses the token" in cli(*arguments, "--address", SHOP, env=wrong, status=2).err
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize(
+    "seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))]
+)
+def test_lag_failures_forks_and_kills_end_with_the_payments_of_the_final_chain(server, monkeypatch, seed):
+    rng, numbers, events, forked = random.Random(seed), count(), [], set()
+    server.height, server.limits_rate, is_lively = 150, False, True
+
+    def live_and_lag():
+        """Between any two requests the chain may grow or fork."""
+        if is_lively and rng.random() < 0.02:
+            height = server.tip - rng.randrange(6)
+            forked.update(map(server.block_hash, range(height, server.tip + 1)))
+            returning = [Tx(tx.number, server.tip, pays=5) for tx in server.chain if tx.height >= height][:1]
+            server.fork(max(height, 151), *returning * (height > 150))
+        elif is_lively and rng.random() < 0.15:
+            server.height = server.tip + 1
+            server.chain += [
+                Tx(next(numbers), server.height, pays=5) for _ in range(rng.choice([0, 0, 1, 2]))
+            ]
+        return rng.choice([0, 0, 0, rng.choice([1, 20, 100])])
+
+    def sleep(seconds):
+        if is_lively and rng.random() < 0.1:
+            # A kill saves nothing more.
+            killed_with.append(Path("cursor").read_bytes())
+            raise Killed
+
+    list(watch(server, until_tip=True))
+    server.lag, killed_with = live_and_lag, []
+    server.faults = {len(server.requests) + number: refusal(503) for number in rng.sample(range(1, 900), 30)}
+    monkeypatch.setattr(waiting, "sleep", sleep)
+    while len(server.requests) < 700:
+        with suppress(Killed), watch(server) as results:
+            events += results
+        Path("cursor").write_bytes(killed_with.pop())
+    is_lively, server.height = False, server.tip + 3
+    events += watch(server, until_tip=True)
+    assert set(standing(events)) == {(tx.hash, server.block_hash(tx.height)) for tx in server.chain}
+    assert {result.block_hash for result in events if result.rolled_back} <= forked and len(server.chain) > 10
+
+
+def wallet(count, shares_stake):
+    stakes = [SHOP_BYTES[29:] if shares_stake else bytes([number]) * 28 for number in range(count)]
+    return [
+        bech32.encode("addr_test", b"\0" + bytes([number]) * 28 + stake)
+        for number, stake in enumerate(stakes)
+    ]
+
+
+def test_addresses_that_share_a_stake_key_are_listed_together_and_still_told_apart(server):
+    server.chain, server.height = [Tx(1, 5, pays=5)], 9
+    others = wallet(20, shares_stake=True)
+    assert texts(watch(server, addresses=[SHOP, *others], start="origin", until_tip=True)) == ["1"]
+    assert not any("address" in path for _, path, _ in server.requests)
+    assert texts(watch(server, addresses=others, start="origin", until_tip=True, cursor=None)) == []
+
+
+@pytest.mark.parametrize(("addresses", "shares_stake"), [(1, False), (100, True), (100, False)])
+def test_an_idle_day_fits_the_free_plan_or_is_warned_of(server, caplog, addresses, shares_stake):
+    daily = servers.requests_a_day(server, wallet(addresses, shares_stake), hours=0.3)
+    if isinstance(server, servers.Blockfrost) and addresses > 1 and not shares_stake:
+        assert "requests a day" in caplog.text
+    else:
+        assert 0 < daily < (5_000 if isinstance(server, servers.Koios) else 25_000) and caplog.text == ""
+
+
+def test_a_spent_quota_is_waited_out(server, caplog):
+    server.chain, server.height, server.faults = [Tx(1, 5, pays=5)], 9, {1: refusal(402)}
+    assert texts(watch(server, start="origin", until_tip=True)) == ["1"]
+    assert "quota" in caplog.text and server.clock.now >= 900
+
+
+def test_a_source_that_was_watched_still_retries(server):
+    source = server.source(addresses=SHOP)
+    server.chain, server.height = [Tx(1, 5, pays=5)], 9
+    list(cip83.watch(source, until_tip=True))
+    server.faults = {len(server.requests) + 1: refusal(500)}
+    assert len(list(cip83.scan(source))) == 1
+
+
+def test_all_payments_and_the_block_of_a_named_transaction(server):
+    server.chain, server.height = [Tx(1, 5, pays=5, has_memo=False), Tx(2, 6, pays=7)], 9
+    for results in (
+        watch(server, start="origin", until_tip=True, all_payments=True),
+        cip83.scan(server.source(addresses=SHOP), all_payments=True),
+    ):
+        assert [(r.status, r.paid[0]["lovelace"]) for r in results] == [("no-memo", 5), ("plain", 7)]
+    assert scan(*server.flags, "--tx", server.chain[1].hash).rows[0]["block"] == 6
+
+
+class Copy(servers.Blockfrost):
+    """The faults of servers that copy Blockfrost's routes."""
+
+    quirk = None
+
+    def answer(self, path, query, body, headers):
+        if self.quirk == "dingo" and not path.startswith("/api/"):
+            return refusal(404)
+        if self.quirk == "dolos" and "to" in query:
+            return refusal(400)
+        if self.quirk == "dingo":
+            query = {name: value for name, value in query.items() if name not in ("from", "to")}
+        route, _, name = path.rpartition("/")
+        if self.quirk == "dingo" and route.endswith("blocks") and name.isdigit():
+            path = f"{route}/{int(name) + 1}"
+        status, reply = super().answer(path, query, body, headers)
+        return status, {"cbor": "a0"} if self.quirk == "yaci" and "cbor" in reply else reply
+
+
+@pytest.mark.parametrize("quirk", ["dingo", "dolos", "yaci", "no cbor"])
+def test_servers_that_copy_blockfrost(monkeypatch, quirk):
+    monkeypatch.setattr(waiting, "time", clock := servers.Clock())
+    with Copy(clock) as server:
+        server.quirk, server.keeps_cbor = quirk, quirk != "no cbor"
+        server.chain, server.height = [Tx(number, 2 * number + 1, pays=5) for number in range(104)], 300
+        source = cip83.Blockfrost(base_url=server.url, token=servers.TOKEN)
+        start = f"{20 * 204}.{server.block_hash(204)}"
+        found = cip83.watch(source, addresses=SHOP, start=start, until_tip=True)
+        assert [(r.lines, r.paid[0]["lovelace"]) for r in found] == [(["memo 102"], 5), (["memo 103"], 5)]
+        with pytest.raises(cip83.ProviderError, match="base URL"):
+            list(cip83.scan(cip83.Blockfrost(base_url=server.url[:-4], token=servers.TOKEN, addresses=SHOP)))

@@ -102,3 +102,14 @@ def peak_mib(*command):
 
 def codes(found):
     return [problem.code for problem in found.problems]
+
+
+def standing(results):
+    """By transaction and block, what is left once repeats are dropped and retractions undone."""
+    held = {}
+    for result in results:
+        if result.rolled_back:
+            held.pop((result.tx_hash, result.block_hash), None)
+        else:
+            held.setdefault((result.tx_hash, result.block_hash), result)
+    return held

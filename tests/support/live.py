@@ -130,18 +130,21 @@ def tip_of(found):
 
 
 class NodeServer(Server):
+    """As cardano-node is documented to behave. `support.quirks` has what real servers were seen to do."""
+
     magic = 1
     #: Payload bytes in a segment.
     segment = 12_288
 
-    def __init__(self, ledger, path=None):
+    def __init__(self, ledger, tcp=False):
         super().__init__(ledger)
         self.folder = tempfile.TemporaryDirectory()  # A socket's path must be short.
-        self.path = path or os.path.join(self.folder.name, "node.socket")
-        self.flags = ("--node", self.path, "--network", "preprod")
+        self.path = os.path.join(self.folder.name, "node.socket")
         self.received = []
-        self.listener = socket.socket(socket.AF_UNIX)
-        self.listener.bind(self.path)
+        self.listener = socket.socket(socket.AF_INET if tcp else socket.AF_UNIX)
+        self.listener.bind(("127.0.0.1", 0) if tcp else self.path)
+        self.path = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}" if tcp else self.path
+        self.flags = ("--node", self.path, "--network", "preprod")
         self.listener.listen()
         threading.Thread(target=self.accept, daemon=True).start()
 
@@ -192,6 +195,27 @@ class NodeServer(Server):
         )
         return [2, [2, version, "version data mismatch: " + " /= ".join(magics)]]
 
+    def tip(self, found):
+        return tip_of(found)
+
+    def find(self, follower, points):
+        found = follower.find([point[1] if point else None for point in points])
+        return (
+            [5, point_of(follower.path[-1]), self.tip(follower.tip)] if found else [6, self.tip(follower.tip)]
+        )
+
+    def message_for(self, follower, direction, found, tip):
+        what = [2, cbor2.CBORTag(24, found.wire)] if direction == "forward" else [3, point_of(found)]
+        return [*what, self.tip(tip)]
+
+    def replies(self, follower):
+        """To one request for the next step."""
+        if not (step := follower.step(wait=False)):
+            yield [1]
+        if not (step := step or follower.step(wait=True)):
+            raise OSError
+        yield self.message_for(follower, *step)
+
     def serve(self, client):
         self.connections += 1
         follower, silent = Follower(self), False
@@ -202,18 +226,9 @@ class NodeServer(Server):
                 if protocol == 0:
                     self.send(client, 0, self.handshake(message[1]))
                 elif message[0] == 4:
-                    found = follower.find([point[1] if point else None for point in message[1]])
-                    tip = tip_of(follower.tip)
-                    self.send(client, 5, [5, point_of(follower.path[-1]), tip] if found else [6, tip])
+                    self.send(client, 5, self.find(follower, message[1]))
                 elif (fault := self.fault()) == "drop":
                     return
                 elif not (silent := fault == "silence"):
-                    if not (step := follower.step(wait=False)):
-                        self.send(client, 5, [1])
-                    if not (step := step or follower.step(wait=True)):
-                        return
-                    direction, found, tip = step
-                    what = (
-                        [2, cbor2.CBORTag(24, found.wire)] if direction == "forward" else [3, point_of(found)]
-                    )
-                    self.send(client, 5, [*what, tip_of(tip)])
+                    for reply in self.replies(follower):
+                        self.send(client, 5, reply)

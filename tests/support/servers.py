@@ -6,7 +6,8 @@ They share a clock with the client, so that waiting takes no time and can be mea
 import gzip
 import json
 import threading
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -80,9 +81,10 @@ class Handler(BaseHTTPRequestHandler):
         if reply == "hang up":
             self.close_connection = True
             return
-        status, value, *headers = reply or server.answer(
-            url.path, dict(parse_qsl(url.query)), body, self.headers
-        )
+        with server.replica():
+            status, value, *headers = reply or server.answer(
+                url.path, dict(parse_qsl(url.query)), body, self.headers
+            )
         server.statuses.append(status)
         data = value if isinstance(value, bytes) else json.dumps(value).encode()
         self.send_response(status)
@@ -108,14 +110,37 @@ class Server(ThreadingHTTPServer):
         #: By the number of the request, from 1: a reply, "hang up", or a function that may give either.
         self.faults = {}
         self.keeps_cbor = True
+        #: It enforces its rate.
+        self.limits_rate = True
         #: The height of the tip if it is past the last transaction, and the heights at which the chain
         #: forked.
         self.height, self.forks = 0, []
+        #: Gives the blocks by which the replica that takes the next request lags.
+        self.lag = lambda: 0
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     @property
     def tip(self):
         return max([self.height, 1, *(tx.height for tx in self.chain)])
+
+    @contextmanager
+    def replica(self):
+        if not (lag := self.lag()):
+            yield
+            return
+        chain, height = self.chain, self.height
+        self.height = self.tip - lag
+        self.chain = [tx for tx in chain if tx.height <= self.height]
+        try:
+            yield
+        finally:
+            self.chain, self.height = chain, height
+
+    def fork(self, height, *new):
+        """The blocks from `height` on are replaced, by one more."""
+        self.height = self.tip + 1
+        self.chain = [tx for tx in self.chain if tx.height < height] + list(new)
+        self.forks.append(height)
 
     def block_hash(self, height):
         return tx_hash(height * 1_000 + sum(fork <= height for fork in self.forks))
@@ -168,13 +193,15 @@ class Blockfrost(Server):
     allowance, counted_at = 500, 0.0
     #: As Dingo, which gives a label's value without {label: ...} around it.
     bare_values = False
+    #: Checking each reply against the schema would make a long test slow.
+    checks = 100
 
     def answer(self, path, query, body, headers):
         now = self.clock.now
         self.allowance, self.counted_at = min(500, self.allowance + 10 * (now - self.counted_at)) - 1, now
         if headers.get("project_id") != TOKEN:
             return refusal(403)
-        if self.allowance < 0:
+        if self.allowance < 0 and self.limits_rate:
             return refusal(429)
         if not path.startswith("/api/"):
             return 404, {"message": "no such route"}
@@ -184,7 +211,8 @@ class Blockfrost(Server):
             return refusal(400)
         if reply is None:
             return refusal(404)
-        validator.validate(reply)
+        if len(self.requests) <= self.checks:
+            validator.validate(reply)
         return 200, reply
 
     def route(self, parts, query):
@@ -287,7 +315,7 @@ class Koios(Server):
         token = headers.get("Authorization")
         if token not in (None, f"Bearer {TOKEN}"):
             return 401, b"Unauthorized"
-        if sum(at > self.clock.now - 10 for at, _, _ in self.requests[-101:]) > 100:
+        if self.limits_rate and sum(at > self.clock.now - 10 for at, _, _ in self.requests[-101:]) > 100:
             return 429, b"Too many requests"
         if len(body) > (self.registered_limit if token else 1_000):
             return 413, b"Payload too large"
@@ -322,3 +350,34 @@ class Koios(Server):
         listed.sort(key=lambda tx: (tx.height, tx.hash), reverse=not ordered)
         listed = listed[int(query.get("offset", 0)) :][: min(self.page_limit, int(query.get("limit", 1_000)))]
         return 200, [{"tx_hash": tx.hash, "block_height": tx.height} for tx in listed]
+
+
+def requests_a_day(server, addresses, hours):
+    """Of an idle watch with the defaults for the hosted service, on a chain that has a block every 20 s."""
+    import cip83
+    from cip83.sources.providers import blockfrost, koios
+
+    is_koios = isinstance(server, Koios)
+    source = (cip83.Koios if is_koios else cip83.Blockfrost)(
+        base_url=server.url, token="" if is_koios else TOKEN
+    )
+    make_backend = source._query.make_backend
+
+    def as_hosted():
+        backend = make_backend()
+        backend.quota, backend._is_hosted = (koios if is_koios else blockfrost)._FREE_PLAN, True
+        return backend
+
+    def grow():
+        server.height = 1_000 + int(server.clock.now / 20)
+
+    source._query, server.lag = replace(source._query, make_backend=as_hosted), grow
+    rounds = []
+    with cip83.watch(source, addresses=addresses) as results:
+        for _ in results.batches():
+            if results.tally.in_step and (not rounds or server.clock.now > rounds[-1][0] + 5):
+                rounds.append((server.clock.now, len(server.requests)))
+            if server.clock.now > hours * 3_600:
+                break
+    (began, before), (ended, after) = rounds[1], rounds[-1]
+    return round((after - before) * 86_400 / (ended - began))

@@ -110,10 +110,14 @@ class Block(msgspec.Struct, gc=False):
             hashes += blake2b_256(data[start:end])
         return blake2b_256(hashes)
 
+    def named_hash(self) -> bytes | None:
+        """None for a made-up header, as on Dolos's devnet, which fills it with one repeated byte."""
+        named = hash_at(self.data, self.header_fields[SIZE_FIELD[len(self.header_fields)] + 1]) or b"?"
+        return None if named.count(named[0]) == 32 else named
+
     def check_hash(self) -> bool:
-        """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
-        named = hash_at(self.data, self.header_fields[SIZE_FIELD[len(self.header_fields)] + 1])
-        if named and named.count(named[0]) == 32:
+        """False if there is nothing to check."""
+        if (named := self.named_hash()) is None:
             return False
         if self._body_hash() != named:
             raise MalformedError(_DAMAGED.format("hash"))

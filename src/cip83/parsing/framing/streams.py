@@ -130,7 +130,8 @@ def decode(chunks: Iterator[bytes], head: bytes) -> Iterator[str]:
         for chunk in chunks:
             if (decoded := decoder.decode(chunk)) or not chunk:
                 yield decoded
-        yield decoder.decode(b"", True)
+        if rest := decoder.decode(b"", True):
+            yield rest
     except UnicodeError:
         raise InputError(f"it starts as {encoding.upper()} and does not go on so; save it as UTF-8") from None
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 
 from cip83 import limits
+from cip83.cardano.block import Link
 from cip83.cardano.payments import Wanted
 from cip83.errors import ProviderError
 from cip83.parsing.events import FLUSH, Event
@@ -38,7 +39,10 @@ _OLD_TIP = 600
 
 
 class _AskEarlier(Exception):
-    """The server skipped the block after the intersection."""
+    """The server skipped the block after this intersection."""
+
+    def __init__(self, intersection: Point) -> None:
+        self.intersection = intersection
 
 
 class _Session:
@@ -68,21 +72,24 @@ class _Session:
             raise Breach(
                 f"{self._name} began with a rollback to another block than the one that it had found"
             )
-        if self._can_ask_earlier and not ahead:
-            raise _AskEarlier
+        is_known = bool(ahead) and ahead[0].hash == point.hash
+        if self._can_ask_earlier and not is_known:
+            raise _AskEarlier(last)
         self._skipped = point
 
-    def _pass_skipped(self) -> Steps:
-        if self._skipped is None:
-            return
-        point, self._skipped = self._skipped, None
+    def _pass_skipped(self, point: Point, child: Link) -> Steps:
+        """Its child shows that the block exists, and where."""
+        last = self._tracker.last
+        fits = last.height is None or last == ORIGIN or child.height == last.height + 2
+        if child.previous != point.hash or not fits:
+            raise Breach(f"{self._name} began with a rollback that leads forwards")
         message = (
             f"it left out the block {point.slot}.{point.hash}, so its memos are not reported; "
             "read that block from another source, or start one block earlier"
         )
         self._last_hash = point.hash
         unread = Notice(self._name, message, code=Code.SKIPPED_BLOCK)
-        yield from self._tracker.go_forward(point, [unread], 0)
+        yield from self._tracker.go_forward(point._replace(height=child.height - 1), [unread], child.height)
 
     def _pass_unsampled(self) -> Steps:
         if self._unsampled:
@@ -101,7 +108,10 @@ class _Session:
 
     def _check_follows(self, reply: NextBlock) -> None:
         link, last = reply.link, self._tracker.last
-        follows = link.previous == self._last_hash or not self._last_hash
+        # Only a chain's first block names no known parent. A recording may start later, if it disproves
+        # nothing.
+        is_first = not self._last_hash and (link.height <= 1 or not self._tracker.ahead)
+        follows = is_first or link.previous == self._last_hash
         if not follows or link.slot < last.slot:
             raise Breach(f"block {link.height:,} from {self._name} does not follow the one before it")
 
@@ -109,7 +119,7 @@ class _Session:
         link, tip = reply.link, reply.tip
         self._at_tip = link.hash == tip.hash
         if self._skipped and self._skipped.hash != link.hash:
-            yield from self._pass_skipped()
+            yield from self._pass_skipped(self._skipped, link)
         self._skipped = None
         if link.hash == self._last_hash:  # Dolos sends its last block again on reaching the tip.
             return
@@ -133,8 +143,14 @@ class _Session:
             self._unsampled = point, tip_height
 
     def _reach_tip(self) -> Steps:
-        yield from self._pass_skipped()
         yield from self._pass_unsampled()
+        ahead = self._tracker.ahead
+        if self._skipped and ahead and ahead[0].hash == self._skipped.hash:
+            self._last_hash = self._skipped.hash
+            yield from self._tracker.go_forward(ahead[0], [], 0)
+            self._skipped = None
+        if self._skipped:  # The next block will tell what it was.
+            return
         if self._tracker.ahead and not self._has_said_behind:
             self._has_said_behind = True
             message = "it is behind the cursor, and shows no fork; waiting for it to catch up"
@@ -220,8 +236,8 @@ class ChainSync:
             raise no_intersection(name)
         return self._find(connection, tracker, [ORIGIN])
 
-    def _session(self, tracker: Tracker, ask_earlier: bool, starts_at_tip: bool) -> Steps:
-        offers = tracker.offers(without_newest=ask_earlier)
+    def _session(self, tracker: Tracker, before: Point | None, starts_at_tip: bool) -> Steps:
+        offers = tracker.offers(before)
         with self._server.open(self._wanted) as connection:
             found, tip = self._find(connection, tracker, offers)
             yield from self._remark_on_tip(tip, connection.is_syncing, starts_at_tip)
@@ -235,7 +251,7 @@ class ChainSync:
                 self._unsaved_start = None
             yield from tracker.begin_at(found)
             yield FLUSH
-            can_ask_earlier = not ask_earlier and len(offers) > 1
+            can_ask_earlier = before is None and bool(tracker.offers(before=found))
             for event in _Session(self._server.name, connection, tracker, can_ask_earlier).steps(tip):
                 if type(event) is RollForward:
                     self._breaches = 0
@@ -249,9 +265,9 @@ class ChainSync:
             self._unsaved_start = start if self._position.is_new else None
         try:
             try:
-                yield from self._session(self._tracker, False, starts_at_tip)
-            except _AskEarlier:
-                yield from self._session(self._tracker, True, False)
+                yield from self._session(self._tracker, None, starts_at_tip)
+            except _AskEarlier as skip:
+                yield from self._session(self._tracker, skip.intersection, False)
         except Breach as breach:
             self._breaches += 1
             if self._breaches < _BREACHES:

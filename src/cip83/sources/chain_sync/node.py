@@ -42,7 +42,7 @@ def _point(value: Any) -> Point:
 def _tip(value: Any) -> Point:
     match value:
         case [[int(slot), bytes(block_hash)], int(height)]:
-            return Point(slot, block_hash.hex(), height)
+            return Point(slot, block_hash.hex(), height or None)  # Dolos gives 0, whatever the height.
         case [[], _]:
             return ORIGIN
     raise ProviderError(NOT_A_NODE)
@@ -74,7 +74,8 @@ def _forward(wrapped: Any, tip: Point, wanted: Wanted | None = None) -> NextBloc
         block_walk.refuse_byron_payments(data, 0, end, wanted)
         link, is_boundary = block_walk.byron_link(data)
         return NextBlock(link, [], tip, is_boundary)
-    found.check_size()
+    if found.named_hash():
+        found.check_size()
     may_give_result = found.memo_bytes() or (wanted and wanted.all_payments and found.has_transactions)
     items = ledger.from_block(found, Record("node", wanted=wanted)) if may_give_result else []
     return NextBlock(found.link(), items, tip)

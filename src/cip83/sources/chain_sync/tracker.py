@@ -49,13 +49,13 @@ class Tracker:
         """Whether, with all our blocks gone, it is right to look for the start again from the origin."""
         return self._start.at_tip and self._is_young
 
-    def offers(self, without_newest: bool = False) -> list[Point]:
+    def offers(self, before: Point | None = None) -> list[Point]:
         """Newest first.
 
         The origin is on every chain, so it is offered only while there is nothing to lose.
         """
         known = [point for point in (*self._points, *self.ahead) if point.hash or not self._has_reported]
-        known = known[::-1][without_newest:]
+        known = [point for point in reversed(known) if before is None or point.slot < before.slot]
         depths, depth = [], 0
         while depth < len(known) - 1:
             depths.append(depth)

@@ -32,9 +32,9 @@ _PUBLIC_IDS, _REGISTERED_IDS = 14, 70
 _FIRST_WINDOW, _WIDEST_WINDOW = 1_000, 64_000
 #: Bytes in a request's body that every tier allows, less the rest of the request.
 _ADDRESS_BYTES = 940
-_FREE_PLAN = Quota(allowed=5_000, aim=4_800, quickest=20.0, slowest=300.0)
+_FREE_PLAN = Quota(allowed=5_000, aim=4_500, quickest=20.0, slowest=300.0)
 #: A token brings ten times as many requests.
-_REGISTERED_PLAN = Quota(allowed=50_000, aim=4_800, quickest=20.0, slowest=300.0)
+_REGISTERED_PLAN = Quota(allowed=50_000, aim=4_500, quickest=20.0, slowest=300.0)
 
 Row = dict[str, Any]
 
