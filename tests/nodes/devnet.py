@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import socket
 import subprocess
 import time
 from datetime import datetime, timezone
@@ -18,23 +17,11 @@ import yaml
 import cip83
 from support import data
 from support.chain import SHOP_BYTES, blake
+from support.receiver import free_port, until
 
 FUNDS = 900_000_000_000
 KEY = pc.PaymentSigningKey(bytes(range(32)))
 PAYER = b"\x60" + KEY.to_verification_key().hash().payload
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
-def until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "the node did not get there in time"
-        time.sleep(0.1)
-    return found
 
 
 class Devnet:

@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from nodes.devnet import Dingo, Dolos, until
+from nodes.devnet import Dingo, Dolos
 
 from support import COMMAND, cli, scan
 from support.chain import SHOP
+from support.receiver import until
 
 SHOPS = ("--address", SHOP, "--pass", "pass:s3cret")
 WATCH = ("watch", *SHOPS, "--format", "jsonl", "--confirmations", "2")

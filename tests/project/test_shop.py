@@ -6,7 +6,7 @@ import pytest
 
 import cip83
 from support import ROOT
-from support.chain import SHOP, memo, payment
+from support.chain import SHOP, id_of, memo, payment
 from support.live import NodeServer
 
 Shop = runpy.run_path(ROOT / "codesamples/python/shop.py")["Shop"]
@@ -42,9 +42,31 @@ def test_part_payments_add_up_and_a_repeat_adds_nothing(ledger, due):
     assert due() == (0, 100)
 
 
-def test_one_payment_settles_one_invoice(ledger, due):
-    ledger.grow(payment(memo("Invoice 1", "Invoice 2"), 100), empty=1)
-    assert due() == (0, 100)
+@pytest.mark.parametrize(
+    "typed", ["invoice #1", "INV-001", "Order no. 1, thanks!", " 1 ", "Ｉｎｖｏｉｃｅ １", "Hi\ninvoice:1"]
+)
+def test_a_number_is_matched_as_people_type_it(ledger, due, typed):
+    ledger.grow(payment(memo(*typed.split("\n")), 100), empty=1)
+    assert due() == (0, 100) and Shop("shop.db").for_a_person() == []
+
+
+def test_what_is_unsure_goes_to_a_person_and_tokens_are_booked_as_tokens(ledger, due):
+    real, copy = ([1_190_000, {policy * 28: {b"USD": 25}}] for policy in (b"\1", b"\2"))
+    Shop("shop.db").bill("3", 50, f"{'01' * 28}.{b'USD'.hex()}")
+    cases = [
+        (payment(None, 100), "no memo"),
+        (payment(memo("Invoice 1", "Invoice 2"), 100), "two invoices"),
+        (payment(memo("Invoices 1 and 2"), 100), "two invoices"),
+        (payment(memo("Invoice 11"), 100), "no invoice"),
+        (payment(memo("Invoice 2"), 130), "30 too much"),
+        (payment(memo("Invoice 3"), copy), "wrong token"),
+        (payment(memo("Invoice 1"), real), "wrong token"),
+        (payment(memo("Invoice 1"), 100, own=True), "own key"),
+    ]
+    ledger.grow(*(tx for tx, _ in cases), payment(memo("Invoice 3"), real), empty=1)
+    assert due() == (100, 0) and Shop("shop.db").still_due("3") == 25
+    for (tx, expected), (tx_hash, doubt) in zip(cases, Shop("shop.db").for_a_person(), strict=True):
+        assert tx_hash == id_of(tx) and expected in doubt
 
 
 def test_change_failed_scripts_and_ill_formed_memos_settle_nothing(ledger, due):

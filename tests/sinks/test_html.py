@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect
@@ -7,7 +8,7 @@ import cip83
 from cip83.formats import openssl
 from support import FIXTURES, cli, write
 from support.browser import chromium
-from support.chain import SHOP, basic, block, json_lines, memo, payment, row, tx_hash
+from support.chain import SHOP, basic, block, id_of, json_lines, memo, payment, row, tx_hash
 
 expect.set_options(timeout=60_000)
 
@@ -127,3 +128,32 @@ def test_amounts_and_their_total(browser):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.fill("#search", "invoice 1")
     expect(total).to_have_text("Total 1.50 ada, in 1 transaction")
+
+
+def test_the_page_says_what_it_shows_sorts_links_and_totals_tokens(browser):
+    transactions = [
+        payment(memo(text), [amount, {bytes(28): {b"T": 150}}])
+        for text, amount in (("a", 2), ("b", 9), ("c", 5))
+    ]
+    wire = b"".join(block([tx], slot=slot) for tx, slot in zip(transactions, (20, 10, 30), strict=True))
+    arguments = (
+        "--address",
+        SHOP,
+        "--network",
+        "preview",
+        "--token",
+        f"Toy={'00' * 28}.54:2",
+        "--format",
+        "html",
+    )
+    page = browser.new_page(offline=True)
+    page.goto(write("report.html", cli("scan", *arguments, stdin=wire).stdout).as_uri())
+    expect(page.locator("#about")).to_contain_text(re.compile(f"Made 20.* UTC. Network: preview.{SHOP}"))
+    expect(page.locator("#token-totals")).to_have_text("and 4.50 Toy")
+    for order, expected in (("newest", "cab"), ("largest", "bca"), ("read", "abc")):
+        page.select_option("#order", order)
+        expect(page.locator(".text")).to_have_text([*expected])
+    assert (
+        page.locator("a").first.get_attribute("href")
+        == f"https://preview.cardanoscan.io/transaction/{id_of(transactions[0])}"
+    )

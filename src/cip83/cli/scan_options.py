@@ -102,7 +102,8 @@ class Shared:
     def layout(self, has_dates: bool) -> Layout:
         if self.tokens and not self.addresses:
             raise cip83.UsageError("--token shows what an address was paid, so it needs --address")
-        network = networks.named(self.network) if self.network else None
+        is_hosted = self.provider in ("blockfrost", "koios") and not self.base_url
+        network = networks.named(self.network or "mainnet") if self.network or is_hosted else None
         on_mainnet = bool(self.addresses) and not any("_test" in address for address in self.addresses)
         return Layout(
             dates=has_dates or bool(network or self.addresses),

@@ -23,7 +23,7 @@ FILE = click.Path(allow_dash=True, readable=False)
 #: A secret key as a UR, in cardano-cli's file, in bech32 or as age writes it, or as 64 hex digits that are
 #: not our own output.
 _SECRET_KEY = (
-    rb'(?i)ur:(crypto-(prv)?key|\w+-private-key)|SigningKey\w*"|_x?sk1\w{50}|AGE-SECRET-KEY-'
+    rb'(?i)ur:(crypto-(prv)?key|\w+-private-key)|SigningKey\w*"|_x?sk1\w{50}|AGE-SECRET-KEY-|whsec_'
     rb"|\A\W*(0x)?(?!a11902a2)[0-9a-f]{64}\s*\Z"
 )
 #: How our reports and metadata begin. A memo in one may read like a key, and must not steer anything.

@@ -76,10 +76,15 @@ class Tokens:
     def is_named(self, asset: str) -> bool:
         return asset in self._known
 
+    def _in_words(self, asset: str, amount: int) -> str:
+        name, decimals = self.get(asset)
+        return (
+            f"{with_decimals(amount, decimals)} {name}" if self.is_named(asset) else f"{amount:,} of {name}"
+        )
+
     def describe(self, amounts: Mapping[str, int]) -> list[str]:
         """Such as "25.000000 USDM". Those with a name come first."""
-        tokens = [
-            (self.get(asset), amounts[asset])
-            for asset in sorted(amounts, key=lambda one: not self.is_named(one))
+        return [
+            self._in_words(asset, amounts[asset])
+            for asset in sorted(amounts, key=self.is_named, reverse=True)
         ]
-        return [f"{with_decimals(amount, token.decimals)} {token.name}" for token, amount in tokens]

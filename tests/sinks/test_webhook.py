@@ -1,0 +1,194 @@
+import json
+import os
+import random
+import signal
+import socket
+import subprocess
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+import pytest
+import requests
+
+import cip83
+from cip83.sinks import webhook
+from support import COMMAND, ROOT, cli, node_peer, tool
+from support.chain import SHOP, id_of, memo, payment
+from support.live import NodeServer
+from support.receiver import SECRET, Receiver, free_port, until
+
+
+@pytest.fixture
+def node(ledger, monkeypatch):
+    monkeypatch.setenv("WEBHOOK_SECRET", SECRET)
+    ledger.grow(empty=8)
+    with NodeServer(ledger) as server:
+        yield server
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as running:
+        yield running
+
+
+def arguments(node, url, *more):
+    own = (
+        "--webhook",
+        url,
+        "--webhook-secret",
+        "env:WEBHOOK_SECRET",
+        "--cursor",
+        "cursor",
+        "--from",
+        "origin",
+    )
+    return ["watch", *node.flags, "--address", SHOP, "--all-payments", "--confirmations", "1", *own, *more]
+
+
+@contextmanager
+def running(*command, **options):
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_the_published_method_gives_the_known_signature():
+    signed = webhook.signature(bytes(range(32)), "msg_1", 1_800_000_000, b'{"type":"memo.confirmed"}')
+    assert signed == "v1,YPCzb0qDBuufF6wIUGAsh0R6ixj781eIkVVPYQNcMx4="
+
+
+def test_every_field_is_there_and_each_confirmation_has_an_id_of_its_own(node, ledger, receiver):
+    url = receiver.url.replace("//", "//shop:hunter2@")
+    ledger.grow(payment(None, 5))
+    first = ledger.blocks.copy()
+    said = cli(*arguments(node, url, "--until-tip")).err
+    ledger.cut(1)
+    ledger.grow(empty=1)
+    said += cli(*arguments(node, url, "--until-tip")).err
+    ledger.blocks[:] = first
+    said += cli(*arguments(node, url, "--until-tip")).err
+    types = [f"transaction.{name}" for name in ("confirmed", "rolled_back", "confirmed")]
+    assert (
+        node_peer("webhook.cjs", "standardwebhooks", {"secret": SECRET, "events": receiver.attempts}) == types
+    )
+    data = [event["data"] for event in receiver.accepted.values()]
+    assert len(data) == 3 and set(data[0]) == set(cip83.Result.__struct_fields__)
+    assert (data[0]["status"], data[0]["lines"], data[0]["own"]) == ("no-memo", None, False)
+    assert receiver.attempts[0]["headers"]["authorization"] == "Basic c2hvcDpodW50ZXIy"
+    assert not any(word in said + Path("cursor").read_text() for word in ("hunter2", SECRET[6:]))
+
+
+def test_it_heeds_retry_after_follows_no_redirect_and_stops_on_410(node, ledger, receiver):
+    ledger.grow(payment(memo("a"), 5))
+    receiver.answer = iter(
+        [(429, ("Retry-After", "1")), (307, ("Location", "/elsewhere")), (410,), (204,)]
+    ).__next__
+    said = cli(*arguments(node, receiver.url), status=2).err
+    assert "HTTP 429" in said and "not followed" in said and "410" in said
+    assert receiver.attempts[1]["at"] - receiver.attempts[0]["at"] >= 1
+    cli(*arguments(node, receiver.url, "--until-tip"))
+    assert (
+        len({attempt["headers"]["webhook-id"] for attempt in receiver.attempts})
+        == len(receiver.accepted)
+        == 1
+    )
+
+
+def test_wrong_calls_are_refused_before_anything_is_sent(node, monkeypatch):
+    assert "in clear" in cli(*arguments(node, "http://shop.invalid/hook"), status=2).err
+    assert "https://" in cli(*arguments(node, "ftp://127.0.0.1"), status=2).err
+    assert "--cursor" in cli("watch", *node.flags, "--webhook", "http://127.0.0.1/", status=2).err
+    cli(
+        *arguments(node, "http://shop.invalid/hook", "--webhook-allow-http", "--until-tip")
+    )  # It has no event to send.
+    monkeypatch.setenv("WEBHOOK_SECRET", "whsec_c2hvcnQ=")
+    assert "keygen --webhook" in cli(*arguments(node, "http://127.0.0.1/"), status=2).err
+    cli("keygen", "--webhook", "-o", "secret")
+    cli(*arguments(node, "http://127.0.0.1/", "--webhook-secret", "file:secret", "--until-tip"))
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
+def test_through_kills_forks_and_outages_the_receiver_ends_with_the_final_chain(node, ledger, receiver, seed):
+    rng, numbers = random.Random(seed), count()
+
+    def answer():
+        if rng.random() < 0.15:  # The kill comes before the event is stored, or between that and the cursor.
+            process.kill()
+            return rng.choice([(204,), (500,)])
+        return (503,) if rng.random() < 0.05 else (204,)
+
+    receiver.answer = answer
+    for _ in range(8):
+        dropped = [found.wire for found in ledger.blocks[max(8, len(ledger.blocks) - rng.randint(0, 4)) :]]
+        del ledger.blocks[len(ledger.blocks) - len(dropped) :]
+        for wire in dropped[:1]:
+            ledger.add(wire)
+        for _ in range(4):
+            ledger.grow(*(payment(memo("x"), 5, number=next(numbers)) for _ in range(rng.randint(1, 2))))
+        with running(COMMAND, *arguments(node, receiver.url, "--until-tip", "-q")) as process:
+            assert process.wait(120) in (0, -signal.SIGKILL)
+    receiver.answer = lambda: (204,)
+    cli(*arguments(node, receiver.url, "--until-tip"))
+    final = cip83.scan(b"".join(found.wire for found in ledger.blocks))
+    assert receiver.standing() == {result.tx_hash: result.block_hash for result in final}
+    assert len(receiver.attempts) > len(receiver.accepted) > len(receiver.standing())
+    node_peer("webhook.cjs", "standardwebhooks", {"secret": SECRET, "events": receiver.attempts})
+
+
+def test_health_tells_of_depth_delivery_and_failures(node, ledger, receiver):
+    port = free_port()
+
+    def health(status, **fields):
+        with suppress(requests.ConnectionError):
+            reply = requests.get(f"http://127.0.0.1:{port}/health")
+            return reply.status_code == status and fields.items() <= reply.json().items() and reply.text
+        return None
+
+    flags = ("--health", f"127.0.0.1:{port}", "--confirmations", "2")
+    with running(COMMAND, *arguments(node, receiver.url, *flags)):
+        until(lambda: health(200, height=8, tip_height=8))
+        ledger.grow(payment(memo("private"), 5))
+        until(lambda: health(200, awaiting_depth=1))
+        receiver.answer = lambda: (500,)
+        ledger.grow(empty=1)
+        said = until(lambda: health(503, awaiting_depth=0, awaiting_delivery=1, webhook_failing=True))
+        assert "private" not in said and "addr" not in said and json.loads(said)["last_block_age"] is not None
+        receiver.answer = lambda: (204,)
+        until(lambda: health(200, awaiting_delivery=0))
+        ledger.cut(6)
+        until(lambda: health(202))
+        os.unlink(node.path)
+        node.stopped = True
+        until(lambda: health(503, source_failing=True))
+
+
+@pytest.mark.parametrize("name", ["receiver.php", "receiver.mjs"])
+def test_the_sample_receivers(node, ledger, name):
+    sample, port = ROOT / "codesamples/webhook" / name, free_port()
+    command = (
+        (tool("php"), "-S", f"127.0.0.1:{port}", sample)
+        if "php" in name
+        else (tool("node"), sample, str(port))
+    )
+    url, stays = f"http://127.0.0.1:{port}/", payment(memo("stays"), 5)
+
+    def is_up():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with running(*command, env={**os.environ, "PAYMENTS": os.getcwd()}, stderr=subprocess.DEVNULL):
+        until(is_up)
+        ledger.grow(stays)
+        ledger.grow(payment(memo("goes"), 6))
+        cli(*arguments(node, url, "--until-tip"))
+        ledger.cut(1)
+        ledger.grow(empty=1)
+        cli(*arguments(node, url, "--until-tip"))
+        forged = {"webhook-id": "x", "webhook-timestamp": "1", "webhook-signature": "v1,AAAA"}
+        assert requests.post(url, "{}", headers=forged).status_code == 401
+    assert [path.stem for path in Path().glob("*.json")] == [id_of(stays)]
+    assert len(sample.read_text().splitlines()) < 50
