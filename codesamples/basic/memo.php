@@ -34,9 +34,12 @@ function memo_decrypt(array $metadata, string $passphrase): array
     return $lines;
 }
 
-$passphrase = strval(getenv('MEMO_PASSPHRASE')) === '' ? 'cardano' : getenv('MEMO_PASSPHRASE');
-$input = stream_get_contents(STDIN);
-echo ($argv[1] ?? '') === 'encrypt'
-    ? json_encode(memo_encrypt(explode("\n", preg_replace('/\n\z/', '', $input)), $passphrase))
-    : implode("\n", memo_decrypt(json_decode($input, true), $passphrase));
-echo "\n";
+// The command line runs only if this is the script that was started, so the file can be included.
+if (PHP_SAPI === 'cli' && get_included_files()[0] === __FILE__) {
+    $passphrase = strval(getenv('MEMO_PASSPHRASE')) === '' ? 'cardano' : getenv('MEMO_PASSPHRASE');
+    $input = stream_get_contents(STDIN);
+    echo ($argv[1] ?? '') === 'encrypt'
+        ? json_encode(memo_encrypt(explode("\n", preg_replace('/\n\z/', '', $input)), $passphrase))
+        : implode("\n", memo_decrypt(json_decode($input, true), $passphrase));
+    echo "\n";
+}

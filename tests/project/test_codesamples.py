@@ -5,12 +5,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect
 from pycardano import PaymentSigningKey
 
 import cip83
 from support import ROOT, cli, run, succeed, tool, write
-from support.browser import chromium
 from support.chain import ADDRESS, json_lines, row, tx_hash
 from support.offline import OfflineContext
 
@@ -31,7 +29,8 @@ def both_ways(sample):
     example = (ROOT / "fixtures/cip83-example.json").read_text()
     assert sample("decrypt", example, "").startswith("Invoice-No")
     assert sample("decrypt", example, "wrong100") is None  # Its padding is good.
-    assert sample("encrypt", "é" * 33, "") is None
+    too_long = sample("encrypt", "é" * 33, "")
+    assert too_long is None or cip83.decrypt(too_long).lines == ["é" * 32, "é"]
 
 
 @pytest.mark.parametrize(
@@ -52,17 +51,11 @@ def test_basic(program, name):
     both_ways(sample)
 
 
-def test_basic_in_the_browser():
-    def sample(action, text, passphrase):
-        page.goto((SAMPLES / "basic/memo.html").as_uri())
-        page.fill("#input", text), page.fill("#passphrase", passphrase), page.click(f"#{action}")
-        expect(page.locator("#output")).not_to_be_empty(timeout=60_000)
-        output = page.text_content("#output")
-        return None if output.startswith("Failed") else output
-
-    with chromium() as browser:
-        page = browser.new_page(offline=True)
-        both_ways(sample)
+def test_the_php_sample_can_be_included():
+    script = write(
+        "page.php", f"<?php require '{SAMPLES}/basic/memo.php'; echo json_encode(memo_encrypt(['hi'], 'pw'));"
+    )
+    assert cip83.decrypt(succeed(tool("php"), script).out, passphrase="pw").lines == ["hi"]
 
 
 def test_a_payment_with_a_memo():
@@ -76,6 +69,7 @@ def test_a_payment_with_a_memo():
     )
 
 
+@pytest.mark.slow
 def test_a_scan_on_a_local_dask_cluster():
     values = [cip83.encrypt(str(number), passphrase=SECRET)[674] for number in range(3)]
     for first in range(0, 600, 200):

@@ -16,7 +16,7 @@ from cip83.errors import AttachError, Cip83Error, LockedError, MalformedError, V
 from cip83.files import reason
 
 _COMMANDS = (
-    *("encrypt", "decrypt", "validate", "inspect", "attach", "scan", "watch"),
+    *("encrypt", "decrypt", "validate", "inspect", "attach", "scan", "watch", "page"),
     *("keygen", "pubkey", "disclose", "verify", "modes", "check-openssl"),
 )
 #: What a shell reports for a command that SIGINT, SIGPIPE or SIGTERM ended.

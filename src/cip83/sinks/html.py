@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import base64
-import hashlib
+import time
 from collections.abc import Sequence
-from importlib import resources
 from typing import BinaryIO
 
 import msgspec
 
+from cip83 import web
 from cip83.formats.text import scrub
 from cip83.pipeline.results import Result
 from cip83.sinks import Layout, Report, wrong_kind
 
-
-def _asset(name: str) -> str:
-    return resources.files("cip83.web").joinpath(name).read_text(encoding="utf-8")
-
-
-def _digest(source: str) -> str:
-    return "sha256-" + base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
+_EXPLORERS = {
+    "mainnet": "https://cardanoscan.io/transaction/",
+    "preprod": "https://preprod.cardanoscan.io/transaction/",
+    "preview": "https://preview.cardanoscan.io/transaction/",
+}
 
 
 def _inert(value: object) -> bytes:
@@ -44,25 +41,26 @@ def _for_script(result: Result) -> object:
 
 class Page(Report):
     def __init__(self, layout: Layout) -> None:
-        style, script = _asset("page.css"), _asset("report.js")
-        page = _asset("report.html")
-        parts = {
-            "STYLE_HASH": _digest(style),
-            "SCRIPT_HASH": _digest(script),
-            "STYLE": style,
-            "SCRIPT": script,
-        }
-        for name, value in parts.items():
-            page = page.replace(f"%{name}%", value)
-        self._before, self._after = page.encode().split(b"%DATA%")
+        self._layout = layout
+        self._before, self._after = web.page("report", "Transaction memos").encode().split(b"%DATA%")
         self._separator = b""
+        self._assets: set[str] = set()
 
     def begin(self) -> bytes:
-        return self._before + b'{"results":['
+        about = {
+            "addresses": [*map(scrub, self._layout.addresses)],
+            "network": self._layout.network,
+            "explorer": _EXPLORERS.get(self._layout.network or ""),
+            "made": int(time.time()),
+        }
+        return self._before + b'{"about":' + _inert(about) + b',"results":['
 
     def rows(self, results: Sequence[Result]) -> bytes:
         if not results:
             return b""
+        self._assets.update(
+            asset for one in results for paid in one.paid or () for asset in paid.get("assets", ())
+        )
         separator, self._separator = self._separator, b",\n"
         return separator + _inert([_for_script(result) for result in results])[1:-1]
 
@@ -70,4 +68,15 @@ class Page(Report):
         raise wrong_kind()
 
     def end(self, notices: Sequence[str]) -> bytes:
-        return b'],"notices":' + _inert([*map(scrub, notices)]) + b"}" + self._after
+        known = self._layout.tokens
+        tokens = {
+            asset: {**known.get(asset)._asdict(), "named": known.is_named(asset)} for asset in self._assets
+        }
+        return (
+            b'],"tokens":'
+            + _inert(tokens)
+            + b',"notices":'
+            + _inert([*map(scrub, notices)])
+            + b"}"
+            + self._after
+        )

@@ -1,77 +1,112 @@
-"use strict";
-// Everything from a memo reaches the page through textContent, and in no other way.
-const PAGE = 100;
-const STATUSES = ["plain", "decrypted", "locked", "unsupported", "invalid"];
-const UNSAFE = /[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
-const UNCLEAN = /[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]/;
+// The report of `cip83 scan --format html`.
+import { Cip83Error, decrypt } from "./cip83.mjs";
+import { add, addLines, addProblems, byId, count, counted, withDecimals } from "./elements.mjs";
 
-const byId = (id) => document.getElementById(id);
-const count = (number) => number.toLocaleString("en");
-const { results, notices } = JSON.parse(byId("data").textContent);
+/**
+ * @typedef {object} Result As in JSON Lines, but with the amounts as text, which keeps every digit.
+ * @property {string | null} tx_hash
+ * @property {string} status
+ * @property {string | null} mode
+ * @property {string[] | null} lines
+ * @property {import("./cip83.mjs").Problem[]} problems
+ * @property {{lovelace: string, assets: Record<string, string>}[]} [paid]
+ * @property {string[]} [msg]
+ * @property {string} [source]
+ * @property {string} [opened_with]
+ * @property {string} [parent_tx_hash]
+ * @property {number} [slot]
+ * @property {number} [block]
+ * @property {number} [time]
+ * @property {boolean} [own]
+ * @property {boolean} [rolled_back]
+ * @property {string} [words] What a search looks in, once it has been worked out.
+ */
+/** @typedef {{addresses: string[], network: string | null, explorer: string | null, made: number}} About */
+/** @typedef {Record<string, {name: string, decimals: number, named: boolean}>} Tokens */
+
+const PAGE = 100;
+const STATUSES = ["plain", "decrypted", "locked", "unsupported", "invalid", "no-memo"];
+
+/** @type {{about: About, results: Result[], tokens: Tokens, notices: string[]}} */
+const { about, results, tokens, notices } = JSON.parse(byId("data").textContent ?? "");
 let matching = results;
 let first = 0;
 let opening = false;
 
-function add(parent, tag, className, text = "") {
-  const node = parent.appendChild(document.createElement(tag));
-  node.className = className;
-  node.textContent = text.replace(UNSAFE, (c) => "\\u" + c.charCodeAt(0).toString(16).padStart(4, "0"));
-  return node;
-}
+const ada = (/** @type {bigint} */ lovelace) => `${withDecimals(lovelace, 6)} ada`;
+const date = (/** @type {number} */ time) => `${new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ")} UTC`;
+const lovelaceOf = (/** @type {Result} */ { paid = [] }) => paid.reduce((sum, { lovelace }) => sum + BigInt(lovelace), 0n);
 
-function ada(lovelace) {
-  const fraction = String(lovelace % 1000000n).padStart(6, "0").replace(/0{1,4}$/, "");
-  return `${count(lovelace / 1000000n)}.${fraction} ada`;
-}
-
-const lovelaceOf = (result) => result.paid.reduce((sum, payment) => sum + BigInt(payment.lovelace), 0n);
-
-function drawPayment(card, facts, result) {
-  add(facts, "span", result.own ? "amount own" : "amount", ada(lovelaceOf(result)));
-  if (result.own) add(card, "p", "quiet", "Signed by the address's own key, so this may be change. It is not in the total.");
-  for (const [name, amount] of result.paid.flatMap((payment) => Object.entries(payment.assets))) {
-    add(card, "p", "id", `and ${count(BigInt(amount))} of ${name}`);
+/** Each token's sum in words, those with a name first. They are told apart by policy, and never by name. */
+function tokensIn(/** @type {Result[]} */ paying) {
+  /** @type {Map<string, bigint>} */
+  const sums = new Map();
+  for (const [asset, amount] of paying.flatMap(({ paid = [] }) => paid.flatMap(({ assets }) => Object.entries(assets)))) {
+    sums.set(asset, (sums.get(asset) ?? 0n) + BigInt(amount));
   }
+  const described = Array.from(sums, ([asset, sum]) => {
+    const { name, decimals, named } = tokens[asset];
+    return { named, text: `${withDecimals(sum, decimals)} ${named ? "" : "of "}${name}` };
+  });
+  return described.sort((one, other) => Number(other.named) - Number(one.named));
 }
 
-// Of what matches the search and the status. A transaction counts once, and not if it was taken back.
+function drawPayment(/** @type {Element} */ card, /** @type {Element} */ facts, /** @type {Result} */ result) {
+  add(facts, "span", result.own ? "amount own" : "amount", ada(lovelaceOf(result)));
+  for (const { named, text } of tokensIn([result])) add(card, "p", named ? "amount token" : "id", `and ${text}`);
+  if (result.own) add(card, "p", "quiet", "Signed by the address's own key, so this may be change. It is not in the total.");
+}
+
+/** Of what matches the search and the status. A transaction counts once, and not if it was taken back. */
 function drawTotal() {
+  /** @type {Map<string | null, Result>} */
   const standing = new Map();
-  for (const result of matching.filter((r) => r.paid)) {
+  const shown = new Set(matching);
+  for (const result of results.filter((one) => one.paid && shown.has(one))) {
     if (result.rolled_back) standing.delete(result.tx_hash);
     else standing.set(result.tx_hash, result);
   }
-  const paying = [...standing.values()].filter((result) => !result.own && result.paid.length);
+  const paying = [...standing.values()].filter((result) => !result.own && result.paid?.length);
   const own = [...standing.values()].filter((result) => result.own).length;
-  const total = paying.reduce((sum, result) => sum + lovelaceOf(result), 0n);
-  const transactions = `${count(paying.length)} ${paying.length === 1 ? "transaction" : "transactions"}`;
-  byId("total").textContent = `Total ${ada(total)}, in ${transactions}` + (own ? `; ${count(own)} of your own left out` : "");
+  const total = ada(paying.reduce((sum, result) => sum + lovelaceOf(result), 0n));
+  const leftOut = own ? `; ${count(own)} of your own left out` : "";
+  byId("total").textContent = `Total ${total}, in ${counted(paying.length, "transaction")}${leftOut}`;
+  byId("token-totals").replaceChildren();
+  for (const { named, text } of tokensIn(paying)) add(byId("token-totals"), "li", named ? "amount" : "id", `and ${text}`);
 }
 
-function drawMemo(list, result) {
+function drawId(/** @type {Element} */ card, /** @type {Result} */ result) {
+  const linked = result.parent_tx_hash ?? result.tx_hash ?? "";
+  const id = result.tx_hash ?? result.source ?? "";
+  if (about.explorer && /^[0-9a-f]{64}$/.test(linked)) {
+    const link = add(add(card, "div", "id"), "a", "", id);
+    Object.assign(link, { href: about.explorer + linked, target: "_blank", rel: "noopener noreferrer" });
+  } else {
+    add(card, "div", "id", id);
+  }
+  if (result.parent_tx_hash) add(card, "div", "id", `a sub-transaction of ${result.parent_tx_hash}`);
+}
+
+function drawMemo(/** @type {Element} */ list, /** @type {Result} */ result) {
   const card = add(list, "li", "");
   const facts = add(card, "div", "facts quiet");
-  add(facts, "span", "status " + result.status, result.status);
-  if (result.mode && result.mode !== "plain") add(facts, "span", "", "mode " + result.mode);
+  add(facts, "span", `status ${result.status}`, result.status);
+  if (result.mode && result.mode !== "plain") add(facts, "span", "", `mode ${result.mode}`);
   if (result.opened_with === "default") add(facts, "span", "warning", "opened with default (the public passphrase)");
-  else if (result.opened_with) add(facts, "span", "", "opened with " + result.opened_with);
-  if (result.time < 2 ** 37) {
-    add(facts, "span", "", new Date(result.time * 1000).toISOString().slice(0, 19).replace("T", " ") + " UTC");
-  }
-  for (const name of ["slot", "block"]) if (name in result) add(facts, "span", "", `${name} ${result[name]}`);
+  else if (result.opened_with) add(facts, "span", "", `opened with ${result.opened_with}`);
+  if (result.time !== undefined && result.time < 2 ** 37) add(facts, "span", "", date(result.time));
+  if (result.slot !== undefined) add(facts, "span", "", `slot ${result.slot}`);
+  if (result.block !== undefined) add(facts, "span", "", `block ${result.block}`);
   if (result.lines) {
-    const text = add(card, "div", "text");
-    for (const line of result.lines) add(text, "div", "", line);
+    addLines(card, result.lines);
   } else if (result.msg) {
     const details = add(card, "details", "payload");
     add(details, "summary", "", "What is on chain");
     add(details, "div", "", result.msg.join(""));
   }
   if (result.paid) drawPayment(card, facts, result);
-  for (const { severity, path, message, code } of result.problems) {
-    add(card, "p", "problem " + severity, `${severity}: ${path ? path + ": " : ""}${message} [${code}]`);
-  }
-  add(card, "div", "id", result.tx_hash ?? result.source ?? "");
+  addProblems(card, result.problems);
+  drawId(card, result);
 }
 
 function drawPage() {
@@ -81,88 +116,87 @@ function drawPage() {
   for (const result of matching.slice(first, last)) drawMemo(list, result);
   byId("range").textContent = last ? `${count(first + 1)}–${count(last)} of ${count(matching.length)}` : "No memo matches";
   // A disabled button would drop the keyboard's focus.
-  byId("previous").setAttribute("aria-disabled", first === 0);
-  byId("next").setAttribute("aria-disabled", last === matching.length);
+  byId("previous").setAttribute("aria-disabled", String(first === 0));
+  byId("next").setAttribute("aria-disabled", String(last === matching.length));
   byId("more").hidden = last === matching.length;
 }
 
-function turn(step) {
+function turn(/** @type {number} */ step) {
   if (first + step >= 0 && first + step < matching.length) first += step;
   drawPage();
 }
 
-function searchable(result) {
+function searchable(/** @type {Result} */ result) {
   result.words ??= [result.lines?.join("\n"), result.lines?.join(""), result.tx_hash, result.mode]
-    .concat(result.problems.map((problem) => problem.code + " " + problem.message))
+    .concat(result.problems.map((problem) => `${problem.code} ${problem.message}`))
+    .concat(tokensIn([result]).map(({ text }) => text))
     .join("\n")
     .toLowerCase();
   return result.words;
 }
 
+const moment = (/** @type {Result} */ result) => result.time ?? result.slot ?? result.block ?? 0;
+/** @type {Record<string, (one: Result, other: Result) => number>} */
+const ORDERS = {
+  read: () => 0,
+  newest: (one, other) => moment(other) - moment(one),
+  oldest: (one, other) => moment(one) - moment(other),
+  largest: (one, other) => Number(lovelaceOf(other) - lovelaceOf(one)),
+  smallest: (one, other) => Number(lovelaceOf(one) - lovelaceOf(other)),
+};
+
 function filter() {
   const words = byId("search").value.trim().toLowerCase();
   const status = byId("status").value;
   matching = results.filter((r) => (!status || r.status === status) && (!words || searchable(r).includes(words)));
+  matching.sort(ORDERS[byId("order").value]);
   first = 0;
   drawTotal();
   drawPage();
 }
 
-const isLocked = (result) => result.mode === "basic" && !result.lines && result.msg;
+const isLocked = (/** @type {Result} */ result) => result.mode === "basic" && !result.lines && result.msg;
 
 function drawSummary() {
-  const totals = STATUSES.map((status) => [status, results.filter((r) => r.status === status).length]);
-  const present = totals.filter(([, total]) => total).map(([status, total]) => `${count(total)} ${status}`);
-  const all = `${count(results.length)} ${results.length === 1 ? "memo" : "memos"}`;
-  byId("summary").textContent = all + (present.length ? ": " + present.join(", ") : "");
+  const all = STATUSES.map((status) => ({ status, total: results.filter((r) => r.status === status).length }));
+  const totals = all.filter(({ status, total }) => total || status !== "no-memo");
+  const present = totals.filter(({ total }) => total).map(({ status, total }) => `${count(total)} ${status}`);
+  const noun = totals.length === all.length ? "transaction" : "memo";
+  byId("summary").textContent = counted(results.length, noun) + (present.length ? `: ${present.join(", ")}` : "");
   const chosen = byId("status").value;
-  const options = totals.map(([status, total]) => new Option(`${status} (${count(total)})`, status));
+  const options = totals.map(({ status, total }) => new Option(`${status} (${count(total)})`, status));
   byId("status").replaceChildren(new Option("all", ""), ...options);
   byId("status").value = chosen;
 }
 
-// Good padding proves little, so only clean text counts, as in the library.
-function linesOf(text) {
-  try {
-    const value = JSON.parse(text);
-    if (typeof value === "string") return [value];
-    if (Array.isArray(value) && value.every((line) => typeof line === "string")) return value;
-  } catch {
-    // Bare text is in circulation too.
-  }
-  return UNCLEAN.test(text) ? null : text.replace(/(\r\n|\r|\n)$/, "").split(/\r\n|\r|\n/);
+function drawAbout() {
+  add(byId("about"), "p", "", `Made ${date(about.made)}. Network: ${about.network ?? "not named"}.`);
+  for (const address of about.addresses) add(byId("about"), "p", "id", address);
 }
 
-async function decrypt(msg, passphrase) {
+/** Whether the passphrase opened it. */
+async function tryOn(/** @type {Result} */ result, /** @type {string} */ passphrase) {
   try {
-    const payload = Uint8Array.from(atob(msg.join("")), (c) => c.charCodeAt(0));
-    const derivation = { name: "PBKDF2", hash: "SHA-256", iterations: 10000, salt: payload.slice(8, 16) };
-    const bits = await crypto.subtle.deriveBits(derivation, passphrase, 384);
-    const key = await crypto.subtle.importKey("raw", bits.slice(0, 32), "AES-CBC", false, ["decrypt"]);
-    const plain = await crypto.subtle.decrypt({ name: "AES-CBC", iv: bits.slice(32) }, key, payload.slice(16));
-    return linesOf(new TextDecoder("utf-8", { fatal: true }).decode(plain));
-  } catch {
-    return null;
+    const { lines } = await decrypt({ enc: "basic", msg: result.msg }, { passphrase });
+    const status = result.status === "locked" ? "decrypted" : result.status;
+    const openedWith = passphrase === "cardano" ? "default" : "the passphrase typed here";
+    Object.assign(result, { lines, status, opened_with: openedWith, words: undefined });
+    return true;
+  } catch (failure) {
+    if (failure instanceof Cip83Error) return false;
+    throw failure;
   }
 }
 
 async function openLocked() {
-  const secret = new TextEncoder().encode(byId("passphrase").value);
-  const passphrase = await crypto.subtle.importKey("raw", secret, "PBKDF2", false, ["deriveBits"]);
-  const openedWith = byId("passphrase").value === "cardano" ? "default" : "the passphrase typed here";
+  const passphrase = byId("passphrase").value;
   const locked = matching.filter(isLocked);
   let tried = 0;
   let opened = 0;
   while (opening && tried < locked.length) {
-    const batch = locked.slice(tried, tried + 16);
-    const found = await Promise.all(batch.map((result) => decrypt(result.msg, passphrase)));
-    batch.forEach((result, index) => {
-      if (!found[index]) return;
-      const status = result.status === "locked" ? "decrypted" : result.status;
-      Object.assign(result, { lines: found[index], status, opened_with: openedWith, words: null });
-      opened += 1;
-    });
-    tried += batch.length;
+    const found = await Promise.all(locked.slice(tried, tried + 16).map((result) => tryOn(result, passphrase)));
+    tried += found.length;
+    opened += found.filter(Boolean).length;
     byId("progress").textContent = `Tried ${count(tried)} of ${count(locked.length)}, opened ${count(opened)}`;
     if (found.some(Boolean) && tried <= PAGE) drawPage();
   }
@@ -186,6 +220,7 @@ byId("unlock").addEventListener("submit", async (event) => {
 });
 byId("search").addEventListener("input", filter);
 byId("status").addEventListener("change", filter);
+byId("order").addEventListener("change", filter);
 byId("previous").addEventListener("click", () => turn(-PAGE));
 byId("next").addEventListener("click", () => turn(PAGE));
 byId("more").addEventListener("click", () => {
@@ -196,7 +231,8 @@ byId("more").addEventListener("click", () => {
 byId("total").hidden = !results.some((result) => result.paid);
 byId("unlock").hidden = !results.some(isLocked);
 byId("notices").hidden = notices.length === 0;
-for (const notice of notices) add(byId("notices").querySelector("ul"), "li", "", notice);
+for (const notice of notices) add(byId("notice-list"), "li", "", notice);
+drawAbout();
 drawSummary();
 drawTotal();
 drawPage();
