@@ -1,5 +1,7 @@
 """The optional native parts. Everything else is in pyproject.toml."""
 
+import sysconfig
+
 from setuptools import Extension, setup
 
 KERNEL = "src/cip83/formats/pbkdf2"
@@ -19,16 +21,18 @@ def native(name: str, sources: list[str], headers: list[str], *flags: str) -> Ex
     )
 
 
-setup(
-    ext_modules=[
-        native(
-            "cip83.formats.pbkdf2._kernel",
-            [f"{KERNEL}/{name}" for name in ("module.c", "kernel.c")],
-            [f"{KERNEL}/{name}" for name in ("kernel.h", "lanes.h", "shani.h")],
-            "-g0",  # Debug information for the unrolled rounds takes longer to make than the code.
-        ),
-        native("cip83.formats.cbor._native", ["src/cip83/formats/cbor/_native.c"], [WALKING]),
-        native("cip83.cardano._walk", ["src/cip83/cardano/_walk.c"], [WALKING]),
-    ],
-    options={"bdist_wheel": {"py_limited_api": "cp310"}},
-)
+MODULES = [
+    native(
+        "cip83.formats.pbkdf2._kernel",
+        [f"{KERNEL}/{name}" for name in ("module.c", "kernel.c")],
+        [f"{KERNEL}/{name}" for name in ("kernel.h", "lanes.h", "shani.h")],
+        "-g0",  # Debug information for the unrolled rounds takes longer to make than the code.
+    ),
+    native("cip83.formats.cbor._native", ["src/cip83/formats/cbor/_native.c"], [WALKING]),
+    native("cip83.cardano._walk", ["src/cip83/cardano/_walk.c"], [WALKING]),
+]
+
+if sysconfig.get_config_var("Py_GIL_DISABLED"):  # Free-threaded Python has no stable ABI.
+    setup()
+else:
+    setup(ext_modules=MODULES, options={"bdist_wheel": {"py_limited_api": "cp310"}})

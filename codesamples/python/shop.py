@@ -1,7 +1,7 @@
 """A shop that settles invoices from the chain.
 
     python shop.py DATABASE ADDRESS [NETWORK]           follow the node, and book each payment
-    python shop.py DATABASE bill NUMBER AMOUNT [ASSET]  make an invoice, in lovelace or a token's smallest unit
+    python shop.py DATABASE bill NUMBER AMOUNT [ASSET]  make an invoice, in lovelace or a token's units
     python shop.py DATABASE status                      what is due, and what a person should look at
 
 It follows the node at CARDANO_NODE_SOCKET_PATH, and opens memos with the passphrase in SHOP_PASSPHRASE.

@@ -13,17 +13,28 @@ from typing import BinaryIO
 from cip83.errors import InputError, UsageError
 
 StrPath = str | os.PathLike[str]
-TX_ID_ADVICE = "a transaction's id; fetch its memo with `cip83 scan --provider koios --tx ID`"
+TX_ID_ADVICE = (
+    "a transaction's id; read its memo with `cip83 decrypt --provider koios ID`, "
+    "or many with `cip83 scan --provider koios --tx ID`"
+)
 
 
 def reason(error: OSError) -> str:
     return (error.strerror or type(error).__name__).lower()
 
 
+def tx_id_in(typed: str) -> str | None:
+    """Of an id, ID#N, or an explorer's link that holds one id."""
+    typed = typed.strip()
+    ids = {found.lower() for found in re.findall(r"(?<![0-9A-Za-z])[0-9a-fA-F]{64}(?![0-9A-Za-z])", typed)}
+    is_id_or_link = re.fullmatch(r"[0-9a-fA-F]{64}(?:#\d+)?|(?:https?://|[\w-]+\.[\w.-]+/)\S+", typed)
+    return ids.pop() if is_id_or_link and len(ids) == 1 else None
+
+
 def advice_for(name: str) -> str:
     """The next step for what people type where a file is expected, or ""."""
-    if re.fullmatch(r"(?:https?://\S*/)?[0-9a-fA-F]{64}(?:#\d+)?", name):
-        return f"; it looks like {TX_ID_ADVICE}"
+    if tx_id := tx_id_in(name):
+        return f"; it looks like {TX_ID_ADVICE.replace(' ID', f' {tx_id}', 1)}"
     if re.match(r'U2FsdGVk|(?i:ur:)|\s*[{\[]\s*"|[A-Za-z0-9+/]{60,}={0,2}$', name):
         return "; if this is the memo itself, give it on stdin, as in `echo ... | cip83 decrypt`"
     return ""
@@ -109,10 +120,41 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
             os.unlink(scratch)
 
 
+if sys.platform == "win32":
+
+    def _open_private(path: str, flags: int) -> int:
+        """A mode means nothing on Windows, so the file is made with an access list of its own."""
+        import _winapi
+        import ctypes
+        import msvcrt
+
+        class Attributes(ctypes.Structure):
+            _fields_ = (("size", ctypes.c_ulong), ("descriptor", ctypes.c_void_p), ("inherits", ctypes.c_int))
+
+        # Nothing inherited; and all rights for the system, administrators and the owner.
+        rules, descriptor = "D:P(A;;FA;;;SY)(A;;FA;;;BA)(A;;FA;;;S-1-3-4)", ctypes.c_void_p()
+        convert = ctypes.windll.advapi32.ConvertStringSecurityDescriptorToSecurityDescriptorW
+        if not convert(rules, 1, ctypes.byref(descriptor), None):
+            raise ctypes.WinError()
+        attributes, create_new = Attributes(ctypes.sizeof(Attributes), descriptor, 0), 1
+        try:
+            handle = _winapi.CreateFile(
+                path, _winapi.GENERIC_WRITE, 0, ctypes.addressof(attributes), create_new, 0, 0
+            )
+        finally:
+            ctypes.windll.kernel32.LocalFree(descriptor)
+        return msvcrt.open_osfhandle(handle, os.O_WRONLY)
+
+else:
+
+    def _open_private(path: str, flags: int) -> int:
+        return os.open(path, flags, 0o600)
+
+
 def create_private(path: StrPath, content: bytes) -> None:
     """Write a new file that only its owner can read. An existing file is never touched."""
     try:
-        stream = open(path, "xb", opener=lambda file, flags: os.open(file, flags, 0o600))  # noqa: SIM115
+        stream = open(os.fspath(path), "xb", opener=_open_private)  # noqa: SIM115
     except FileExistsError:
         raise UsageError(f"{path} exists, and a key is never overwritten; choose another name") from None
     try:

@@ -9,7 +9,10 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Problem:
-    """One thing that is wrong with a memo. `code` is stable; `message` may be reworded."""
+    """One thing that is wrong with a memo. `code` is stable; `message` may be reworded.
+
+    `severity` is "error" or "warning", and `path` says where, as in "674.msg[2]".
+    """
 
     code: str
     severity: Literal["error", "warning"]
@@ -17,6 +20,7 @@ class Problem:
     message: str
 
     def to_dict(self) -> dict[str, str]:
+        """Its four fields."""
         return {"code": self.code, "severity": self.severity, "path": self.path, "message": self.message}
 
     def __str__(self) -> str:

@@ -34,8 +34,7 @@ def shared_transactions():
         while pos < len(wire) and "dijkstra" not in path.name:
             found, pos = block_walk.parse_block(wire, pos)
             if found:
-                for index, (start, end) in enumerate(found.bodies()):
-                    yield wire[start:end], found.witnesses(index)
+                yield from ((view.body, view.witnesses()) for view in found.transactions(only_memos=False))
 
 
 def test_every_shared_output_and_signer_as_pycardano_reads_it():

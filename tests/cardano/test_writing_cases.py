@@ -67,7 +67,7 @@ def test_pycardanos_type_no_longer_says_signed():
 
 def test_every_flag_that_is_needed_is_named_at_once():
     tx = cbor2.dumps(transaction(memo("a"), witnesses={**SIGNED, 5: [[0, 0, 0, [1, 1]]]}))
-    with pytest.raises(cip83.AttachError, match=r"--drop-signatures.*--replace.*--allow-plutus"):
+    with pytest.raises(cip83.AttachError, match=r"drop_signatures=.*replace=.*allow_plutus="):
         cip83.attach_to_transaction(tx, memo("longer"), pay_from_output=1)
 
 

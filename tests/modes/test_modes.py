@@ -1,7 +1,7 @@
 import json
 import os
 import pickle
-from importlib import metadata
+import sys
 
 import cbor2
 import pytest
@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import cip83
 from cip83.api import secrets
-from support import cli, scan, write
+from support import cli, scan, succeed, write
 from support.chain import json_lines, memo, payload_of, row, with_payload
 
 KEY, PRIVATE = bytes(range(32)), cip83.generate_key()
@@ -123,16 +123,17 @@ def test_secrets_stay_out_of_repr_and_errors_cross_processes():
     assert pickle.loads(pickle.dumps(caught.value)).problems == caught.value.problems
 
 
-def test_built_in_modes_are_entry_points():
-    points = {
-        point.name: point.load()
-        for point in metadata.distribution("cip83").entry_points.select(group="cip83.modes")
-    }
-    listed = json.loads(cli("modes", "--json").out)["modes"]
-    assert {mode["name"]: mode["summary"] for mode in listed} == {
-        name: kind.summary for name, kind in points.items()
-    }
-    assert len(listed) == 7
+def test_the_built_in_modes_need_no_package_metadata():
+    program = """
+import importlib.metadata, os
+importlib.metadata.distribution = importlib.metadata.version = os.listdir = None
+import cip83
+print(cip83.decrypt(cip83.encrypt("hi", passphrase="pw"), passphrase="pw").text)"""
+    assert succeed(sys.executable, "-c", program).out == "hi\n"
+    assert (
+        len(json.loads(cli("modes", "--json").out)["modes"]) == 7
+        and cip83.__version__ in cli("--version").out
+    )
 
 
 def test_broken_plugins_break_nothing_and_replace_nothing():

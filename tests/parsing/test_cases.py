@@ -109,8 +109,8 @@ def test_what_people_type_where_a_file_is_expected():
 
 
 def test_ogmios_blocks_of_a_later_era_are_an_error():
-    found = {"era": "dijkstra", "ancestor": "00", "id": tx_hash(1), "transactions": []}
-    assert "after Conway" in scan(stdin=json.dumps(found), status=2).err
+    found = {"era": "euler", "ancestor": "00", "id": tx_hash(1), "transactions": []}
+    assert "after Dijkstra" in scan(stdin=json.dumps(found), status=2).err
 
 
 def test_spaces_at_the_ends_of_psqls_lines_make_no_difference():

@@ -11,7 +11,7 @@ from support.chain import blake
 
 def test_the_558_memos_and_no_others():
     done = scan(*(data(f"cardano/{name}") for name in ("blocks", "chunks", "tx")), status=2)
-    assert done.err.count("error:") == 1 and "dijkstra" in done.err and "after Conway" in done.err
+    assert done.err.count("error:") == 1 and "dijkstra" in done.err and "not laid out" in done.err
 
     def ours(row):
         return (
@@ -92,9 +92,12 @@ def test_ogmios_vectors_with_a_memo_put_in():
         assert [(r.tx_hash, r.slot, r.scripts_failed) for r in cip83.scan(reply)] == expected
 
 
-def test_a_later_era_is_never_misread():
-    (result,) = cip83.scan(data("cardano/synthetic"))
-    assert codes(result) == ["unreadable"] and "after Conway" in result.problems[0].message
+def test_a_made_up_dijkstra_transaction_and_its_sub_transaction_fail_their_hashes():
+    found = [
+        (codes(result), "does not have the hash" in result.problems[0].message)
+        for result in cip83.scan(data("cardano/synthetic"))
+    ]
+    assert found == [(["unreadable"], True)] * 2
 
 
 def test_damage_in_a_chunk_costs_one_block():

@@ -188,4 +188,4 @@ def test_watching_it_through_a_fork_and_a_lost_connection(db, monkeypatch):
     ) as results:
         found = [(r.lines, r.rolled_back, len(r.paid), r.confirmations) for r in islice(results, 3)]
     assert found == [(["2"], False, 2, 2), (["2"], True, 2, 2), (["12"], False, 2, 2)]
-    assert "trying again" in warnings[0][1]
+    assert "multi_asset" in warnings[0][1] and "trying again" in warnings[1][1]

@@ -1,4 +1,4 @@
-"""The JavaScript module, in Node and in Chromium, against the conformance suite, the Python code and openssl."""
+"""The JavaScript module, in Node and in Chromium, against the conformance suite, Python and openssl."""
 
 import json
 import random
@@ -20,7 +20,10 @@ import {{ run }} from "{(ROOT / "tests/web/calls.mjs").as_uri()}";
 import {{ text }} from "node:stream/consumers";
 console.log(await run(module, await text(process.stdin)));
 """
-IN_A_PAGE = "async (calls) => (await import('/tests/web/calls.mjs')).run(await import('/src/cip83/web/cip83.mjs'), calls)"
+IN_A_PAGE = """async (calls) => {
+  const { run } = await import("/tests/web/calls.mjs");
+  return run(await import("/src/cip83/web/cip83.mjs"), calls);
+}"""
 
 
 @pytest.fixture(scope="module", params=["node", "chromium"])

@@ -10,9 +10,11 @@ from cip83.api import types
 from cip83.api.types import Builder, BuiltTransaction, Source
 from cip83.cardano import attach as editing
 from cip83.cardano import builder as pycardano
+from cip83.cardano.addresses import text_of
 from cip83.cardano.attach import Attached
 from cip83.cardano.fees import FeeParameters
 from cip83.cardano.metadata import sorted_maps
+from cip83.cardano.outputs import outputs_of
 from cip83.errors import AttachError, MalformedError, UsageError
 from cip83.files import read_file
 from cip83.formats import cbor
@@ -116,3 +118,13 @@ def in_form_of(content: bytes, result: Attached) -> tuple[bytes, bool]:
     """`result` as a file of the kind that `content` is, and whether that is binary."""
     _, form = transaction_file.read(content)
     return form.render(transaction_file.read(result.cbor)[0]), form.spelling == "binary"
+
+
+def describe_outputs(content: bytes) -> list[str]:
+    """A line for each output of a transaction's file."""
+    tx, _ = transaction_file.read(content)
+    return [
+        f"output {index}: "
+        f"{output.coin:,} lovelace{' and tokens' * bool(output.assets())} to {text_of(output.address)}"
+        for index, output in enumerate(outputs_of(tx.body))
+    ]

@@ -32,10 +32,14 @@ def _label(source: Source) -> Label:
     return label
 
 
+@types.naming_misspelt_arguments
 def disclose(
     source: Source, lines: Iterable[int], *, passphrase: Passphrases = None, key: Keys = None
 ) -> str:
-    """A proof, as a UR, that shows these lines (from 1) of the memo and hides the others."""
+    """A proof, as a UR, that shows these lines (from 1) of the memo and hides the others.
+
+    The memo must be an `envelope`, and `passphrase` or `key` must open it. Raises what `decrypt` raises.
+    """
     given = secrets.for_reading(passphrase, key).secrets
     types.check("lines", lines, Iterable, "a list of numbers")
     return proofs.disclose(_label(source), given, list(lines)).to_ur()
@@ -55,6 +59,7 @@ def _proof(given: str | bytes | os.PathLike[str]) -> Envelope:
         raise VerificationError(f"the proof does not hold: {error}") from None
 
 
+@types.naming_misspelt_arguments
 def verify(
     source: Source,
     *,

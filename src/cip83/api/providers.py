@@ -10,6 +10,7 @@ from cip83.api.types import Addresses, NetworkName
 from cip83.cardano import networks
 from cip83.errors import UsageError
 from cip83.formats.text import quote
+from cip83.parsing.document import Fetched
 
 if TYPE_CHECKING:
     from cip83.sources.providers.backend import Backend
@@ -63,6 +64,14 @@ class Provider:
         parsed = () if addresses is None else parse_all(addresses, network)
         make_backend().close()  # It checks the token and the URL, and connects to nothing.
         self._query = Query(make_backend, _tx_hashes(txs), parsed, by_label, network)
+
+    def _fetch(self) -> Fetched:
+        """The transactions that are named by their ids, for the functions that read one memo."""
+        from cip83.sources.providers import listings
+
+        if not self._query.txs or self._query.addresses:
+            raise UsageError("this reads one transaction; give its id as `txs=` and no address, or use scan")
+        return Fetched(listings.named_transactions(self._query))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"

@@ -1,16 +1,13 @@
-"""Reading one memo.
-
-Each `source` is metadata as a dict, JSON text, CBOR as bytes or hex, a transaction, a provider's reply,
-pasted base64, a UR, an object of pycardano, or a path object that leads to any of these.
-"""
+"""Reading one memo."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from cip83.api import secrets, types
-from cip83.api.types import Keys, Passphrases, Source
+from cip83.api.types import Fetchable, Keys, Passphrases, Source
 from cip83.cardano.fees import FeeParameters
 from cip83.cardano.metadata import LABEL
 from cip83.errors import Cip83Error, InputError, NoMemoError, UsageError
@@ -26,6 +23,11 @@ from cip83.problems import Problem, error, errors_in
 
 @dataclass(frozen=True)
 class Report:
+    """What `validate` found.
+
+    It is true if it is `valid`, and `problems` lists the errors and the warnings.
+    """
+
     problems: list[Problem]
 
     @property
@@ -35,6 +37,18 @@ class Report:
 
     def __bool__(self) -> bool:
         return self.valid
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `cip83 validate --json` prints it."""
+        return {"valid": self.valid, "problems": [problem.to_dict() for problem in self.problems]}
+
+
+def fetched(source: Source | Fetchable) -> Any:
+    """What a provider has for its transaction, which can be read again and again.
+
+    Any other source as it is.
+    """
+    return source._fetch() if hasattr(source, "_fetch") else source
 
 
 def label_of(record: Record) -> Label:
@@ -48,8 +62,9 @@ def _context_of(record: Record) -> list[Problem]:
     ]
 
 
+@types.naming_misspelt_arguments
 def decrypt(
-    source: Source,
+    source: Source | Fetchable,
     *,
     passphrase: Passphrases = None,
     key: Keys = None,
@@ -57,6 +72,10 @@ def decrypt(
     encoding: str | None = None,
 ) -> Memo:
     """The memo in `source`. `passphrase` and `key` are one or several; with neither, the default is tried.
+
+    `source` is metadata as a dict, JSON text, CBOR as bytes or hex, a transaction, a provider's reply, pasted
+    base64, a UR, an object of pycardano, a path object that leads to any of these, or a provider with one
+    transaction, as in `Koios(txs=[tx_id])`. Text is never taken as a file's name.
 
     An ill-formed memo gives what is readable and lists its problems, unless `strict` is set.
     `encoding` names the code page of a `basic` memo whose text is not UTF-8.
@@ -67,7 +86,7 @@ def decrypt(
     types.check("encoding", encoding, str | None, "the name of a text encoding")
     if encoding is not None:
         text.check_encoding(encoding)
-    record = document.one_memo(source)
+    record = document.one_memo(fetched(source))
     return reading.decrypt(label_of(record), given, _context_of(record), strict, encoding)
 
 
@@ -89,14 +108,15 @@ def _problems_of(record: Record, name_it: bool) -> Iterable[Problem]:
     return [replace(p, path=f"{name} {p.path}".rstrip()) for p in problems] if name_it else problems
 
 
-def validate(source: Source) -> Report:
+def validate(source: Source | Fetchable) -> Report:
     """Everything that is wrong with the memos in `source`, found without a secret. It never raises.
 
-    Input that cannot be read at all gives one problem, with the code "unreadable".
+    `source` is as for `decrypt`. Input that cannot be read at all gives one problem, with the code
+    "unreadable".
     """
     try:
         content = document.file_content(source)
-        records = document.memos(source if content is None else content)
+        records = document.memos(fetched(source) if content is None else content)
     except NoMemoError as failure:
         return Report(failure.problems)
     except (InputError, UsageError) as failure:
@@ -106,10 +126,13 @@ def validate(source: Source) -> Report:
     return Report([*validation.capped(found), *(objection.as_problem() for objection in objections or ())])
 
 
-def inspect(source: Source, *, parameters: FeeParameters | None = None) -> Inspection:
-    """A memo's mode, structure, size and fee, without a secret. Raises NoMemoError or InputError."""
+def inspect(source: Source | Fetchable, *, parameters: FeeParameters | None = None) -> Inspection:
+    """A memo's mode, structure, size and fee, without a secret.
+
+    `source` is as for `decrypt`, and `parameters` default to mainnet's. Raises NoMemoError or InputError.
+    """
     types.check("parameters", parameters, FeeParameters | None, "a FeeParameters")
-    record = document.one_memo(source)
+    record = document.one_memo(fetched(source))
     fees = parameters or FeeParameters()
     return inspection.inspect(record.labels, label_of(record), _context_of(record), fees)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import math
 import os
 import sys
 import time
@@ -11,10 +10,10 @@ from collections.abc import Callable, Collection, Generator, Iterable, Iterator,
 from types import SimpleNamespace
 from typing import Any, cast
 
-from cip83.api import settings, types
+from cip83.api import frames, settings, types
 from cip83.api.providers import Provider
 from cip83.cardano import builder
-from cip83.errors import Cip83Error, UsageError
+from cip83.errors import Cip83Error
 from cip83.formats.text import scrub
 from cip83.parsing import document, reading
 from cip83.parsing.dialects import dbsync
@@ -48,34 +47,9 @@ def _is_lone_pair(records: object) -> bool:
     return len(pair[0]) <= 100 and not pair[0].lstrip().startswith(("{", "[", "a11902a2", "U2FsdGVk"))
 
 
-def _is_gap(cell: object) -> bool:
-    return type(cell).__name__ in ("NAType", "NaTType") or (isinstance(cell, float) and math.isnan(cell))
-
-
-def _without_gaps(row: dict[Any, Any]) -> dict[Any, Any]:
-    """A data frame has NaN or NA where a row had no value."""
-    return {name: None if _is_gap(cell) else cell for name, cell in row.items()}
-
-
-def _rows_of_frame(records: Any) -> list[Any] | None:
-    """Of a data frame, a series or an array. Iterating over a frame would give only its columns' names."""
-    package = type(records).__module__.partition(".")[0]
-    if package == "pandas" and hasattr(records, "columns"):
-        return [_without_gaps(row) for row in records.to_dict("records")]
-    if package == "polars" and hasattr(records, "to_dicts"):
-        return list(records.to_dicts())
-    if package == "pyarrow" and hasattr(records, "to_pylist"):
-        return list(records.to_pylist())
-    if package in ("numpy", "pandas") and getattr(records, "ndim", 0) > 0:
-        return list(records.tolist())
-    if package in ("duckdb", "_duckdb"):
-        raise UsageError("scan cannot read a DuckDB relation; pass its .df()")
-    return None
-
-
 def as_many(records: Any) -> Iterable[Any]:
     """One record, or several, as several."""
-    if (rows := _rows_of_frame(records)) is not None:
+    if (rows := frames.rows_of(records)) is not None:
         return rows
     one = (*_CONTENT, Mapping, os.PathLike, SimpleNamespace, Provider, Stream)
     if (
@@ -127,6 +101,8 @@ class CallersRecords:
         self._was_slow = may_block and (self._number == 1 or time.monotonic() - asked > _SLOW)
 
     def _read_row(self, row: Any, at: Record) -> Events[Record]:
+        if "numpy" in sys.modules:
+            row = frames.plain_row(row)
         if pair := _as_pair(row):
             at.tx_hash, row = hash_of(pair[0]) or scrub(pair[0]), pair[1]
             return events_of([] if row is None else document.items_of(row, at))

@@ -14,7 +14,7 @@ from cip83.parsing.records import Record
 
 
 class Repaired(dict[int, Any]):
-    """Valid metadata, as `encrypt` returns it."""
+    """Valid metadata, as `encrypt` returns it. `changes` has a sentence for each thing that was mended."""
 
     #: One sentence for each change. It is empty if nothing was wrong.
     changes: list[str]
@@ -22,6 +22,10 @@ class Repaired(dict[int, Any]):
     def __init__(self, labels: Iterable[tuple[int, Any]] = (), changes: Iterable[str] = ()) -> None:
         super().__init__(labels)
         self.changes = list(changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The metadata under "metadata", beside the "changes"."""
+        return {"metadata": dict(self), "changes": list(self.changes)}
 
 
 def _repaired(record: Record, objections: Iterable[cardano_cli_lint.Objection] | None) -> Repaired:

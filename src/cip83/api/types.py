@@ -26,6 +26,12 @@ class Builder(Protocol):
     def add_input_address(self, address: Any, /) -> object: ...
 
 
+class Fetchable(Protocol):
+    """A `Blockfrost`, a `Koios` or a `DbSync`."""
+
+    def _fetch(self) -> object: ...
+
+
 class Readable(Protocol):
     """An open file."""
 

@@ -17,6 +17,7 @@ Format = Literal["json", "detailed", "cbor", "hex", "ur"]
 FORMATS: tuple[str, ...] = get_args(Format)
 
 
+@types.naming_misspelt_arguments
 def encrypt(
     text: str | Iterable[str] | Mapping[Any, Any],
     mode: str = "basic",
@@ -48,9 +49,10 @@ def encrypt(
 
 
 def serialize(metadata: Mapping[int, Any], format: Format = "json") -> bytes:
-    """What `cip83 encrypt --format` writes.
+    """The metadata as the bytes of a file.
 
-    Raises MalformedError, or UsageError if the format cannot carry it.
+    `format` is "json" or "detailed" for cardano-cli's two schemas, "cbor", "hex", or "ur" for a payload
+    alone. Raises MalformedError, or UsageError if the format cannot carry it.
     """
     if not isinstance(metadata, Mapping):
         raise UsageError("serialize takes the metadata that encrypt returns")

@@ -66,6 +66,15 @@ def without_trailing_bytes(raw: bytes) -> bytes:
     return raw[: _SIZES[kind]] if kind in _SIZES and kind not in _POINTER_TYPES else raw
 
 
+def text_of(raw: bytes) -> str:
+    """The address of an output, as people write it."""
+    if raw and raw[0] >> 4 < _BYRON:
+        return bech32.encode("addr" if raw[0] & 15 == 1 else "addr_test", raw)
+    import base58
+
+    return base58.b58encode(raw).decode()
+
+
 def _shelley(text: str) -> Address:
     try:
         prefix, raw = bech32.decode(text)

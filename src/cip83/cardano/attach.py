@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from cip83.cardano import auxiliary, paying, splice, witnesses
 from cip83.cardano.canonical import is_canonical
@@ -15,7 +16,12 @@ from cip83.formats import cbor
 
 @dataclass(frozen=True)
 class Attached:
-    """A transaction with its memo, ready to be signed."""
+    """A transaction with its memo, ready to be signed.
+
+    `cbor` is its bytes, and `tx_id` its new id. `size` is unsigned, and `fee` in lovelace; `added_bytes` and
+    `fee_change` say how they grew. `paid_by` is the index of the output that paid, if one did. Read the
+    `warnings` before you submit it.
+    """
 
     cbor: bytes
     tx_id: str
@@ -25,6 +31,11 @@ class Attached:
     fee_change: int
     added_bytes: int
     warnings: tuple[str, ...]
+    paid_by: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its fields, with `cbor` as hex."""
+        return {**asdict(self), "cbor": self.cbor.hex(), "warnings": list(self.warnings)}
 
 
 @dataclass(frozen=True)
@@ -193,4 +204,6 @@ def attach(
         raise AttachError(". Also, ".join(reasons))
     fee, added = paying.fee_of(result.body), result.size - start.size
     warnings = tuple(_warnings(tx, result, added, choices))
-    return Attached(result.data, result.id, result.size, fee, fee - paying.fee_of(tx.body), added, warnings)
+    fee_change = fee - paying.fee_of(tx.body)
+    paid_by = paying.find_payer(tx.body, choices.payer) if fee_change and choices.payer is not None else None
+    return Attached(result.data, result.id, result.size, fee, fee_change, added, warnings, paid_by)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import ClassVar
 
 import msgspec
 
@@ -80,6 +81,8 @@ class Block(msgspec.Struct, gc=False):
     #: The header, bodies, witness sets and auxiliary data, and from Alonzo on the failed transactions.
     parts: list[Span]
     header_fields: list[Span]
+    #: The era's layout is final, so a block that a node has accepted is sure to be read rightly.
+    is_settled: ClassVar[bool] = True
 
     def link(self) -> Link:
         return link_of(self.data, self.parts[0], self.header_fields)
@@ -110,14 +113,10 @@ class Block(msgspec.Struct, gc=False):
             hashes += blake2b_256(data[start:end])
         return blake2b_256(hashes)
 
-    def named_hash(self) -> bytes | None:
-        """None for a made-up header, as on Dolos's devnet, which fills it with one repeated byte."""
-        named = hash_at(self.data, self.header_fields[SIZE_FIELD[len(self.header_fields)] + 1]) or b"?"
-        return None if named.count(named[0]) == 32 else named
-
     def check_hash(self) -> bool:
-        """False if there is nothing to check."""
-        if (named := self.named_hash()) is None:
+        """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
+        named = hash_at(self.data, self.header_fields[SIZE_FIELD[len(self.header_fields)] + 1])
+        if named and named.count(named[0]) == 32:
             return False
         if self._body_hash() != named:
             raise MalformedError(_DAMAGED.format("hash"))
@@ -156,6 +155,8 @@ class Block(msgspec.Struct, gc=False):
 
 class DijkstraBlock(Block, gc=False):
     """Its parts are the header and the body: whole transactions, and the certificates of Leios and Peras."""
+
+    is_settled: ClassVar[bool] = False
 
     @property
     def has_whole_addresses(self) -> bool:

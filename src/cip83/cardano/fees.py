@@ -35,7 +35,10 @@ def _price(prices: Any, name: str) -> float:
 
 @dataclass(frozen=True)
 class FeeParameters:
-    """The defaults are mainnet's."""
+    """The protocol parameters that a memo's cost depends on, in lovelace and bytes.
+
+    The defaults are mainnet's, and `from_cardano_cli` reads those of another network.
+    """
 
     fee_per_byte: int = 44
     fee_fixed: int = 155_381
@@ -72,7 +75,9 @@ class FeeParameters:
         return self.fee_per_byte * size + self.fee_fixed + math.ceil(scripts)
 
     def minimum_coin(self, output_size: int) -> int:
+        """The least lovelace that an output of this many bytes must hold."""
         return self.utxo_cost_per_byte * (_OUTPUT_OVERHEAD + output_size)
 
     def collateral_for(self, fee: int) -> int:
+        """The collateral that a transaction with scripts needs for this fee."""
         return (fee * self.collateral_percentage + 99) // 100

@@ -82,6 +82,8 @@ def run() -> None:
     # A command makes hardly any cycles, and looking for them takes a tenth of its time, at exit too.
     gc.set_threshold(50_000)
     try:
-        main(prog_name="cip83")
+        # On Windows click would expand patterns and variables in every argument, also in a memo or a
+        # passphrase.
+        main(prog_name="cip83", windows_expand_args=False)
     finally:
         gc.freeze()

@@ -4,15 +4,16 @@ from typing import Any
 
 import click
 
-from cip83.api.attaching import attach_to_transaction, in_form_of
+from cip83.api.attaching import attach_to_transaction, describe_outputs, in_form_of
 from cip83.cli import fee_options, terminal
+from cip83.cli.paths import FILE
 
 
 @click.command(
     epilog=terminal.example("cip83 attach tx.json --memo memo.json --pay-from-output 1 -o tx.memo.json")
 )
-@click.argument("tx", type=terminal.FILE, required=False)
-@click.option("--memo", required=True, type=terminal.FILE, metavar="FILE", help="What `cip83 encrypt` wrote.")
+@click.argument("tx", type=FILE, required=False)
+@click.option("--memo", required=True, type=FILE, metavar="FILE", help="What `cip83 encrypt` wrote.")
 @click.option(
     "--pay-from-output", type=click.IntRange(0), metavar="N", help="Output N, from 0, pays the added fee."
 )
@@ -39,11 +40,16 @@ def command(
     terminal.check_output(output, tx, memo, parameters_file)
     parameters = fee_options.load(parameters_file)
     metadata, content = terminal.read_input(memo), terminal.read_input(tx)
+    if choices["pay_from_output"] is None and choices["change_address"] is None and not choices["keep_fee"]:
+        for line in describe_outputs(content):
+            terminal.say(line)
     result = attach_to_transaction(content, metadata, parameters=parameters, **choices)
     written, binary = in_form_of(content, result)
     terminal.write(written, output, binary=binary)
     terminal.say(f"id:   {result.tx_id}")
     terminal.say(f"size: {result.size:,} bytes unsigned ({result.added_bytes:+,})")
     terminal.say(f"fee:  {result.fee:,} lovelace ({result.fee_change:+,})")
+    if result.paid_by is not None:
+        terminal.say(f"paid by {describe_outputs(result.cbor)[result.paid_by]}")
     for warning in result.warnings:
         terminal.warn(warning)

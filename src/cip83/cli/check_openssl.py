@@ -6,12 +6,11 @@ import click
 
 from cip83.api import openssl_check
 from cip83.cli import terminal
+from cip83.cli.paths import FILE
 
 
 @click.command("check-openssl", epilog=terminal.example("cip83 check-openssl"))
-@click.option(
-    "--openssl", "program", type=terminal.FILE, default="openssl", metavar="PATH", help="The binary to run."
-)
+@click.option("--openssl", "program", type=FILE, default="openssl", metavar="PATH", help="The binary to run.")
 @terminal.json_option
 def command(program: str, as_json: bool) -> None:
     """Compare basic with the real `openssl enc`, byte for byte.

@@ -4,6 +4,7 @@ import click
 
 import cip83
 from cip83.cli import secret_options, terminal
+from cip83.cli.paths import FILE
 
 
 @click.command(
@@ -12,7 +13,7 @@ from cip83.cli import secret_options, terminal
         "cip83 disclose order.json --key shop.key --line 1 -o proof.ur",
     )
 )
-@click.argument("memo", type=terminal.FILE, required=False)
+@click.argument("memo", type=FILE, required=False)
 @secret_options.reading_options
 @click.option("--line", "lines", type=int, multiple=True, required=True, metavar="N", help="From 1. Repeats.")
 @terminal.output_option

@@ -10,6 +10,7 @@ import cip83
 from cip83.api import modes, writing
 from cip83.cardano.metadata import LABEL, Metadata
 from cip83.cli import secret_options, terminal
+from cip83.cli.paths import FILE
 from cip83.errors import InputError, UsageError
 from cip83.formats import json_text, text
 
@@ -65,18 +66,14 @@ def _remarks(labels: dict[Any, Any], mode: str, passphrase: bytes | None) -> Non
     epilog=terminal.example('cip83 encrypt "Invoice 42" "Thank you" --pass pass:s3cret -o memo.json')
 )
 @click.argument("lines", metavar="[TEXT]...", nargs=-1)
-@click.option("-i", "--input", "path", type=terminal.FILE, metavar="FILE", help="Text, or plain 674 JSON.")
+@click.option("-i", "--input", "path", type=FILE, metavar="FILE", help="Text, or plain 674 JSON.")
 @click.option("--text", "as_text", is_flag=True, help="Take the input as text even if it is 674 JSON.")
 @click.option("--encoding", metavar="NAME", help="The input's encoding, if it is not UTF-8 or UTF-16.")
 @click.option("--mode", default="basic", show_default=True, metavar="M", help="See `cip83 modes`.")
 @click.option("--pass", "sources", multiple=True, metavar="SOURCE", help=f"{secret_options.SOURCES}.")
-@click.option("--key", "keys", multiple=True, type=terminal.FILE, metavar="FILE", help="A symmetric key.")
-@click.option(
-    "--to", multiple=True, type=terminal.FILE, metavar="KEY", help="A public key or its file. Repeats."
-)
-@click.option(
-    "--sign-with", "signers", multiple=True, type=terminal.FILE, metavar="FILE", help="A private key."
-)
+@click.option("--key", "keys", multiple=True, type=FILE, metavar="FILE", help="A symmetric key.")
+@click.option("--to", multiple=True, type=FILE, metavar="KEY", help="A public key or its file. Repeats.")
+@click.option("--sign-with", "signers", multiple=True, type=FILE, metavar="FILE", help="A private key.")
 @click.option("--format", "form", type=click.Choice(writing.FORMATS), default="json", show_default=True)
 @terminal.output_option
 def command(

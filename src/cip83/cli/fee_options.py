@@ -6,7 +6,7 @@ import click
 
 from cip83 import files, limits
 from cip83.cardano.fees import FeeParameters
-from cip83.cli import terminal
+from cip83.cli.paths import FILE
 from cip83.errors import InputError
 from cip83.formats import json_text, text
 
@@ -14,7 +14,7 @@ option = click.option(
     "--protocol-params",
     "--protocol-params-file",
     "parameters_file",
-    type=terminal.FILE,
+    type=FILE,
     metavar="FILE",
     help="From `cardano-cli query protocol-parameters`. The default is mainnet's.",
 )

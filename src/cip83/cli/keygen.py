@@ -5,6 +5,7 @@ import click
 import cip83
 from cip83 import files
 from cip83.cli import terminal
+from cip83.cli.paths import FILE
 from cip83.sinks.webhook import new_secret
 
 
@@ -14,7 +15,7 @@ from cip83.sinks.webhook import new_secret
 @click.option(
     "--webhook", is_flag=True, help="A whsec_ secret, for `watch --webhook-secret` and its receiver."
 )
-@click.option("-o", "--output", required=True, type=terminal.FILE, metavar="FILE", help="The new key file.")
+@click.option("-o", "--output", required=True, type=FILE, metavar="FILE", help="The new key file.")
 def command(symmetric: bool, post_quantum: bool, webhook: bool, output: str) -> None:
     """Make a key, and print its public key.
 

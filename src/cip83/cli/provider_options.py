@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 import cip83
+from cip83 import files
+from cip83.api.reading import fetched
+from cip83.cli import terminal
 
 if TYPE_CHECKING:
     from cip83.api.providers import Provider
@@ -41,3 +45,25 @@ def provider(name: str, network: str | None, base_url: str | None, **query: Any)
     if base_url:
         raise cip83.UsageError("db-sync is found through CIP83_DBSYNC_URL, and takes no --base-url")
     return cip83.DbSync(**query)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a command that reads one memo gets it: a file, or with --provider a transaction's id."""
+
+    provider: str | None
+    network: str | None
+    base_url: str | None
+
+    def read(self, argument: str | None) -> Any:
+        if self.provider is None:
+            if self.network or self.base_url:
+                raise cip83.UsageError("--network and --base-url need --provider")
+            return terminal.read_input(argument)
+        tx_id = files.tx_id_in(argument or "")
+        if tx_id is None:
+            raise cip83.UsageError(
+                "with --provider, give a transaction's id of 64 hex digits, "
+                "or an explorer's link that holds one"
+            )
+        return fetched(provider(self.provider, self.network, self.base_url, txs=tx_id))

@@ -4,10 +4,11 @@ import click
 
 import cip83
 from cip83.cli import secret_options, terminal
+from cip83.cli.paths import FILE
 
 
 @click.command(epilog=terminal.example("cip83 pubkey shop.key"))
-@click.argument("file", type=terminal.FILE, default="-")
+@click.argument("file", type=FILE, default="-")
 def command(file: str) -> None:
     """Print the public key of a key file, as a UR.
 

@@ -12,6 +12,7 @@ import cip83
 from cip83.api import scanning, settings
 from cip83.api.providers import Provider
 from cip83.cli import processes, progress, provider_options, scan_options, terminal
+from cip83.cli.paths import FILE, expanded
 from cip83.cli.report_output import Sink
 from cip83.errors import UsageError
 from cip83.formats import pbkdf2
@@ -74,7 +75,7 @@ def _run(results: cip83.Results, sink: Sink, line: progress.Progress, total_byte
 
 
 @click.command(epilog=terminal.example("cip83 scan memo.json --pass pass:s3cret --format html -o memos.html"))
-@click.argument("paths", metavar="[SOURCE]...", type=terminal.FILE, nargs=-1)
+@click.argument("paths", metavar="[SOURCE]...", type=FILE, nargs=-1)
 @click.option(
     "--format",
     "form",
@@ -100,7 +101,7 @@ def command(paths: tuple[str, ...], form: str, txs: tuple[str, ...], by_label: b
     """
     shared = scan_options.Shared(**flags)
     server = _provider(shared, txs, by_label)
-    paths = paths or (() if server else ("-",))
+    paths = expanded(paths) or (() if server else ("-",))
     if shared.cursor is not None and ("-" in paths or form == "html"):
         raise UsageError("--cursor cannot resume stdin or add to an HTML page; use files, and jsonl or csv")
     shared.check_files(*paths)

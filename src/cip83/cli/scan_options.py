@@ -12,6 +12,7 @@ import click
 import cip83
 from cip83.cardano import networks
 from cip83.cli import provider_options, secret_options, terminal
+from cip83.cli.paths import FILE
 from cip83.cli.report_output import Sink
 from cip83.pipeline.results import STATUSES
 from cip83.sinks import Layout
@@ -46,7 +47,7 @@ _OPTIONS = (
     provider_options.options,
     click.option(
         "--cursor",
-        type=terminal.FILE,
+        type=FILE,
         metavar="FILE",
         help="Keep the place in this file, and resume from it. -o then appends.",
     ),

@@ -13,6 +13,7 @@ import click
 from cip83 import files, limits
 from cip83.api.secrets import Spellings
 from cip83.cli import terminal
+from cip83.cli.paths import FILE
 from cip83.errors import InputError, UsageError
 from cip83.formats import text
 
@@ -31,7 +32,7 @@ def reading_options(command: F) -> F:
         "--key",
         "keys",
         multiple=True,
-        type=terminal.FILE,
+        type=FILE,
         metavar="FILE",
         help="A symmetric or private key. Repeats.",
     )

@@ -14,12 +14,11 @@ import click
 
 from cip83 import files, limits
 from cip83.cli import flags
+from cip83.cli.paths import FILE
 from cip83.errors import Cip83Error, InputError, MalformedError, UsageError
 from cip83.formats.text import escape, escape_json
 from cip83.problems import Problem
 
-#: Not checked here, so that our own messages explain what is wrong. The type gives shell completion.
-FILE = click.Path(allow_dash=True, readable=False)
 #: A secret key as a UR, in cardano-cli's file, in bech32 or as age writes it, or as 64 hex digits that are
 #: not our own output.
 _SECRET_KEY = (

@@ -4,17 +4,14 @@ import click
 
 import cip83
 from cip83.cli import secret_options, terminal
+from cip83.cli.paths import FILE
 
 
 @click.command(epilog=terminal.example("cip83 verify order.json --proof proof.ur"))
-@click.argument("memo", type=terminal.FILE, required=False)
+@click.argument("memo", type=FILE, required=False)
 @secret_options.reading_options
-@click.option(
-    "--signer", type=terminal.FILE, metavar="PUBKEY", help="Who should have signed: a key or its file."
-)
-@click.option(
-    "--proof", type=terminal.FILE, metavar="FILE", help="From `cip83 disclose`. It needs no secret."
-)
+@click.option("--signer", type=FILE, metavar="PUBKEY", help="Who should have signed: a key or its file.")
+@click.option("--proof", type=FILE, metavar="FILE", help="From `cip83 disclose`. It needs no secret.")
 @terminal.json_option
 def command(
     memo: str | None,

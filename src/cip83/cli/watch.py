@@ -11,6 +11,7 @@ from cip83.api.providers import Provider
 from cip83.api.results import run_of
 from cip83.api.watching import SOCKET_VARIABLE
 from cip83.cli import progress, provider_options, scan_options, secret_options, terminal
+from cip83.cli.paths import FILE
 from cip83.cli.report_output import Sink
 from cip83.errors import UsageError
 from cip83.pipeline.tally import Tally
@@ -71,7 +72,7 @@ def _run(results: cip83.Results, sink: Sink, webhook: Webhook | None, line: prog
 @click.command(epilog=terminal.example("cip83 watch --node node.socket --network preprod --until-tip"))
 @click.option(
     "--node",
-    type=terminal.FILE,
+    type=FILE,
     metavar="SOCKET",
     help=f"Your node's socket or named pipe, or tcp://HOST:PORT. The default is {SOCKET_VARIABLE}.",
 )

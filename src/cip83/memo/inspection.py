@@ -18,6 +18,13 @@ from cip83.problems import Problem, errors_in
 
 @dataclass(frozen=True)
 class Inspection:
+    """What `inspect` found.
+
+    `standard` says that CIP-83 defines the `mode`, so that wallets read it. `strings` counts those in `msg`,
+    and `size` is the label's bytes of CBOR. `added_bytes` and `added_fee`, in lovelace, are what it adds to a
+    transaction. `structure` describes the payload, and `valid` and `problems` are as from `validate`.
+    """
+
     mode: str | None
     #: CIP-83 defines the mode, so wallets read it.
     standard: bool
@@ -33,6 +40,7 @@ class Inspection:
     problems: list[Problem]
 
     def to_dict(self) -> dict[str, Any]:
+        """As `cip83 inspect --json` prints it."""
         found = {field.name: getattr(self, field.name) for field in fields(self)}
         return {**found, "problems": [problem.to_dict() for problem in self.problems]}
 

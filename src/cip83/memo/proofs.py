@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
 from cip83.errors import MalformedError, UsageError, VerificationError
 from cip83.formats.envelope.opening import has_hidden_parts
@@ -22,10 +22,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Verified:
+    """What `verify` has shown: the `lines`, with None for each that a proof hides, and `signer_checked`."""
+
     #: In order. A line that the proof hides is None.
     lines: list[str | None]
     #: The given signer signed it. False when no signer was given.
     signer_checked: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its fields, as JSON can hold them."""
+        return asdict(self)
 
 
 def _msg(label: Label) -> list[str]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 from cip83 import limits
 from cip83.cardano.rules import utf8_size
@@ -21,7 +22,11 @@ _VISIBLE_MISSES = ("long-salt", "line-by-line")
 
 @dataclass(frozen=True)
 class Memo:
-    """A memo's text. It was written by a stranger: escape it wherever you show it."""
+    """A memo's text. It was written by a stranger: escape it wherever you show it.
+
+    `lines` is the text, `mode` how it was encrypted, and `problems` what was wrong with it though it could be
+    read. `opened_with` is "default" for the public passphrase, else "passphrase:N" or "key:N".
+    """
 
     lines: list[str]
     mode: str
@@ -32,7 +37,12 @@ class Memo:
 
     @property
     def text(self) -> str:
+        """The lines, joined by line feeds."""
         return "\n".join(self.lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its fields, as JSON can hold them."""
+        return asdict(self)
 
 
 @dataclass(frozen=True, repr=False)

@@ -25,7 +25,12 @@ def is_default(passphrase: bytes) -> bool:
 
 @dataclass(frozen=True, repr=False)
 class Secrets:
-    """For writing there is at most one passphrase and one key. For reading, try them all."""
+    """What a mode is given.
+
+    It has `passphrases` as bytes, symmetric `keys`, `private_keys`, `recipients`, a `signer`, and the
+    post-quantum `hybrid_keys` and `hybrid_recipients`.
+    For writing there is at most one passphrase and one key. For reading, try them all.
+    """
 
     passphrases: tuple[bytes, ...] = ()
     keys: tuple[formats.components.SymmetricKey, ...] = ()
@@ -51,6 +56,11 @@ class Secrets:
 
 @dataclass(frozen=True)
 class Opened:
+    """What a mode's `decrypt` returns: the `lines`, and the `problems` that only the plaintext shows.
+
+    `signed` says that it has a signature that nobody has checked. `secret` is the one that opened it.
+    """
+
     lines: list[str]
     #: What only the plaintext shows.
     problems: tuple[Problem, ...] = ()
@@ -61,7 +71,11 @@ class Opened:
 
 
 class Mode(Protocol):
-    """Subclass this, and name the class in the entry-point group `cip83.modes`."""
+    """An encryption mode. A plugin subclasses this, and names its class in the entry points `cip83.modes`.
+
+    Write `encrypt` and `decrypt`. Set `summary` to one line, and `accepts` to the kinds of secret that it
+    takes: any of "passphrase", "key", "recipient", "signer" and "post-quantum".
+    """
 
     #: One line for `cip83 modes`.
     summary: str = ""

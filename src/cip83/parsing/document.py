@@ -6,6 +6,7 @@ import io
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
@@ -113,6 +114,13 @@ def file_content(source: object) -> bytes | None:
     return bytes(source) if isinstance(source, bytes | bytearray | memoryview) else None
 
 
+@dataclass(frozen=True)
+class Fetched:
+    """What a provider has sent, so that it is asked only once."""
+
+    items: list[Item]
+
+
 def items_of(source: Any, record: Record) -> list[Item]:
     """`source` is a path, text, bytes, parsed JSON, Python metadata or an object of pycardano."""
     content = builder.to_cbor(source) if builder.is_pycardano(source) else file_content(source)
@@ -141,9 +149,10 @@ def _as_error(notice: Notice) -> InputError:
 
 def memos(source: Any) -> list[Record]:
     """Every record with label 674, its values converted. Raises InputError or NoMemoError."""
-    check_type(source)
+    if not isinstance(source, Fetched):
+        check_type(source)
     try:
-        items = items_of(source, Record(_NAME))
+        items = source.items if isinstance(source, Fetched) else items_of(source, Record(_NAME))
         records = [item for item in items if isinstance(item, Record)]
         found = [record for record in records if record.has_memo]
         for record in found:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 #: Small files go to a worker together, until they have this many bytes.
 _TASK_INPUT_BYTES = 3 * limits.MIB
 #: What one task may send back. The rest of its files is read where the results are taken.
-_TASK_BYTES = 12 * limits.MIB
+_TASK_BYTES = 6 * limits.MIB
 
 #: A task's events, packed, and whether they are all of them.
 _Packed = tuple[list[bytes], bool]

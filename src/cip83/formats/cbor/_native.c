@@ -137,7 +137,8 @@ static PyObject *scalar(struct input in, size_t start, size_t *pos, struct head 
     if (head.major == SIMPLE) {
         if (in.data[start] == 0xf8 && head.argument < 32)
             return fail("invalid", start), NULL;
-        return PyObject_CallFunction(simple_value, "y#", in.data + start, (Py_ssize_t)(*pos - start));
+        return PyObject_CallFunction(simple_value, "N",
+                                     PyBytes_FromStringAndSize((const char *)in.data + start, (Py_ssize_t)(*pos - start)));
     }
     PyObject *number = PyLong_FromUnsignedLongLong(head.argument);
     if (!number || head.major == UINT)
@@ -352,7 +353,7 @@ static PyObject *setup(PyObject *module, PyObject *args) {
         *kept[index] = Py_NewRef(given[index]);
         Py_XDECREF(old);
     }
-    Py_RETURN_NONE;
+    return Py_BuildValue(""); /* The newer headers' Py_RETURN_NONE takes no reference, which older Pythons need. */
 }
 
 #define FAST(name, function) {name, (PyCFunction)(void (*)(void))function, METH_FASTCALL, "As in reading.py."}

@@ -21,11 +21,14 @@ static PyObject *paths(PyObject *module, PyObject *unused) {
 
 static PyObject *iterate(PyObject *module, PyObject *args) {
     (void)module;
-    const char *name, *key, *firsts;
-    Py_ssize_t key_size, size;
+    const char *name;
+    PyObject *key_bytes, *first_bytes;
     int iterations;
-    if (!PyArg_ParseTuple(args, "sy#y#i", &name, &key, &key_size, &firsts, &size, &iterations))
+    /* A format with a length, compiled against the headers of 3.13, fails on older Pythons. */
+    if (!PyArg_ParseTuple(args, "sSSi", &name, &key_bytes, &first_bytes, &iterations))
         return NULL;
+    const char *key = PyBytes_AsString(key_bytes), *firsts = PyBytes_AsString(first_bytes);
+    Py_ssize_t key_size = PyBytes_Size(key_bytes), size = PyBytes_Size(first_bytes);
 
     const struct pbkdf2_path *path = pbkdf2_paths;
     while (path->name && strcmp(path->name, name) != 0)

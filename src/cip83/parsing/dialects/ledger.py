@@ -117,8 +117,9 @@ def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> Iterator
             yield view
 
 
-def from_block(found: Block, record: Record) -> list[Item]:
-    is_intact = found.check_hash()
+def from_block(found: Block, record: Record, trusted: bool = False) -> list[Item]:
+    """A `trusted` block comes from a node, which has checked its hashes."""
+    is_intact = trusted or found.check_hash()
     items: list[Item] = []
     try:
         for view in _wanted_in(found, record.wanted, is_intact):

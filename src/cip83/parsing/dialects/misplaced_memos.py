@@ -37,7 +37,7 @@ _STRANGERS_FIELDS = re.compile(
 #: Under these a stranger chooses bytes, such as a key's chain code, though not the names of fields.
 _STRANGERS_BYTES = re.compile(
     r"(?i)witness|sign|bootstrap|chain_?code|attribute|address|credential|cert|propos|vot|anchor"
-    r"|withdraw|output|input|collateral|hash|guard"
+    r"|hash|guard|key|policy|^id$"
 )
 
 

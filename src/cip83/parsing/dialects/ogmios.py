@@ -202,7 +202,9 @@ class Block(Row):
             raise later_era("block")
         kind = PlainTransaction if any(map(_has_plain_json, self.transactions)) else Transaction
         items = reader.inner(self.transactions, record, (kind,) if self.ancestor else None)
-        has_cbor = all(isinstance(tx, dict) and tx.get("cbor") for tx in self.transactions)
+        has_cbor = self.transactions and all(
+            isinstance(tx, dict) and tx.get("cbor") for tx in self.transactions
+        )
         return (
             items + reader.warn_once(record, _PAST_THE_FORK)
             if self.era == "dijkstra" and not has_cbor

@@ -74,10 +74,14 @@ def _forward(wrapped: Any, tip: Point, wanted: Wanted | None = None) -> NextBloc
         block_walk.refuse_byron_payments(data, 0, end, wanted)
         link, is_boundary = block_walk.byron_link(data)
         return NextBlock(link, [], tip, is_boundary)
-    if found.named_hash():
+    if not found.is_settled:
         found.check_size()
     may_give_result = found.memo_bytes() or (wanted and wanted.all_payments and found.has_transactions)
-    items = ledger.from_block(found, Record("node", wanted=wanted)) if may_give_result else []
+    items = (
+        ledger.from_block(found, Record("node", wanted=wanted), trusted=found.is_settled)
+        if may_give_result
+        else []
+    )
     return NextBlock(found.link(), items, tip)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
-from cip83.parsing.events import FLUSH, Event, Events, events_of
+from cip83.parsing.events import FLUSH, Batch, Event, Events, events_of
 from cip83.parsing.records import Item, Notice, Record, is_failure
 from cip83.problems import errors_in
 from cip83.sources.providers.backend import Backend, Listed, Query, merged
@@ -30,6 +30,15 @@ def _was_read(items: list[Item]) -> bool:
     return not any(map(is_failure, items)) and not any(errors_in(record.problems) for record in lost)
 
 
+def _named(query: Query, server: Backend) -> Events[Record]:
+    for group in server.in_groups(map(Listed, query.txs)):
+        found = query.fetch(server, group, locate=True)
+        for tx_hash in (listed.tx_hash for listed in group):
+            unknown = f"it knows no transaction {tx_hash}; check the id and the network"
+            yield from events_of(found.get(tx_hash, [Notice(server.name, unknown)]))
+        yield FLUSH
+
+
 class _Scan:
     def __init__(self, query: Query, server: Backend, cursor: ScanCursor) -> None:
         self._query, self._server, self._cursor = query, server, cursor
@@ -46,14 +55,6 @@ class _Scan:
         if self._cursor.is_kept:
             yield ScanPosition({seen.name: seen.state() for seen in self._seen_lists})
         yield FLUSH
-
-    def named(self) -> Events[Record]:
-        for group in self._server.in_groups(map(Listed, self._query.txs)):
-            found = self._query.fetch(self._server, group, locate=True)
-            for tx_hash in (listed.tx_hash for listed in group):
-                unknown = f"it knows no transaction {tx_hash}; check the id and the network"
-                yield from events_of(found.get(tx_hash, [Notice(self._server.name, unknown)]))
-            yield FLUSH
 
     def retried(self) -> Events[Record]:
         """What earlier runs could not read."""
@@ -124,8 +125,23 @@ def events(query: Query, cursor: ScanCursor) -> Events[Record]:
     with closing(query.connect()) as server:
         yield from server.check_capabilities((*query.addresses, *query.wanted))
         scan = _Scan(query, server, cursor)
-        yield from scan.named()
+        yield from _named(query, server)
         if query.listings:
             yield from scan.retried()
             yield from scan.listed()
         yield from server.remarks()
+
+
+def named_transactions(query: Query) -> list[Item]:
+    """Raises ProviderError."""
+    items: list[Item] = []
+    with closing(query.connect()) as server:
+        for event in _named(query, server):
+            if isinstance(event, Batch):
+                items += event.items
+            elif isinstance(event, Notice):
+                items.append(event)
+        # A database that keeps no memos must not be taken to say that the transaction has none.
+        if not any(isinstance(item, Record) and item.has_memo for item in items):
+            items += server.check_capabilities(())
+    return items
