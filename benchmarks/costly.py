@@ -12,18 +12,19 @@ from itertools import product
 import cbor2
 
 import cip83
+from cip83.sinks import Layout
 from cip83.sinks.csv import Csv
 from cip83.sinks.html import Page
 from cip83.sinks.jsonl import JsonLines
 from cip83.sinks.table import Table
 from support import costly as worst
 
-REPORTS = {"table": lambda: Table(False), "jsonl": JsonLines, "csv": Csv, "html": Page}
+REPORTS = {"table": Table, "jsonl": lambda layout: JsonLines(), "csv": Csv, "html": Page}
 USUAL = "a usual basic memo"
 
 
 def milliseconds(wire, make_report):
-    report, start = make_report(), time.perf_counter()
+    report, start = make_report(Layout()), time.perf_counter()
     results = list(cip83.scan(io.BytesIO(wire), keys=[worst.SHARED, worst.PRIVATE], jobs=1))
     assert len(results) == 1 and report.rows(results)
     return 1_000 * (time.perf_counter() - start), results[0].status
@@ -35,7 +36,7 @@ def costly(options, folder):
     assert max(map(len, wires.values())) <= 16_384 - 224
     times, statuses = defaultdict(list), {}
     # The memos take turns, so that a slow spell of the machine falls on all of them.
-    for _ in range(1 + 3 * options.rounds):
+    for _ in range(1 + options.rounds):
         for (name, wire), (kind, make_report) in product(wires.items(), REPORTS.items()):
             taken, statuses[name] = milliseconds(wire, make_report)
             times[name, kind].append(taken)

@@ -1,21 +1,41 @@
 """Watching a stand-in for a node, and db-sync's statements on a real PostgreSQL."""
 
+import base64
+import json
 import os
-import statistics
+import shutil
 import struct
-import subprocess
-import time
 from contextlib import suppress
-from itertools import cycle, islice
 
 import cbor2
 import psycopg
-from racing import CIP83, CORES, job, lines_in, peak_mib, race, report, scan
+from chunks import NO_CHUNKS
+from racing import CIP83, CORES, job, lines_in, peak_mib, race, report, scan, skipped
 
 import cip83
 from support import postgres
-from support.chain import SHOP, payment
-from support.live import Ledger, NodeServer, items_in, tip_of
+from support.chain import blake
+from support.live import Block, Ledger, NodeServer, items_in, tip_of
+
+OURA = """
+[source]
+type = "N2C"
+socket_path = "{socket}"
+[chain]
+type = "preprod"
+[intersect]
+type = "Origin"
+[[filters]]
+type = "SplitBlock"
+[[filters]]
+type = "ParseCbor"
+[[filters]]
+type = "Select"
+skip_uncertain = true
+predicate = "#674"
+[sink]
+type = "Stdout"
+"""
 
 
 class Replay(NodeServer):
@@ -36,8 +56,8 @@ class Replay(NodeServer):
     def serve(self, client):
         os.sched_setaffinity(0, CORES[-1:])
         with client, suppress(OSError):
-            client.recv(1_000)
-            self.send(client, 0, [1, 32_791, [1, False]])
+            versions = cbor2.loads(client.recv(1_000)[8:])[1]
+            self.send(client, 0, [1, max(versions), [1, False]])
             client.recv(1_000)
             client.sendall(self.found)
             sent, received = 0, 0
@@ -52,49 +72,48 @@ def catching_up(server, *more):
     return job(CIP83, "watch", *server.flags, *flags, *more)
 
 
-def latency(folder):
-    ledger, waits = Ledger(), []
-    flags = ("--from", "origin", "--confirmations", "2", "--address", SHOP, "--format", "jsonl", "-q")
-    with NodeServer(ledger) as server:
-        command = [CIP83, "watch", *server.flags, *flags, "--cursor", folder / "latency.cursor"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0) as process:
-            time.sleep(1)
-            for number in range(50):
-                ledger.grow(payment(cip83.encrypt(str(number), passphrase="cardano"), 5))
-                time.sleep(0.05)
-                start = time.perf_counter()
-                ledger.grow(empty=1)
-                assert b'"decrypted"' in process.stdout.readline()
-                waits.append(1_000 * (time.perf_counter() - start))
-            process.terminate()
-    print(
-        "\nFrom a block to the encrypted memo that it confirms: "
-        f"{statistics.median(waits):.0f} ms, at most {max(waits):.0f}"
-    )
+def ledger_of(chunks):
+    ledger = Ledger()
+    for wire in (wire for path in sorted(chunks.glob("*.chunk")) for wire in items_in(path.read_bytes())):
+        header = next(items_in(wire, 3))
+        height, slot, previous = cbor2.loads(header)[0][:3]
+        ledger.blocks.append(Block(wire, height, slot, blake(header), previous))
+    return ledger
+
+
+def oura_job(server, folder, memos):
+    program = os.environ.get("OURA") or shutil.which("oura")
+    if not program:
+        return skipped("Oura", "it is neither on the path nor named by OURA")
+    (folder / "oura.toml").write_text(OURA.format(socket=server.path))
+    # It never ends by itself, so its time is that to its last memo. Its first line is a reset.
+    script = f'exec 3< <(exec "$0" daemon --config oura.toml); head -n {memos + 1} <&3; kill -9 $!'
+    return job("bash", "-c", script, program, RUST_LOG="off")
+
+
+def ids_from_oura(path):
+    events = [json.loads(line) for line in path.read_text().splitlines() if line.startswith("{")]
+    return [base64.b64decode(event["record"]["hash"]).hex() for event in events if event["event"] == "apply"]
 
 
 def watch(options, folder):
-    latency(folder)
-    wires = [
-        wire for path in sorted(options.data.glob("chunks/*.chunk")) for wire in items_in(path.read_bytes())
-    ]
-    ledger, peaks, cursor = Ledger(), [], folder / "cursor"
-    for count in (10_000, 100_000):
-        for wire in islice(cycle(wires), len(ledger.blocks), count):
-            ledger.add(wire)
-        with Replay(ledger) as server:
-            peaks.append(
-                peak_mib(catching_up(server, "--cursor", f"{cursor}{count}", "-o", folder / f"out{count}")[0])
-            )
-    (folder / "blocks").write_bytes(b"".join(found.wire for found in ledger.blocks))
+    if options.chunks is None:
+        return skipped("Catching up", NO_CHUNKS)
+    ledger, cursor = ledger_of(options.chunks), folder / "cursor"
     with Replay(ledger) as server:
+        oura = oura_job(server, folder, memos=sum(1 for _ in cip83.scan(options.chunks)))
+        jobs = {"Oura": oura} if oura else {}
         command, *rest = catching_up(server, "--cursor", cursor)
-        jobs = {"scan": scan(folder / "blocks"), "watch": catching_up(server)}
+        jobs["watch"] = catching_up(server)
         jobs["watch, with a cursor"] = (["sh", "-c", f'rm -f {cursor}; exec "$@"', "-", *command], *rest)
+        jobs["scan of the files"] = scan(options.chunks.resolve())
         seconds, outputs = race(jobs, options.rounds, folder)
-    assert all(lines_in(output) == lines_in(outputs["scan"]) for output in outputs.values())
-    report("Catching up on 100,000 real blocks, one core", seconds)
-    print(f"  {peaks[0]:.1f} MiB for 10,000 blocks, {peaks[1]:.1f} for 100,000: {peaks[1] / peaks[0]:.2f}x")
+        peak = peak_mib(catching_up(server, "--cursor", folder / "another", "-o", folder / "out")[0])
+    expected = lines_in(outputs["scan of the files"])
+    assert lines_in(outputs["watch"]) == lines_in(outputs["watch, with a cursor"]) == expected
+    assert not oura or ids_from_oura(outputs["Oura"]) == [tx_hash for tx_hash, _ in expected]
+    report(f"Catching up on {len(ledger.blocks):,} real blocks, one core", seconds)
+    return print(f"  With a cursor, watch peaks at {peak:.0f} MiB")
 
 
 def database(options, folder):

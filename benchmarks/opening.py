@@ -38,4 +38,4 @@ def basic(options, folder):
 def start(options, folder):
     imports = "import click, cbor2, cryptography.hazmat.primitives.ciphers"
     jobs = {"imports": job(sys.executable, "-c", imports), "cip83 encrypt hi": job(CIP83, "encrypt", "hi")}
-    report("Start-up", race(jobs, 10 * options.rounds, folder)[0])
+    report("Start-up", race(jobs, 3 * options.rounds, folder)[0])

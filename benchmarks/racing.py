@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -31,7 +30,9 @@ def race(jobs, rounds, folder, status=0):
             os.sched_setaffinity(0, cores)
             with outputs[name].open("wb") as output:
                 start = time.perf_counter()
-                done = subprocess.run(command, stdout=output, stderr=subprocess.DEVNULL, env=environment)
+                done = subprocess.run(
+                    command, stdout=output, stderr=subprocess.DEVNULL, env=environment, cwd=folder
+                )
                 seconds[name].append(time.perf_counter() - start)
             assert done.returncode == status, command
     os.sched_setaffinity(0, CORES)
@@ -44,12 +45,13 @@ def report(title, seconds, counts=None):
     print(f"\n{title}")
     for name, times in seconds.items():
         share = counts[name] / counts[peer] if counts else 1
-        ratios = [share * theirs / ours for theirs, ours in zip(seconds[peer], times, strict=True)]
-        rate = f"{counts[name] / statistics.median(times):11,.0f} a second" if counts else ""
-        spread = f"({min(ratios):.2f} to {max(ratios):.2f})"
-        print(
-            f"  {name:34}{statistics.median(times):7.3f} s {rate} {statistics.median(ratios):6.2f}x {spread}"
-        )
+        speed = share * min(seconds[peer]) / min(times)
+        rate = f"{counts[name] / min(times):11,.0f} a second" if counts else ""
+        print(f"  {name:34}{min(times):7.3f} s {rate} {speed:6.2f}x the speed, {1 / speed:5.2f}x the time")
+
+
+def skipped(what, reason):
+    print(f"\n{what}: skipped, since {reason}")
 
 
 def lines_in(path):

@@ -1,10 +1,9 @@
-"""Reading the chain's own files, and real memos in each kind of row."""
+"""Reading real memos in each kind of row."""
 
 import csv
 import hashlib
 import json
 import statistics
-import sys
 from itertools import cycle, islice
 
 import cbor2
@@ -12,52 +11,7 @@ from racing import CIP83, job, lines_in, peak_mib, race, report, scan, text_of, 
 
 import cip83
 
-DECODE_ALL = """
-import cbor2, io, pathlib, sys
-for path in pathlib.Path(sys.argv[1]).iterdir():
-    data = path.read_bytes()
-    stream = io.BytesIO(data)
-    while stream.tell() < len(data):
-        cbor2.load(stream)
-"""
 FIELDS = '{tx_hash, status: "plain", mode: "plain", lines: .json_metadata.msg, problems: []}'
-
-
-def repeated(folder, blocks, megabytes):
-    """As files of about 10 MB. No step of a scan looks at an earlier block, so the ids need not differ."""
-    folder.mkdir()
-    content = blocks * round(10e6 / len(blocks))
-    for number in range(round(megabytes * 1e6 / len(content))):
-        (folder / f"{number:05}.chunk").write_bytes(content)
-    return folder, sum(path.stat().st_size for path in folder.iterdir())
-
-
-def growth(seconds_by_size):
-    slope, start = statistics.linear_regression([*seconds_by_size], [*seconds_by_size.values()])
-    for size, taken in seconds_by_size.items():
-        print(f"  {size / 1e6:3.0f} MB take {taken:.2f} s; the fitted line has {start + slope * size:.2f}")
-    print(f"  {1e-6 / slope:.0f} MB a second, at which 200 GB would take {200e9 * slope / 60:.0f} minutes")
-
-
-def chunks(options, folder):
-    for title, pattern in (("Chunk files", "chunks/*.chunk"), ("Mainnet blocks", "blocks/dolos-mainnet-*")):
-        blocks = b"".join(path.read_bytes() for path in sorted(options.data.glob(pattern)))
-        large, size = repeated(folder / f"{title} large", blocks, 305)
-        jobs = {"cbor2": job(sys.executable, "-c", DECODE_ALL, large), "cip83": scan(large)}
-        jobs["cip83, two cores"] = scan(large, cores=2)
-        smaller = dict(
-            repeated(folder / f"{title} {megabytes}", blocks, megabytes) for megabytes in (30, 150)
-        )
-        jobs |= {path: scan(path) for path in smaller}
-        seconds, outputs = race(jobs, 3 * options.rounds, folder)
-        assert outputs["cip83"].read_bytes() == outputs["cip83, two cores"].read_bytes()
-        by_size = {smaller[path]: statistics.median(seconds.pop(path)) for path in smaller}
-        by_size[size] = statistics.median(seconds["cip83"])
-        report(f"{title}: {size / 1e6:.0f} MB, {len(lines_in(outputs['cip83'])):,} memos", seconds)
-        report("Two cores against one", {name: seconds[name] for name in ("cip83", "cip83, two cores")})
-        growth(by_size)
-        command = scan(large, "--jobs", "2", "-o", folder / "output")[0]
-        print(f"  The largest process of a scan with two workers peaks at {peak_mib(command):.0f} MiB")
 
 
 def rows(options, folder):
@@ -91,7 +45,7 @@ def rows(options, folder):
         "Blockfrost's CBOR rows": scan(folder / "cbor"),
         "db-sync's CSV": scan(folder / "csv"),
     }
-    seconds, outputs = race(jobs, 3 * options.rounds, folder)
+    seconds, outputs = race(jobs, options.rounds, folder)
     assert all(lines_in(output) == lines_in(outputs["jq -c, on the array"]) for output in outputs.values())
     report(f"100,000 rows of {len(real)} real mainnet memos, one core", seconds, dict.fromkeys(jobs, 100_000))
 
@@ -99,7 +53,7 @@ def rows(options, folder):
 def plain(options, folder):
     path = write_rows(folder / "plain.jsonl", ({"msg": text_of(number)} for number in range(200_000)))
     jobs = {"jq -c": job("jq", "-c", FIELDS, path), "cip83": scan(path)}
-    seconds, outputs = race(jobs, 3 * options.rounds, folder)
+    seconds, outputs = race(jobs, options.rounds, folder)
     assert lines_in(outputs["cip83"]) == lines_in(outputs["jq -c"])
     report("200,000 plain rows, one core", seconds, dict.fromkeys(jobs, 200_000))
 

@@ -2,6 +2,7 @@
 
 import random
 
+import cbor2
 import pytest
 
 from cip83 import limits
@@ -37,12 +38,48 @@ def test_cut_and_damaged_at_every_byte():
             assert_walks_agree(BLOCKS[:at] + bytes([byte]) + BLOCKS[at + 1 :])
 
 
+def test_odd_blocks_whose_hash_holds():
+    """Damage alone would seldom get past the hash, and so to where the memos are taken out."""
+    rng, labels = random.Random(5), chain.memo("hi")
+    auxiliaries = [None, labels, {1: 674}, {1: b"\x19\x02\xa2"}, [labels, []], 674, {674: 1.5}]
+    auxiliaries += [
+        cbor2.CBORTag(259, held) for held in ({0: labels}, {0: labels, 1: []}, {0: 674}, {1: [674]})
+    ]
+    usual = 0
+    for _ in range(400):
+        held = [
+            chain.transaction(rng.choice(auxiliaries), number=n, valid=rng.random() < 0.9)
+            for n in range(rng.randint(1, 3))
+        ]
+        era, (header, *parts) = cbor2.loads(chain.block(held))
+        parts[2] = dict(rng.choice([list, reversed])(parts[2].items())) | rng.choice(
+            [{}, {}, {}, {7: labels}, {7: {}}]
+        )
+        del parts[1][: rng.random() < 0.1]
+        encoded = [cbor2.dumps(part) for part in parts]
+        header[0][6:8] = sum(map(len, encoded)), chain.blake(b"".join(map(chain.blake, encoded)))
+        wire = cbor2.dumps([era, [header, *parts]])
+        assert_walks_agree(wire)
+        assert_walks_agree(
+            chain.dijkstra_block([chain.with_subs(held[0], MEMO)] * (rng.random() < 0.1) + held)
+        )
+        usual += any(isinstance(one, block.UsualMemo) for _, one in block_walk.walk(wire, 0, len(wire))[0])
+    assert usual > 40
+
+
 def test_on_real_blocks_of_every_era_whole_and_damaged():
     rng = random.Random(3)
     for wire in real_blocks():
         at = rng.randrange(min(len(wire), 1_200))
         assert_walks_agree(wire + BLOCKS)
         assert_walks_agree(wire[:at] + rng.randbytes(1) + wire[at + 1 :] + BLOCKS)
+
+
+def test_the_pattern_for_a_usual_header_finds_what_walking_it_does(monkeypatch):
+    wires = [wire for wire in real_blocks() if block_walk._usual_header().match(wire, 2)]
+    walked = [block_walk.parse_block(wire) for wire in wires]
+    monkeypatch.setattr(block_walk.cbor, "NATIVE", False)
+    assert [block_walk.parse_block(wire) for wire in wires] == walked and len(wires) > 5
 
 
 def test_the_native_part_takes_every_sound_block_from_shelley_on():
@@ -52,6 +89,9 @@ def test_the_native_part_takes_every_sound_block_from_shelley_on():
         _, end, fault = block_walk.walk(wire, 0, len(wire))
         if end and not fault and block_walk.parse_block(wire)[0]:
             bounds = (limits.CBOR_VALUES, limits.NESTING)
-            assert block_walk._walk.sound_blocks(wire, 0, len(wire), KINDS, *bounds)[1] == end
+            assert (
+                block_walk._walk.sound_blocks(wire, 0, len(wire), KINDS, block_walk._MAKERS, *bounds)[1]
+                == end
+            )
             taken += 1
     assert taken > 20

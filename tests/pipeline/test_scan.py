@@ -13,7 +13,7 @@ import pytest
 
 import cip83
 from cip83.formats import pbkdf2
-from cip83.pipeline import inputs, validate
+from cip83.pipeline import shared_reading, validate
 from support import COMMAND, cli, missing, peak_mib, scan, write
 from support.chain import json_lines, memo, row, tx_hash
 
@@ -148,8 +148,8 @@ def test_memory_is_bounded_in_bytes_and_not_in_rows(files):
 @pytest.mark.parametrize("task_bytes", [10**9, 20_000])
 def test_files_are_tasks_and_keep_their_order(monkeypatch, task_bytes):
     """The second size is one that every file outgrows."""
-    monkeypatch.setattr(inputs, "_TASK_BYTES", task_bytes)
-    monkeypatch.setattr(inputs, "_TASK_INPUT_BYTES", 300_000)
+    monkeypatch.setattr(shared_reading, "_TASK_BYTES", task_bytes)
+    monkeypatch.setattr(shared_reading, "_TASK_INPUT_BYTES", 300_000)
     for number in range(5):
         write(
             f"in/{number}",
@@ -160,7 +160,7 @@ def test_files_are_tasks_and_keep_their_order(monkeypatch, task_bytes):
         tasks, submit = [], pool.submit
         pool.submit = lambda call, *arguments: tasks.append(call) or submit(call, *arguments)
         assert list(cip83.scan(Path("in"), executor=pool, jobs=2)) == alone
-    assert tasks.count(inputs.read_task) == 3 and len(alone) == 10_005
+    assert tasks.count(shared_reading.read_task) == 3 and len(alone) == 10_005
 
 
 def test_secrets_are_tried_only_on_the_named_modes():

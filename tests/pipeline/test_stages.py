@@ -71,7 +71,7 @@ def test_the_buffer_stops_at_a_failure_only_once_it_is_deep():
 def test_the_decryptor_keeps_every_event_in_its_place(jobs):
     msg = cip83.encrypt("secret", passphrase="pw")[674]["msg"]
     locked = Result(None, "locked", "basic", None, [], msg=msg)
-    marks = [Checkpoint() for _ in range(40)]
+    marks = [block(height)[0] for height in range(40)]
     events = [event for mark in marks for event in (Batch([plain("a"), *[Pending(locked)] * 9]), mark)]
     with closing(Decryptor(for_reading("pw", None), jobs)) as decryptor:
         passed = list(decryptor.run(iter([*events, FLUSH])))

@@ -7,10 +7,9 @@ import pytest
 
 import cip83
 from cip83 import waiting
-from cip83.formats import bech32
 from cip83.sources.providers import pace
 from support import cli, scan, servers, standing
-from support.chain import SHOP, SHOP_BYTES
+from support.chain import SHOP, wallet
 from support.servers import Tx, refusal
 
 
@@ -145,14 +144,6 @@ def test_lag_failures_forks_and_kills_end_with_the_payments_of_the_final_chain(s
     events += watch(server, until_tip=True)
     assert set(standing(events)) == {(tx.hash, server.block_hash(tx.height)) for tx in server.chain}
     assert {result.block_hash for result in events if result.rolled_back} <= forked and len(server.chain) > 10
-
-
-def wallet(count, shares_stake):
-    stakes = [SHOP_BYTES[29:] if shares_stake else bytes([number]) * 28 for number in range(count)]
-    return [
-        bech32.encode("addr_test", b"\0" + bytes([number]) * 28 + stake)
-        for number, stake in enumerate(stakes)
-    ]
 
 
 def test_addresses_that_share_a_stake_key_are_listed_together_and_still_told_apart(server):

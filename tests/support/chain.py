@@ -105,3 +105,14 @@ def row(number, value):
 
 def json_lines(rows):
     return "".join(json.dumps(entry, ensure_ascii=False) + "\n" for entry in rows)
+
+
+def wallet(count, shares_stake):
+    """Addresses other than SHOP, with its stake key or each with its own."""
+    from pycardano import Address
+
+    stakes = [SHOP_BYTES[29:] if shares_stake else bytes([number]) * 28 for number in range(count)]
+    return [
+        str(Address.from_primitive(b"\0" + bytes([number]) * 28 + stake))
+        for number, stake in enumerate(stakes)
+    ]

@@ -2,11 +2,15 @@
 
 from unittest import mock
 
-from cip83 import MalformedError, limits
+from msgspec.structs import replace
+
+from cip83 import Cip83Error, MalformedError, limits
 from cip83.cardano import block_walk
 from cip83.cardano.payments import Wanted
 from cip83.formats import cbor
 from cip83.formats.cbor import reading
+from cip83.parsing.dialects import ledger
+from cip83.parsing.records import Record
 
 
 def outcome(call, *arguments):
@@ -33,12 +37,27 @@ def assert_twins_agree(wire):
         assert native == python, (name, wire[:100].hex())
 
 
+def described(item):
+    if not isinstance(item, Record):
+        return item
+    return repr(replace(item, transfer=None)), item.transfer.body, outcome(item.transfer.witnesses)
+
+
 def walked(wire, pos, most, wanted):
     found, end, fault = block_walk.walk(wire, pos, most, wanted)
-    return found, end, type(fault), str(fault)
+    items = []
+    for offset, one in found:  # The native walk gives a usual block's memos, where the twin gives the block.
+        try:
+            items += map(described, ledger.from_walked(one, Record(str(offset), wanted=wanted)))
+        except Cip83Error as error:
+            items.append(str(error))
+    return items, end, type(fault), str(fault)
 
 
 def assert_walks_agree(wire):
+    if sound := block_walk.sound_link(wire):
+        found, _ = block_walk.parse_block(wire)
+        assert sound == (found.link(), bool(found.memo_bytes()) or not found.is_settled)
     payments = Wanted((b"\x60",), frozenset(), all_payments=True)
     starts = (
         (0, len(wire), None),

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 from cip83.api import secrets, settings, types
 from cip83.api.providers import Provider
 from cip83.api.records import CallersRecords, as_many
 from cip83.api.results import Results
-from cip83.api.types import Addresses, Keys, Names, NetworkName, Passphrases, Readable, Source
+from cip83.api.types import Addresses, Keys, Names, NetworkName, Passphrases, Readable, Source, Workers
 from cip83.cardano import networks
 from cip83.errors import UsageError
 from cip83.files import StrPath
@@ -24,6 +23,9 @@ from cip83.sources import folders
 from cip83.sources.cursor_file import SCAN, CursorFile
 from cip83.sources.local import Stream
 from cip83.sources.scan_cursor import ScanCursor
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 #: One thing to scan. None in an iterable says that it is about to block.
 Scannable = Source | tuple[str, Source | None] | Readable | Provider | None
@@ -60,7 +62,7 @@ def scan(
     statuses: Names = None,
     grep: str | None = None,
     jobs: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     cursor: StrPath | None = None,
     exclude: Iterable[StrPath] = (),
     on_error: Callable[[str, str], None] | None = None,
@@ -107,8 +109,9 @@ def scan(
     own_files = [exclude] if isinstance(exclude, str | os.PathLike) else list(exclude)
     skip = {os.path.realpath(path) for path in (*own_files, cursor) if path is not None}
 
-    decryptor = Decryptor(keyring, workers, executor)
-    stages = Stages(validator, decryptor, filters, Handlers(on_error, on_warning), workers, executor)
+    pool = cast("Executor | None", executor)
+    decryptor = Decryptor(keyring, workers, pool)
+    stages = Stages(validator, decryptor, filters, Handlers(on_error, on_warning), workers, pool)
     with ExitStack() as resources:
         place = ScanCursor(resources.enter_context(closing(CursorFile(cursor, SCAN, before_save))))
         resources.callback(place.save)

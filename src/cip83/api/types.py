@@ -32,6 +32,12 @@ class Fetchable(Protocol):
     def _fetch(self) -> object: ...
 
 
+class Workers(Protocol):
+    """An executor of `concurrent.futures`, or anything with its `submit`."""
+
+    def submit(self, call: Callable[..., Any], /, *arguments: Any) -> Any: ...
+
+
 class Readable(Protocol):
     """An open file."""
 

@@ -4,8 +4,13 @@
  */
 #include "../formats/cbor/walking.h"
 
-enum { HEADER = 0, BODIES = 1, AUXILIARY = 3, MOST_PARTS = 5, MOST_FIELDS = 15, DIJKSTRA = 8 };
-enum { CERTIFIES_FIELD = 10, SUB_TRANSACTIONS = 23, CBOR_FALSE = 0xf4, CBOR_TRUE = 0xf5, CBOR_NULL = 0xf6 };
+enum { HEADER = 0, BODIES = 1, WITNESSES = 2, AUXILIARY = 3, MOST_PARTS = 5, MOST_FIELDS = 15, DIJKSTRA = 8 };
+enum { CERTIFIES_FIELD = 10, SUB_TRANSACTIONS = 23, LAST_KEY = 27 };
+enum { CBOR_FALSE = 0xf4, CBOR_TRUE = 0xf5, CBOR_NULL = 0xf6 };
+
+struct span {
+    size_t start, end;
+};
 
 struct block {
     size_t parts, fields;
@@ -16,10 +21,57 @@ struct block {
     size_t memo_bytes;
 };
 
+/* The header's field that holds the body's size. Its hash comes next. */
+static size_t size_field(const struct block *block) { return block->fields == 15 ? 7 : 6; }
+
 static int fail(const char *name, size_t number) {
     (void)name, (void)number;
     return -1;
 }
+
+/* Whether a container has an item number `index` at `pos`. An indefinite one's break is passed over. */
+static int has_more(struct input in, size_t *pos, struct head container, uint64_t index) {
+    if (!container.indefinite)
+        return index < container.argument;
+    if (*pos >= in.size || in.data[*pos] != BREAK)
+        return 1;
+    ++*pos;
+    return 0;
+}
+
+/* A transaction in a Dijkstra block. */
+struct transaction {
+    struct span body, witnesses, auxiliary;
+    int has_subs, is_valid;
+};
+
+/* Moves `pos` past [body, witnesses, auxiliary data, flag]. Returns 0 for anything else. */
+static int pass_transaction(struct input in, size_t *pos, struct transaction *tx) {
+    struct head body, key;
+    tx->body.start = *pos + 1;
+    if (*pos >= in.size || in.data[(*pos)++] != 0x84 || read_head(in, pos, &body) < 0 || body.major != MAP)
+        return 0;
+    uint64_t keys = 0;
+    for (uint64_t index = 0; has_more(in, pos, body, index); index++) {
+        if (read_head(in, pos, &key) < 0 || key.major != UINT || key.argument > LAST_KEY)
+            return 0;
+        if (keys >> key.argument & 1 || walk(in, pos) < 0)
+            return 0;
+        keys |= (uint64_t)1 << key.argument;
+    }
+    tx->has_subs = keys >> SUB_TRANSACTIONS & 1;
+    tx->body.end = tx->witnesses.start = *pos;
+    if (walk(in, pos) < 0)
+        return 0;
+    tx->witnesses.end = tx->auxiliary.start = *pos;
+    if (walk(in, pos) < 0 || *pos >= in.size)
+        return 0;
+    tx->auxiliary.end = (*pos)++;
+    tx->is_valid = in.data[tx->auxiliary.end] == CBOR_TRUE;
+    return tx->is_valid || in.data[tx->auxiliary.end] == CBOR_FALSE;
+}
+
+#include "memos.h"
 
 /* Fills in the edges of `count` items from `pos` on. */
 static int find_edges(struct input in, size_t pos, size_t count, size_t *edges) {
@@ -32,38 +84,6 @@ static int find_edges(struct input in, size_t pos, size_t count, size_t *edges) 
     return 1;
 }
 
-/* Whether a container has an item number `index` at `pos`. An indefinite one's break is passed over. */
-static int has_more(struct input in, size_t *pos, struct head container, uint64_t index) {
-    if (!container.indefinite)
-        return index < container.argument;
-    if (*pos < in.size && in.data[*pos] == BREAK)
-        return ++*pos, 0;
-    return 1;
-}
-
-/* Passes over [body, witnesses, auxiliary data, flag]. Returns whether it may have a memo, or -1. */
-static int pass_transaction(struct input in, size_t *pos) {
-    struct head body, key;
-    if (*pos >= in.size || in.data[(*pos)++] != 0x84 || read_head(in, pos, &body) < 0 || body.major != MAP)
-        return -1;
-    int may_have_memo = 0;
-    uint64_t keys = 0;
-    for (uint64_t index = 0; has_more(in, pos, body, index); index++) {
-        if (read_head(in, pos, &key) < 0 || key.major != UINT || key.argument > 63 || keys >> key.argument & 1 ||
-            walk(in, pos) < 0)
-            return -1;
-        keys |= (uint64_t)1 << key.argument;
-        may_have_memo |= key.argument == SUB_TRANSACTIONS;
-    }
-    if (walk(in, pos) < 0 || *pos >= in.size)
-        return -1;
-    may_have_memo |= in.data[*pos] != CBOR_NULL;
-    if (walk(in, pos) < 0 || *pos >= in.size || (in.data[*pos] != CBOR_TRUE && in.data[*pos] != CBOR_FALSE))
-        return -1;
-    ++*pos;
-    return may_have_memo;
-}
-
 /* Walks [transactions, Leios certificate, Peras certificate], which follows the header. */
 static int find_dijkstra_body(struct input in, struct block *block) {
     size_t pos = block->part_at[HEADER + 1];
@@ -72,10 +92,10 @@ static int find_dijkstra_body(struct input in, struct block *block) {
         return 0;
     for (uint64_t index = 0; has_more(in, &pos, list, index); index++) {
         size_t start = pos;
-        int may_have_memo = pass_transaction(in, &pos);
-        if (may_have_memo < 0)
+        struct transaction tx;
+        if (!pass_transaction(in, &pos, &tx))
             return 0;
-        block->memo_bytes += may_have_memo ? pos - start : 0;
+        block->memo_bytes += tx.has_subs || in.data[tx.auxiliary.start] != CBOR_NULL ? pos - start : 0;
         block->has_transactions = 1;
     }
     if (walk(in, &pos) < 0 || walk(in, &pos) < 0)
@@ -121,7 +141,7 @@ static int is_sound(struct input in, size_t pos, struct block *block) {
     if (!(block->is_dijkstra ? find_dijkstra_body(in, block) : find_lists(in, block)))
         return 0;
     struct head size;
-    size_t size_at = block->field_at[block->fields == 15 ? 7 : 6];
+    size_t size_at = block->field_at[size_field(block)];
     return read_head(in, &size_at, &size) == 0 && size.major == UINT &&
            size.argument == block->part_at[block->parts] - block->part_at[HEADER + 1];
 }
@@ -149,29 +169,60 @@ static PyObject *sound_blocks(PyObject *module, PyObject *args) {
     /* Before Dijkstra, and in it: the class, and whether each block with a transaction is wanted. */
     PyObject *bytes, *make_block[2];
     int wants_all[2];
+    struct makers makers;
     Py_ssize_t pos, most;
-    if (!PyArg_ParseTuple(args, "Snn((Op)(Op))nn", &bytes, &pos, &most, &make_block[0], &wants_all[0],
-                          &make_block[1], &wants_all[1], &most_values, &deepest))
+    if (!PyArg_ParseTuple(args, "Snn((Op)(Op))(OOUUU)nn", &bytes, &pos, &most, &make_block[0], &wants_all[0],
+                          &make_block[1], &wants_all[1], &makers.new_hasher, &makers.make_memo, &makers.update,
+                          &makers.digest, &makers.hex, &most_values, &deepest))
         return NULL;
     struct input in = {(const uint8_t *)PyBytes_AsString(bytes), (size_t)PyBytes_Size(bytes)};
     struct block block;
     PyObject *found = PyList_New(0);
-    while (found && most > 0 && is_sound(in, (size_t)pos, &block)) {
-        if (block.memo_bytes || (wants_all[block.is_dijkstra] && block.has_transactions)) {
+    while (found && !PyErr_Occurred() && most > 0 && is_sound(in, (size_t)pos, &block)) {
+        int is_wanted_whole = wants_all[block.is_dijkstra] && block.has_transactions;
+        int is_done = !is_wanted_whole && !block.memo_bytes;
+        if (!is_done && !is_wanted_whole)
+            is_done = add_usual_memos(found, pos, &makers, in, &block);
+        if (!is_done && !PyErr_Occurred()) {
             PyObject *one = made(make_block[block.is_dijkstra], bytes, &block);
-            if (!one || append(found, pair_of(PyLong_FromSsize_t(pos), one)) < 0)
-                Py_CLEAR(found);
-            most -= (Py_ssize_t)block.memo_bytes;
+            append(found, one ? pair_of(PyLong_FromSsize_t(pos), one) : NULL);
         }
+        most -= (Py_ssize_t)block.memo_bytes;
         pos = (Py_ssize_t)block.part_at[block.parts];
     }
-    if (PyErr_Occurred()) /* The walk can run out of memory. */
+    if (PyErr_Occurred())
         Py_CLEAR(found);
     return found ? Py_BuildValue("Nnn", found, pos, most) : NULL;
 }
 
+static PyObject *sound_link(PyObject *module, PyObject *args) {
+    (void)module;
+    PyObject *bytes, *make_link;
+    struct makers makers;
+    if (!PyArg_ParseTuple(args, "SO(OOUUU)nn", &bytes, &make_link, &makers.new_hasher, &makers.make_memo,
+                          &makers.update, &makers.digest, &makers.hex, &most_values, &deepest))
+        return NULL;
+    struct input in = {(const uint8_t *)PyBytes_AsString(bytes), (size_t)PyBytes_Size(bytes)};
+    struct block block;
+    struct head height, slot;
+    if (!is_sound(in, 0, &block) || !read_place(in, &block, &height, &slot))
+        return PyErr_Occurred() ? NULL : Py_BuildValue("");
+    PyObject *parent = bytes_of(in, (struct span){block.field_at[2] + 2, block.field_at[3]});
+    PyObject *previous = parent ? PyObject_CallMethodObjArgs(parent, makers.hex, NULL) : NULL;
+    Py_XDECREF(parent);
+    PyObject *id = previous ? id_of(&makers, in, (struct span){block.part_at[HEADER], block.part_at[BODIES]}) : NULL;
+    if (!id) {
+        Py_XDECREF(previous);
+        return NULL;
+    }
+    PyObject *link = PyObject_CallFunction(make_link, "KKNN", (unsigned long long)height.argument,
+                                           (unsigned long long)slot.argument, id, previous);
+    return Py_BuildValue("NO", link, block.memo_bytes || block.is_dijkstra ? Py_True : Py_False);
+}
+
 static PyMethodDef methods[] = {
     {"sound_blocks", sound_blocks, METH_VARARGS, "The blocks that may give a result, and what is left to walk."},
+    {"sound_link", sound_link, METH_VARARGS, "The link of a sound block, and whether it must be read; or None."},
     {NULL, NULL, 0, NULL},
 };
 

@@ -1,14 +1,19 @@
 from collections.abc import Callable
-from typing import TypeVar
 
-_Block = TypeVar("_Block")
+from cip83.cardano.block import Block, Link, UsualMemo
+
+_Makers = tuple[Callable[[], object], type[UsualMemo], str, str, str]
 
 def sound_blocks(
     data: bytes,
     pos: int,
     most: int,
-    kinds: tuple[tuple[Callable[[bytes, list[tuple[int, int]], list[tuple[int, int]]], _Block], bool], ...],
+    kinds: tuple[tuple[type[Block], bool], tuple[type[Block], bool]],
+    makers: _Makers,
     most_values: int,
     deepest: int,
     /,
-) -> tuple[list[tuple[int, _Block]], int, int]: ...
+) -> tuple[list[tuple[int, Block | UsualMemo]], int, int]: ...
+def sound_link(
+    data: bytes, make_link: type[Link], makers: _Makers, most_values: int, deepest: int, /
+) -> tuple[Link, bool] | None: ...

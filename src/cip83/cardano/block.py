@@ -54,6 +54,27 @@ class Link(msgspec.Struct, gc=False):
     previous: str | None
 
 
+class UsualMemo(msgspec.Struct, gc=False):
+    """A transaction that may have label 674.
+
+    The native walk gives these in place of a block that is sound.
+    """
+
+    height: int
+    slot: int
+    block_hash: str
+    tx_hash: str
+    body: bytes
+    witness_set: bytes
+    #: The map of labels.
+    metadata: bytes
+    #: As for a block.
+    has_whole_addresses: bool
+
+    def witnesses(self) -> bytes:
+        return self.witness_set
+
+
 def hash_at(data: bytes, span: Span) -> bytes | None:
     """The 32 bytes in this span, which may come in chunks; or None, as for null."""
     start, end = span
@@ -179,13 +200,20 @@ class DijkstraBlock(Block, gc=False):
     def has_transactions(self) -> bool:
         return bool(self._spans())
 
-    def _may_have_memo(self, start: int) -> bool:
-        """Of the transaction at `start`: whether it has auxiliary data or sub-transactions."""
+    def _parts_of(self, start: int) -> tuple[list[Span], dict[int, Span]]:
+        """Of the transaction at `start`: its four parts, and its body's fields."""
         data = self.data
         parts = cbor.children(data, start)[0] if data[start] >> 5 == cbor.ARRAY else []
         if len(parts) != 4 or data[parts[3][0]] not in (TRUE, FALSE) or data[parts[0][0]] >> 5 != cbor.MAP:
             raise unknown_layout()
-        return data[parts[2][0]] != cbor.NULL[0] or Body.SUB_TRANSACTIONS in cbor.fields(data, parts[0][0])
+        fields = cbor.fields(data, parts[0][0])
+        if max(fields, default=0) > Body.LAST_IN_DIJKSTRA:
+            raise unknown_layout()
+        return parts, fields
+
+    def _may_have_memo(self, start: int) -> bool:
+        parts, fields = self._parts_of(start)
+        return self.data[parts[2][0]] != cbor.NULL[0] or Body.SUB_TRANSACTIONS in fields
 
     def memo_bytes(self) -> int:
         size = sum(end - start for start, end in self._spans() if self._may_have_memo(start))
@@ -209,7 +237,8 @@ class DijkstraBlock(Block, gc=False):
         for start, end in spans:
             if only_memos and not may_hold_memo(self.data, start, end):
                 continue
-            tx = Transaction.parse(self.data[start:end])
-            if tx is None or tx.auxiliary_index != -2:
-                raise unknown_layout()
-            yield from tx.views()
+            parts, fields = self._parts_of(start)
+            if only_memos and Body.SUB_TRANSACTIONS not in fields and not may_hold_memo(self.data, *parts[2]):
+                continue
+            inside = [(first - start, last - start) for first, last in parts]
+            yield from Transaction(self.data[start:end], inside).views()

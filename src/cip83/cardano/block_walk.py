@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import cache
 
 from cip83 import limits
-from cip83.cardano.block import SIZE_FIELD, Block, DijkstraBlock, Link, link_of, unknown_layout
+from cip83.cardano.block import SIZE_FIELD, Block, DijkstraBlock, Link, UsualMemo, link_of, unknown_layout
 from cip83.cardano.payments import Wanted
-from cip83.cardano.transaction import blake2b_256, later_era
+from cip83.cardano.transaction import blake2b_256, later_era, new_blake2b_256
 from cip83.errors import Cip83Error, InputError, MalformedError
 from cip83.formats import cbor
+from cip83.formats.cbor import Span
 
 try:
     from cip83.cardano import _walk
@@ -21,6 +23,8 @@ else:
 
 DIJKSTRA = 8
 _BYRON_EPOCH_SLOTS = 21_600
+#: What the native walk hashes with and makes, and the methods that it calls.
+_MAKERS = (new_blake2b_256, UsualMemo, "update", "digest", "hex")
 
 
 def _head(major: int, arguments: Iterable[int]) -> bytes:
@@ -49,6 +53,32 @@ def starts_block(data: bytes, pos: int = 0) -> bool:
     return _START.match(data, pos) is not None
 
 
+@cache
+def _usual_header() -> re.Pattern[bytes]:
+    """A block's head and its header as nodes write them from Babbage on, with a group for each field."""
+    number, key = rb"(?:[\x00-\x17]|\x18.|\x19..|\x1a.{4}|\x1b.{8})", rb"\x58\x20.{32}"
+    proof, certificate = (
+        rb"\x82\x58\x40.{64}\x58\x50.{80}",
+        rb"\x84%b%b%b\x58\x40.{64}" % (key, number, number),
+    )
+    fields = (number, number, key, key, key, proof, number, key, certificate, rb"\x82" + 2 * number)
+    return re.compile(rb"\x85\x82\x8a(%b)\x59\x01\xc0.{448}" % b")(".join(fields), re.DOTALL)
+
+
+def _spans_of(data: bytes, start: re.Match[bytes]) -> tuple[list[Span], list[Span], int]:
+    """Of the block's parts and of its header's fields, and the offset after it."""
+    # Most blocks are little but a header, which Python takes far longer to walk than to match.
+    header = None if cbor.NATIVE else _usual_header().match(data, start.start("block"))
+    if header is None:
+        parts, end = cbor.children(data, start.start("block"))
+        return parts, cbor.children(data, start.start("fields"))[0], end
+    parts, end = [(header.start() + 1, header.end())], header.end()
+    for _ in range(4):
+        is_empty = data[end : end + 1] in (b"\x80", b"\xa0")
+        parts.append((end, end := end + 1 if is_empty else cbor.skip(data, end)))
+    return parts, [*map(header.span, range(1, 11))], end
+
+
 def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     """The block at `pos`, or None for Byron's, which hold no metadata; and the offset after it."""
     start = _START.match(data, pos)
@@ -61,8 +91,7 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     era = start["era"][-1] if start["era"] else None
     if era is not None and era > DIJKSTRA:
         raise later_era("block")
-    parts, end = cbor.children(data, start.start("block"))
-    fields = cbor.children(data, start.start("fields"))[0]
+    parts, fields, end = _spans_of(data, start)
     if era is not None and data[pos] == 0x9F:
         end = cbor.skip(data, pos)
     if len(parts) == 2 and era in (None, DIJKSTRA) and len(fields) in (10, 12):
@@ -81,7 +110,7 @@ def refuse_byron_payments(data: bytes, start: int, end: int, wanted: Wanted | No
 
 def walk(
     data: bytes, pos: int, most: int, wanted: Wanted | None = None
-) -> tuple[list[tuple[int, Block]], int, Cip83Error | None]:
+) -> tuple[list[tuple[int, Block | UsualMemo]], int, Cip83Error | None]:
     """Walk blocks from `pos`, and hold each to the size that its header names. A scan spends its time here.
 
     Returns those that may give a result, each after its offset, until they have `most` bytes of auxiliary
@@ -89,10 +118,12 @@ def walk(
     """
     all_payments = wanted is not None and wanted.all_payments
     has_address = wanted is not None and all_payments and wanted.may_be_paid(data, pos)
-    found: list[tuple[int, Block]] = []
+    found: list[tuple[int, Block | UsualMemo]] = []
     if NATIVE:  # It stops at Byron's blocks, at unusual heads and at any fault, which the loop below takes.
         kinds = ((Block, has_address), (DijkstraBlock, all_payments))
-        found, pos, most = _walk.sound_blocks(data, pos, most, kinds, limits.CBOR_VALUES, limits.NESTING)
+        found, pos, most = _walk.sound_blocks(
+            data, pos, most, kinds, _MAKERS, limits.CBOR_VALUES, limits.NESTING
+        )
     try:
         while most > 0 and starts_block(data, pos):
             block, end = parse_block(data, pos)
@@ -109,6 +140,14 @@ def walk(
     except Cip83Error as error:
         return found, pos, error.with_traceback(None)
     return found, pos, None
+
+
+def sound_link(data: bytes) -> tuple[Link, bool] | None:
+    """A short cut: the link of a block, and whether it may hold a memo.
+
+    None says only to parse it instead.
+    """
+    return _walk.sound_link(data, Link, _MAKERS, limits.CBOR_VALUES, limits.NESTING) if NATIVE else None
 
 
 def header_only(data: bytes, pos: int) -> tuple[Link, int]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass
 from typing import Any
+
+import msgspec
 
 from cip83 import limits
 from cip83.errors import InputError, UsageError
@@ -22,8 +23,7 @@ _CHOICES = (
 )
 
 
-@dataclass(frozen=True)
-class Network:
+class Network(msgspec.Struct, frozen=True):
     name: str
     magic: int
     is_mainnet: bool = False

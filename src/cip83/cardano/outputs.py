@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+
+import msgspec
 
 from cip83.cardano.addresses import without_trailing_bytes
 from cip83.cardano.transaction import Body
@@ -12,8 +13,7 @@ from cip83.formats import cbor
 from cip83.formats.cbor import Pairs, Span
 
 
-@dataclass(frozen=True)
-class Output:
+class Output(msgspec.Struct, frozen=True):
     address: bytes
     coin: int
     #: Where the amount of lovelace lies in the body.

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Protocol, TypedDict
 
 import msgspec
 
 from cip83.errors import MalformedError
 from cip83.formats import cbor
+from cip83.formats.cbor import Span
 
 if TYPE_CHECKING:
     from cip83.cardano.addresses import Address
@@ -47,6 +49,7 @@ def assets_in(paid: Iterable[Payment]) -> dict[str, int]:
     return sums
 
 
+@lru_cache(maxsize=4_096)  # The same few keys sign most memos.
 def key_hash(key: bytes) -> bytes:
     return hashlib.blake2b(key, digest_size=28).digest()
 
@@ -65,13 +68,21 @@ class Transfer(Protocol):
         """The hashes of the keys that signed."""
 
 
-def _listed(witnesses: bytes, kind: int) -> list[object]:
-    span = cbor.fields(witnesses).get(kind)
-    listed = cbor.decode(witnesses[span[0] : span[1]]) if span else []
+def _listed(witnesses: bytes, span: Span) -> list[object]:
+    listed = cbor.decode(witnesses[span[0] : span[1]])
     listed = listed.value if isinstance(listed, cbor.Tag) else listed  # Conway's tag for a set.
     if not isinstance(listed, list):
         raise MalformedError("the transaction's signatures are not a list")
     return listed
+
+
+def _signer_of(witness: object) -> bytes:
+    if type(witness) is list and len(witness) == 2 and type(witness[0]) is bytes:
+        return key_hash(witness[0])
+    match witness:
+        case [bytes(key), _, bytes(chain_code), bytes(attributes)]:
+            return byron_key_hash(key, chain_code, attributes)
+    raise MalformedError("a signature of the transaction has no key")
 
 
 class CborTransfer(msgspec.Struct, gc=False):
@@ -95,15 +106,11 @@ class CborTransfer(msgspec.Struct, gc=False):
         return any(output.address in addresses for output in outputs_of(self.body))
 
     def signers(self) -> set[bytes]:
-        found, witnesses = set(), self.witnesses()
-        for witness in _listed(witnesses, _KEY_WITNESSES) + _listed(witnesses, _BOOTSTRAP_WITNESSES):
-            match witness:
-                case [bytes(key), _]:
-                    found.add(key_hash(key))
-                case [bytes(key), _, bytes(chain_code), bytes(attributes)]:
-                    found.add(byron_key_hash(key, chain_code, attributes))
-                case _:
-                    raise MalformedError("a signature of the transaction has no key")
+        witnesses = self.witnesses()
+        found: set[bytes] = set()
+        for kind, span in cbor.fields(witnesses).items():
+            if kind in (_KEY_WITNESSES, _BOOTSTRAP_WITNESSES):
+                found.update(map(_signer_of, _listed(witnesses, span)))
         return found
 
 

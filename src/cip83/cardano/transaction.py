@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import IntEnum
 
 import msgspec
@@ -18,7 +17,7 @@ AUXILIARY_TAG = 259
 FALSE, TRUE = 0xF4, 0xF5
 # cryptography offers BLAKE2b at 512 bits only, and the size is part of the hash. A copy is quicker than a
 # new one.
-_BLAKE2B_256 = hashlib.blake2b(digest_size=32)
+new_blake2b_256 = hashlib.blake2b(digest_size=32).copy
 
 
 class Body(IntEnum):
@@ -41,7 +40,7 @@ class Body(IntEnum):
 
 
 def blake2b_256(data: bytes | memoryview) -> bytes:
-    hasher = _BLAKE2B_256.copy()
+    hasher = new_blake2b_256()
     hasher.update(data)
     return hasher.digest()
 
@@ -94,8 +93,7 @@ class TransactionView(msgspec.Struct, gc=False):
     parent: str | None = None
 
 
-@dataclass(frozen=True)
-class Transaction:
+class Transaction(msgspec.Struct, frozen=True):
     """Shelley to Dijkstra, and the arrays that older cardano-cli wrote for an unsigned body."""
 
     data: bytes

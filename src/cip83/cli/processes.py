@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 import signal
 import threading
-from concurrent.futures import Executor
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 #: Windows can wait on only so many processes at once.
 _MOST_ON_WINDOWS = 61

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+import msgspec
 
 import cip83
 from cip83 import files
-from cip83.api.reading import fetched
 from cip83.cli import terminal
 
 if TYPE_CHECKING:
@@ -47,8 +46,7 @@ def provider(name: str, network: str | None, base_url: str | None, **query: Any)
     return cip83.DbSync(**query)
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(msgspec.Struct, frozen=True):
     """Where a command that reads one memo gets it: a file, or with --provider a transaction's id."""
 
     provider: str | None
@@ -66,4 +64,6 @@ class Origin:
                 "with --provider, give a transaction's id of 64 hex digits, "
                 "or an explorer's link that holds one"
             )
+        from cip83.api.reading import fetched
+
         return fetched(provider(self.provider, self.network, self.base_url, txs=tx_id))

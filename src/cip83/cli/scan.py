@@ -3,10 +3,10 @@ from __future__ import annotations
 import os
 import sys
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import Any
 
 import click
+import msgspec
 
 import cip83
 from cip83.api import scanning, settings
@@ -23,8 +23,7 @@ _WORTH_SHARING = 4_000_000
 _FEW_MEMOS = 20_000
 
 
-@dataclass(frozen=True)
-class _Path:
+class _Path(msgspec.Struct, frozen=True):
     """A path that results show as it was typed, where pathlib would tidy it."""
 
     typed: str

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import click
+import msgspec
 
 import cip83
 from cip83.cardano import networks
@@ -68,8 +68,7 @@ def options(command: F) -> F:
     return command
 
 
-@dataclass(frozen=True, repr=False)
-class Shared:
+class Shared(msgspec.Struct, frozen=True):
     """The values of those flags."""
 
     sources: tuple[str, ...]
@@ -87,6 +86,9 @@ class Shared:
     jobs: int | None
     quiet: bool
     output: str | None
+
+    def __repr__(self) -> str:
+        return "<flags>"  # They may hold a passphrase.
 
     @property
     def output_file(self) -> str | None:

@@ -6,9 +6,10 @@ import io
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
+
+import msgspec
 
 from cip83 import limits
 from cip83.cardano import builder, metadata, rules
@@ -114,8 +115,7 @@ def file_content(source: object) -> bytes | None:
     return bytes(source) if isinstance(source, bytes | bytearray | memoryview) else None
 
 
-@dataclass(frozen=True)
-class Fetched:
+class Fetched(msgspec.Struct, frozen=True):
     """What a provider has sent, so that it is asked only once."""
 
     items: list[Item]

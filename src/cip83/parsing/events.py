@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, Generic, NamedTuple, TypeVar, cast
+
+import msgspec
 
 from cip83.parsing.records import Notice
 
@@ -20,22 +21,18 @@ class Stamp(NamedTuple):
     time: int
 
 
-@dataclass(slots=True)
-class Batch(Generic[T]):
+class Batch(msgspec.Struct, Generic[T]):
     """Records or results, in order. An empty batch only shows progress."""
 
     items: list[T]
     stamp: Stamp | None = None
 
 
-class Checkpoint:
+class Checkpoint(msgspec.Struct):
     """A place in the source. It may be saved once all that came before it has reached its reader."""
 
-    __slots__ = ()
 
-
-@dataclass(frozen=True, slots=True)
-class Flush:
+class Flush(msgspec.Struct, frozen=True):
     """The source is about to wait, so nothing should be held back for it."""
 
 

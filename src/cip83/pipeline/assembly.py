@@ -8,15 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
 from itertools import chain
 from typing import TYPE_CHECKING
+
+import msgspec
 
 from cip83.parsing.events import Checkpoint, Events, flushed_at_the_end
 from cip83.pipeline.decrypt import Decryptor
 from cip83.pipeline.deliver import Delivered, Handlers, deliver
 from cip83.pipeline.filter import Filters
-from cip83.pipeline.inputs import SharedReading, validated
+from cip83.pipeline.inputs import validated
 from cip83.pipeline.results import Entry
 from cip83.pipeline.tally import Tally
 from cip83.pipeline.validate import Validator
@@ -28,8 +29,7 @@ if TYPE_CHECKING:
 Stage = Callable[[Events[Entry]], Events[Entry]]
 
 
-@dataclass(frozen=True)
-class Stages:
+class Stages(msgspec.Struct, frozen=True):
     """What `scan` and `watch` both have."""
 
     validator: Validator
@@ -38,7 +38,7 @@ class Stages:
     handlers: Handlers
     jobs: int
     executor: Executor | None = None
-    tally: Tally = field(default_factory=Tally)
+    tally: Tally = msgspec.field(default_factory=Tally)
 
 
 def assemble(
@@ -52,6 +52,8 @@ def assemble(
     with ExitStack() as resources:
         resources.callback(stages.decryptor.close)
         if stages.executor:
+            from cip83.pipeline.shared_reading import SharedReading
+
             sharing = SharedReading(validator, stages.executor, stages.jobs, progress)
             events = resources.enter_context(closing(sharing)).run(inputs)
         else:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+
+import msgspec
 
 from cip83.parsing.events import Batch, Checkpoint, Events
 from cip83.parsing.records import Code, Notice
@@ -14,8 +15,7 @@ Handler = Callable[[str, str], None]
 Delivered = Generator[Batch[Result], None, None]
 
 
-@dataclass(frozen=True)
-class Handlers:
+class Handlers(msgspec.Struct, frozen=True):
     on_error: Handler | None
     on_warning: Handler | None
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
+
+import msgspec
 
 from cip83.parsing.events import Batch, Events
 from cip83.pipeline.results import Entry, Result, result_of, results_of
@@ -24,8 +25,7 @@ _NAMES = {
 }
 
 
-@dataclass(frozen=True)
-class Filters:
+class Filters(msgspec.Struct, frozen=True):
     statuses: frozenset[str] = frozenset()
     #: In folded case.
     text: str = ""

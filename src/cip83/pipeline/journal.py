@@ -10,7 +10,6 @@ from __future__ import annotations
 import time
 import zlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
 import msgspec
 from msgspec.structs import replace
@@ -36,12 +35,10 @@ class _Memo(msgspec.Struct, omit_defaults=True, gc=False):
     sealed: bool = False
 
 
-@dataclass(slots=True)
 class _Taken(Checkpoint):
     serial: int
 
 
-@dataclass(slots=True)
 class _TakenBack(Checkpoint):
     hashes: frozenset[str]
 

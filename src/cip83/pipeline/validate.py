@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+import msgspec
 
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.payments import Wanted
@@ -37,8 +38,7 @@ def status_of(problems: list[Problem], otherwise: Status) -> Status:
     return otherwise if not codes else "unsupported" if codes == {"unknown-enc"} else "invalid"
 
 
-@dataclass(frozen=True)
-class Validator:
+class Validator(msgspec.Struct, frozen=True):
     """It holds no secret, and can be sent to a worker."""
 
     addresses: tuple[Address, ...] = ()

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import BinaryIO, Protocol
+
+import msgspec
 
 from cip83.errors import UsageError
 from cip83.pipeline.results import Result
@@ -14,15 +15,14 @@ from cip83.sinks.tokens import Tokens
 _TAIL_BYTES = 1 << 22
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(msgspec.Struct, frozen=True):
     """What a report shows beside the memos."""
 
     dates: bool = False
     #: With any, it shows the amounts.
     addresses: Sequence[str] = ()
     network: str | None = None
-    tokens: Tokens = field(default_factory=Tokens)
+    tokens: Tokens = msgspec.field(default_factory=Tokens)
 
 
 class Report(Protocol):

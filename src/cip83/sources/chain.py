@@ -24,7 +24,6 @@ class Point(NamedTuple):
 ORIGIN = Point(-1, "", -1)
 
 
-@dataclass(frozen=True, slots=True)
 class Start(Checkpoint):
     """Nothing up to this block is reported."""
 
@@ -33,7 +32,6 @@ class Start(Checkpoint):
     at_tip: bool = False
 
 
-@dataclass(slots=True)
 class RollForward(Checkpoint):
     """The batches and failures since the last one were this block's. Blocks with neither may be left out."""
 
@@ -43,7 +41,6 @@ class RollForward(Checkpoint):
     tip_height: int
 
 
-@dataclass(frozen=True, slots=True)
 class RollBackward(Checkpoint):
     """These blocks have left the chain, and the others stand.
 
@@ -53,8 +50,7 @@ class RollBackward(Checkpoint):
     dropped: frozenset[str] = frozenset()
 
 
-@dataclass(frozen=True, slots=True)
-class AtTip(Flush):
+class AtTip(Flush, frozen=True):
     """There is nothing more until the server's chain grows."""
 
     tip: Point

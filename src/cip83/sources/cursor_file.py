@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
+
+import msgspec
 
 from cip83.errors import InputError, UsageError
 from cip83.files import StrPath, reason, remove_leftovers, replacing
@@ -15,8 +16,7 @@ from cip83.files import StrPath, reason, remove_leftovers, replacing
 INTERVAL = 1.0
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(msgspec.Struct, frozen=True):
     command: str
     #: The key that names the format in the file's first line, and holds its version.
     mark: str

@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import stat
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
 from typing import IO, Any
+
+import msgspec
 
 from cip83.cardano.payments import Wanted
 from cip83.files import advice_for, reason
@@ -22,8 +23,7 @@ from cip83.sources.scan_cursor import ScanCursor, ScanPosition
 Progress = Callable[[int], None]
 
 
-@dataclass(frozen=True)
-class Stream:
+class Stream(msgspec.Struct, frozen=True):
     stream: IO[Any]
     name: str
 
@@ -32,8 +32,7 @@ class Stream:
         return unlabelled.settle_label(events, self.name)
 
 
-@dataclass(frozen=True)
-class File:
+class File(msgspec.Struct, frozen=True):
     """It can be sent to a worker."""
 
     path: str
@@ -57,8 +56,7 @@ class File:
             yield Notice(self.name[:300], f"cannot read it: {reason(error)}{advice_for(self.name)}")
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(msgspec.Struct, frozen=True):
     """A run of the caller's own rows, which are read as the rows of one file are."""
 
     events: Events[Record]
@@ -69,8 +67,7 @@ class Rows:
         return unlabelled.settle_label(self.events, "the records", self.more_follows)
 
 
-@dataclass(frozen=True)
-class Feed:
+class Feed(msgspec.Struct, frozen=True):
     """Events that need no reading: a provider's, or a live chain's."""
 
     events: Events[Record]

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 from collections import OrderedDict
-from dataclasses import dataclass
 from typing import Any
 
 from cip83.formats import json_text, text
@@ -16,7 +15,6 @@ from cip83.parsing.events import Checkpoint
 from cip83.sources.cursor_file import SCAN, CursorFile
 
 
-@dataclass(frozen=True)
 class ScanPosition(Checkpoint):
     """How far some files or listings have been read, by their names in the cursor."""
 

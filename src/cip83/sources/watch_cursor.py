@@ -209,7 +209,8 @@ class WatchCursor:
             self.blocks.popleft()
 
     def save(self) -> None:
-        if self.start is None or (not self._unwritten and self.taken == self._taken_on_disk):
+        has_changed = self._unwritten or self.taken != self._taken_on_disk
+        if self.file.path is None or self.start is None or not has_changed:
             return
         encode = msgspec.json.Encoder().encode_lines
         added = encode([*self._unwritten, _Line(taken=self.taken)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cip83.cardano import block_walk, metadata, transaction
-from cip83.cardano.block import Block, UnfilledBlock
+from cip83.cardano.block import Block, UnfilledBlock, UsualMemo
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.payments import CborTransfer, Wanted
 from cip83.cardano.transaction import Transaction, TransactionView, blake2b_256, may_hold_memo
@@ -82,14 +82,12 @@ def _from_transaction(tx: Transaction, record: Record) -> list[Item]:
     return [*records]
 
 
-def _may_concern(view: TransactionView, wanted: Wanted, has_whole_addresses: bool) -> bool:
+def _may_concern(wanted: Wanted, transfer: CborTransfer, has_memo: bool, has_whole_addresses: bool) -> bool:
     """False only if the transaction is sure to give no result. The validator decides on the others."""
-    has_memo = view.auxiliary is not None and may_hold_memo(view.auxiliary)
     if not has_memo and not wanted.all_payments:
         return False
-    if wanted.may_be_paid(view.body):
+    if wanted.may_be_paid(transfer.body):
         return True
-    transfer = CborTransfer(view.body, view.witnesses)
     try:
         if not has_whole_addresses and transfer.pays_any(wanted.addresses):
             return True
@@ -109,10 +107,11 @@ def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> Iterator
     """Without the block's hash, only each transaction's own can show that damage did not hide a label."""
     only_memos = is_intact and not (wanted and wanted.all_payments)
     for view in found.transactions(only_memos):
-        if wanted is not None:
-            is_wanted = _may_concern(view, wanted, found.has_whole_addresses)
-        else:
-            is_wanted = view.auxiliary is not None and (is_intact or may_hold_memo(view.auxiliary))
+        has_memo = view.auxiliary is not None and may_hold_memo(view.auxiliary)
+        transfer = CborTransfer(view.body, view.witnesses)
+        is_wanted = (
+            _may_concern(wanted, transfer, has_memo, found.has_whole_addresses) if wanted else has_memo
+        )
         if is_wanted or (not is_intact and view.auxiliary is not None and not _is_sound(view)):
             yield view
 
@@ -136,6 +135,24 @@ def from_block(found: Block, record: Record, trusted: bool = False) -> list[Item
     except UnfilledBlock as failure:
         return [Notice(record.place, str(failure), code=Code.UNFILLED_BLOCK)]
     return items
+
+
+def from_usual_memo(memo: UsualMemo, record: Record) -> list[Item]:
+    """What `from_block` gives for this transaction."""
+    transfer = CborTransfer(memo.body, memo.witnesses)
+    if record.wanted and not _may_concern(record.wanted, transfer, True, memo.has_whole_addresses):
+        return []
+    try:
+        record.labels = metadata.from_cbor(memo.metadata)
+    except Cip83Error as failure:
+        return [Notice(record.place, str(failure))]
+    record.block, record.slot, record.block_hash = memo.height, memo.slot, memo.block_hash
+    record.tx_hash, record.transfer = memo.tx_hash, transfer
+    return [record]
+
+
+def from_walked(found: Block | UsualMemo, record: Record) -> list[Item]:
+    return from_usual_memo(found, record) if isinstance(found, UsualMemo) else from_block(found, record)
 
 
 def _read_map(data: bytes, record: Record) -> None:
@@ -162,7 +179,7 @@ def from_item(data: bytes, record: Record) -> list[Item]:
         found, _, fault = block_walk.walk(data, 0, len(data), record.wanted)
         if fault:
             raise fault
-        return from_block(found[0][1], record) if found else []
+        return [item for _, one in found for item in from_walked(one, record.copy())]
     if tx := Transaction.parse(data):
         return _from_transaction(tx, record)
     if transaction.is_byron_transaction(data):

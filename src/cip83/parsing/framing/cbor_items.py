@@ -23,6 +23,8 @@ START = re.compile(
     rb"[\x80-\xbf]|\xd9\x01\x03|\xd9\x9c[\x42\x53][\x82-\x85]|\xd8[\x30\x31\x37\x60-\x62\xc8\xc9]"
     rb"|[\xd0-\xd2][\x83\x84][\x40-\x59]"
 )
+#: Bytes of auxiliary data in a frame. Blocks give far fewer values for them than rows do.
+_STRIDE = 4 * STRIDE
 #: More than the header of any era takes.
 _HEADER_BYTES = 1_100
 
@@ -33,8 +35,9 @@ def _place(window: Window[bytes], name: str, pos: int) -> str:
 
 def _blocks(window: Window[bytes], name: str, wanted: Wanted | None) -> Frames:
     """A stride of the blocks in the window. Those that can give no result are left out."""
-    found, window.pos, fault = block_walk.walk(window.data, window.pos, STRIDE, wanted)
-    yield Frame([one for _, one in found], [_place(window, name, pos) for pos, _ in found])
+    found, window.pos, fault = block_walk.walk(window.data, window.pos, _STRIDE, wanted)
+    places = [f"{name}, byte {at}" if (at := window.offset + pos) else name for pos, _ in found]
+    yield Frame([one for _, one in found], places)
     if fault:
         try:
             raise fault

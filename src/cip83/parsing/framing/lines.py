@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+
+import msgspec
 
 from cip83 import limits
 from cip83.formats.text import split_lines
@@ -12,8 +13,7 @@ from cip83.parsing.framing.window import STRIDE, Window
 from cip83.parsing.records import Notice
 
 
-@dataclass(frozen=True)
-class Lines:
+class Lines(msgspec.Struct, frozen=True):
     #: The number of the first one.
     first: int
     texts: list[str]

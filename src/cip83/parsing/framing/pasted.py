@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import re
-from dataclasses import dataclass
+
+import msgspec
 
 from cip83.errors import InputError
 from cip83.files import TX_ID_ADVICE
@@ -28,16 +29,14 @@ _REFUSED = (
 )
 
 
-@dataclass(frozen=True)
-class Payload:
+class Payload(msgspec.Struct, frozen=True):
     """The `msg` of an encrypted memo, with no label around it."""
 
     mode: str
     msg: list[str]
 
 
-@dataclass(frozen=True)
-class Base64:
+class Base64(msgspec.Struct, frozen=True):
     """Bytes that came as base64: a CBOR item, or else perhaps the payload of `mode`."""
 
     data: bytes

@@ -20,6 +20,8 @@ from cip83.formats import text
 
 GZIP = b"\x1f\x8b"
 CHUNK = 96 * limits.KIB
+#: Most of a node's chunk files then come in one read, with no block cut in two.
+_READ_BYTES = limits.MIB
 #: A pipe that is silent for this long is a trickle, and not a fast writer taking breath.
 _PATIENCE = 0.02
 
@@ -45,7 +47,7 @@ def _is_silent(descriptor: int) -> bool:
 
 def chunks_of(stream: IO[Any], progress: Callable[[int], None] | None = None) -> Iterator[bytes]:
     pipe = _pipe_of(stream)
-    read = partial(getattr(stream, "read1", stream.read), CHUNK)
+    read = partial(getattr(stream, "read1", stream.read), _READ_BYTES)
     while True:
         will_wait = pipe is not None and _is_silent(pipe)
         if will_wait:

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+
+import msgspec
 
 from cip83.parsing.framing import cells, lines
 from cip83.parsing.framing.window import STOPPED, Frame, Frames, Window
@@ -23,8 +24,7 @@ _LINES_IN_A_ROW = 2_000
 _HEADER_CHARS = 2_000
 
 
-@dataclass(frozen=True)
-class Columns:
+class Columns(msgspec.Struct, frozen=True):
     """What the caller knows of the tables that it reads."""
 
     #: Columns that may hold metadata.
@@ -41,8 +41,7 @@ class Columns:
     headless: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(msgspec.Struct, frozen=True):
     delimiter: str
     names: tuple[str, ...]
     #: The line was a row already.

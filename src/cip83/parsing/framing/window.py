@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any, AnyStr, Generic
+
+import msgspec
 
 from cip83 import limits
 from cip83.errors import InputError
@@ -17,12 +18,11 @@ STRIDE = 16 * limits.KIB
 STOPPED = "nothing after it was read"
 
 
-@dataclass
-class Frame:
+class Frame(msgspec.Struct):
     """Some values, each with its place: parsed JSON, a table's rows, CBOR items, blocks or a payload."""
 
-    values: list[Any] = field(default_factory=list)
-    places: list[str] = field(default_factory=list)
+    values: list[Any] = msgspec.field(default_factory=list)
+    places: list[str] = msgspec.field(default_factory=list)
     #: The values are rows of a table, so every cell is text.
     tabular: bool = False
     #: More follows, and if this value is not understood then nothing says where it really ended.
@@ -55,7 +55,7 @@ class Window(Generic[AnyStr]):
 
         Doubling keeps a long item from being parsed too often.
         """
-        pieces, wanted, fresh = [self.data[self.pos :]], self.held, 0
+        pieces, wanted, fresh = [self.data[self.pos :]] if self.held else [], self.held, 0
         while not self.ended and (not fresh or fresh < wanted):
             if self._will_wait:
                 if fresh or not wait:

@@ -55,7 +55,7 @@ class _Session:
         #: A block that the opening rollback named, and that has not been sent.
         self._skipped: Point | None = None
         #: The last block, if it was not worth passing on.
-        self._unsampled: tuple[Point, int] | None = None
+        self._unsampled: NextBlock | None = None
         self._last_hash = tracker.last.hash
         self._open_requests = 0
         #: About how many blocks the server has ready.
@@ -93,8 +93,8 @@ class _Session:
 
     def _pass_unsampled(self) -> Steps:
         if self._unsampled:
-            (point, tip_height), self._unsampled = self._unsampled, None
-            yield from self._tracker.go_forward(point, [], tip_height)
+            link, tip, self._unsampled = self._unsampled.link, self._unsampled.tip, None
+            yield from self._tracker.go_forward(Point(link.slot, link.hash, link.height), [], tip.height or 0)
 
     def _backward(self, reply: GoBack) -> Steps:
         yield from self._pass_unsampled()
@@ -131,16 +131,20 @@ class _Session:
         if reply.is_boundary:
             return
         point = Point(link.slot, link.hash, link.height)
-        if (
-            reply.items
-            or behind <= limits.ROLLBACK_BLOCKS
-            or link.height % _SAMPLE == 0
-            or self._tracker.ahead
-        ):
-            self._unsampled = None
-            yield from self._tracker.go_forward(point, reply.items, tip_height)
-        else:
-            self._unsampled = point, tip_height
+        self._unsampled = None
+        yield from self._tracker.go_forward(point, reply.items, tip_height)
+
+    def _passes_over(self, reply: NextBlock) -> bool:
+        """True for most blocks while catching up: they follow the last, hold nothing, and are deep."""
+        link = reply.link
+        behind = (reply.tip.height or 0) - link.height
+        if reply.items or behind <= limits.ROLLBACK_BLOCKS or link.height % _SAMPLE == 0 or reply.is_boundary:
+            return False
+        if link.previous != self._last_hash or not self._has_had_block or self._tracker.ahead:
+            return False
+        self._last_hash, self._ready, self._unsampled = link.hash, behind, reply
+        self._at_tip = False
+        return True
 
     def _reach_tip(self) -> Steps:
         yield from self._pass_unsampled()
@@ -158,6 +162,8 @@ class _Session:
         yield AtTip(self._tracker.last, in_step=not self._tracker.ahead)
 
     def _request_more(self) -> None:
+        if self._open_requests > self._connection.pipeline // 2:
+            return
         wanted = min(self._connection.pipeline, max(1, self._ready))
         if self._open_requests <= wanted // 2:
             self._connection.request(wanted - self._open_requests)
@@ -184,7 +190,10 @@ class _Session:
                 self._at_tip = True
                 continue
             self._open_requests -= 1
-            yield from self._forward(reply) if isinstance(reply, NextBlock) else self._backward(reply)
+            if isinstance(reply, GoBack):
+                yield from self._backward(reply)
+            elif not self._passes_over(reply):
+                yield from self._forward(reply)
 
 
 class ChainSync:

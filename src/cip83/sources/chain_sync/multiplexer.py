@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import time
+from collections import deque
 
 from cip83 import limits, waiting
 from cip83.errors import MalformedError, ProviderError
@@ -34,10 +35,9 @@ class Multiplexer:
         self._transport = transport
         #: What has come and is not yet a whole segment.
         self._raw = b""
-        #: Payloads, joined, and how far they are used.
-        self._data, self._pos = b"", 0
-        #: Later payloads, which have not been joined to those yet.
-        self._fresh: list[bytes] = []
+        #: Payloads that are not yet a whole message, and the whole messages that have not been taken.
+        self._unfinished = b""
+        self._messages: deque[bytes] = deque()
 
     def send(self, protocol: int, message: bytes, times: int = 1) -> None:
         clock = time.monotonic_ns() // 1_000 % 2**32
@@ -62,43 +62,45 @@ class Multiplexer:
             return False
         if not received:
             raise HungUp
-        raw, at = self._raw + received, 0
-        while at + _HEADER.size <= len(raw):
+        self._split_into_messages(self._payloads_in(self._raw + received, protocol))
+        return True
+
+    def _payloads_in(self, raw: bytes, protocol: int) -> list[bytes]:
+        payloads, at, end = [], 0, len(raw)
+        while (start := at + _HEADER.size) <= end:
             _, number, size = _HEADER.unpack_from(raw, at)
             if number & 0x7FFF != protocol or not size:
                 raise ProviderError(NOT_A_NODE)
-            if at + _HEADER.size + size > len(raw):
+            if start + size > end:
                 break
-            at += _HEADER.size + size
-            self._fresh.append(raw[at - size : at])
+            at = start + size
+            payloads.append(raw[start:at])
         self._raw = raw[at:]
-        return True
+        return payloads
 
-    def _take_message(self) -> bytes | None:
-        if self._fresh:
-            self._data, self._pos = b"".join([self._data[self._pos :], *self._fresh]), 0
-            self._fresh.clear()
-        if self._pos == len(self._data):
-            return None
+    def _split_into_messages(self, payloads: list[bytes]) -> None:
+        data, at = b"".join([self._unfinished, *payloads]), 0
         try:
-            start, self._pos = self._pos, cbor.skip(self._data, self._pos)
+            while at < len(data):
+                end = cbor.skip(data, at)
+                self._messages.append(data[at:end])
+                at = end
         except cbor.Truncated:
-            if len(self._data) - self._pos > limits.MESSAGE_BYTES:
+            if len(data) - at > limits.MESSAGE_BYTES:
                 raise ProviderError(
                     f"the node sent a message larger than the limit of {limits.MESSAGE_BYTES:,} bytes"
                 ) from None
-            return None
         except MalformedError:
             raise ProviderError(NOT_A_NODE) from None
-        return self._data[start : self._pos]
+        self._unfinished = data[at:]
 
     def receive(self, protocol: int, timeout: float) -> bytes | None:
         """The next message, or None if none came in time."""
-        if (message := self._take_message()) is not None:
-            return message
+        if self._messages:
+            return self._messages.popleft()
         for piece in waiting.slices(timeout):
             while self._read(protocol, piece):
                 waiting.check()
-                if (message := self._take_message()) is not None:
-                    return message
+                if self._messages:
+                    return self._messages.popleft()
         return None

@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from cip83.cardano import block_walk, networks
+from cip83.cardano.block import UsualMemo
 from cip83.cardano.networks import Network
 from cip83.cardano.payments import Wanted
 from cip83.errors import MalformedError, ProviderError
@@ -28,6 +29,8 @@ _VERSIONS = range(32_784, 32_792)
 #: A message's first item is its kind. In the handshake the node accepts (1) or refuses (2). In chain-sync it
 #: says wait (1), forward (2), backward (3), found (5) or not found (6).
 _PROPOSE, _NEXT, _FIND = 0, 0, 4
+#: How a forward message begins: [2, tag 24, and then the block's bytes and the tip].
+_FORWARD = b"\x83\x02\xd8\x18"
 
 
 def _point(value: Any) -> Point:
@@ -68,7 +71,20 @@ def _decoded(message: bytes) -> Any:
 def _forward(wrapped: Any, tip: Point, wanted: Wanted | None = None) -> NextBlock:
     if not isinstance(wrapped, cbor.Tag) or not isinstance(wrapped.value, bytes):
         raise ProviderError(NOT_A_NODE)
-    data = wrapped.value
+    return _next_block(wrapped.value, tip, wanted)
+
+
+def _next_block(data: bytes, tip: Point, wanted: Wanted | None) -> NextBlock:
+    sound = None if wanted and wanted.all_payments else block_walk.sound_link(data)
+    if sound and not sound[1]:
+        return NextBlock(sound[0], [], tip)
+    if sound:
+        walked, _, fault = block_walk.walk(data, 0, len(data), wanted)
+        if not fault and all(isinstance(one, UsualMemo) for _, one in walked):
+            items = [
+                item for _, one in walked for item in ledger.from_walked(one, Record("node", wanted=wanted))
+            ]
+            return NextBlock(sound[0], items, tip)
     found, end = block_walk.parse_block(data)
     if found is None:
         block_walk.refuse_byron_payments(data, 0, end, wanted)
@@ -92,7 +108,7 @@ class _Connection:
     def __init__(self, transport: transports.Transport, wanted: Wanted | None) -> None:
         self._multiplexer, self._wanted = Multiplexer(transport), wanted
         #: Every message names the tip, which seldom changes.
-        self._tip: tuple[Any, Point] = (None, ORIGIN)
+        self._tip, self._tip_bytes = ORIGIN, b""
 
     def _ask(self, number: int, message: list[Any]) -> Any:
         self._multiplexer.send(number, cbor.encode(message))
@@ -140,17 +156,29 @@ class _Connection:
     def request(self, count: int) -> None:
         self._multiplexer.send(_CHAIN_SYNC, cbor.encode([_NEXT]), count)
 
+    def _usual_block(self, message: bytes) -> bytes | None:
+        """The block in a message that names the same tip as the last, which saves decoding it."""
+        if not message.startswith(_FORWARD) or not message.endswith(self._tip_bytes):
+            return None
+        major, size, start = cbor.head(message, len(_FORWARD))
+        fits = major == cbor.BYTES and start + size + len(self._tip_bytes) == len(message)
+        return message[start : start + size] if fits else None
+
     def receive(self, timeout: float) -> Reply | None:
         if (message := self._multiplexer.receive(_CHAIN_SYNC, timeout)) is None:
             return None
-        match _decoded(message):
+        try:
+            if data := self._usual_block(message):
+                return _next_block(data, self._tip, self._wanted)
+            return self._reply(_decoded(message))
+        except MalformedError as error:
+            raise ProviderError(f"the node sent a block that cannot be read: {error}") from None
+
+    def _reply(self, message: Any) -> Reply:
+        match message:
             case [2, wrapped, tip]:
-                if tip != self._tip[0]:
-                    self._tip = tip, _tip(tip)
-                try:
-                    return _forward(wrapped, self._tip[1], self._wanted)
-                except MalformedError as error:
-                    raise ProviderError(f"the node sent a block that cannot be read: {error}") from None
+                self._tip, self._tip_bytes = _tip(tip), cbor.encode(tip)
+                return _forward(wrapped, self._tip, self._wanted)
             case [3, point, tip]:
                 return GoBack(_point(point), _tip(tip))
             case [1]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Protocol
+
+import msgspec
 
 from cip83.cardano.block import Link
 from cip83.cardano.networks import Network
@@ -18,8 +19,7 @@ from cip83.sources.chain import Point, TransientError
 REPLY_TIMEOUT, BLOCK_TIMEOUT = 30.0, 300.0
 
 
-@dataclass(slots=True)
-class NextBlock:
+class NextBlock(msgspec.Struct):
     link: Link
     items: list[Item]
     tip: Point
@@ -27,8 +27,7 @@ class NextBlock:
     is_boundary: bool = False
 
 
-@dataclass(slots=True)
-class GoBack:
+class GoBack(msgspec.Struct):
     point: Point
     tip: Point
 

@@ -135,7 +135,10 @@ class Backend:
             items = Reader().read(reply, at, kinds)
         except Cip83Error as error:
             return [Notice(place, str(error))]
-        return [replace(item, place=place) if isinstance(item, Notice) else item for item in items]
+        return [
+            Notice(place, item.message, item.failed, item.code) if isinstance(item, Notice) else item
+            for item in items
+        ]
 
     def in_groups(self, listed: Iterable[Listed]) -> Iterator[list[Listed]]:
         remaining = iter(listed)
