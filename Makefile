@@ -1,10 +1,11 @@
 # Each target makes the environment that it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := $(wildcard src/cip83/formats/*/*.[ch] src/cip83/cardano/*.c)
+NPM_BIN := tests/peers/node_modules/.bin
+NATIVE := $(wildcard src/cip83/formats/*/*.[ch] src/cip83/cardano/*.[ch])
 FUZZ_SECONDS ?= 240
 
-.PHONY: demo test lint bench fuzz fuzz-native
+.PHONY: demo test test-all test-nodes lint bench fuzz fuzz-native
 
 demo: .venv/.installed
 	$(BIN)/cip83 validate fixtures/cip83-example.json
@@ -15,13 +16,23 @@ demo: .venv/.installed
 	$(BIN)/cip83 decrypt .venv/memo.json --pass pass:s3cret
 
 test: .venv/.dev tests/peers/node_modules/.installed
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile -m "not slow"
 
-lint: .venv/.dev
+# CI has run the quick ones already, and narrows this with MARKS=slow.
+test-all: .venv/.dev tests/peers/node_modules/.installed
+	$(BIN)/pytest -q -n auto --dist loadfile -m "$(MARKS)"
+
+test-nodes: .venv/.dev
+	@test -x "$(DINGO)" -a -x "$(DOLOS)" || { echo "Set DINGO and DOLOS to the paths of those programs." >&2; exit 2; }
+	DINGO=$(abspath $(DINGO)) DOLOS=$(abspath $(DOLOS)) $(BIN)/pytest -q tests/nodes/test_real_nodes.py
+
+lint: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(NPM_BIN)/oxlint --deny-warnings src codesamples tests benchmarks
+	$(NPM_BIN)/tsc -p .
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks/run.py

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import cbor2
 import psycopg
-from chunks import NO_CHUNKS
+from chunks import NO_CHUNKS, copied
 from racing import CIP83, CORES, job, lines_in, peak_mib, race, report, scan, skipped
 
 import cip83
@@ -99,14 +99,15 @@ def ids_from_oura(path):
 def watch(options, folder):
     if options.chunks is None:
         return skipped("Catching up", NO_CHUNKS)
-    ledger, cursor = ledger_of(options.chunks), folder / "cursor"
+    chunks = copied(options.chunks, folder / "chunks", 1)
+    ledger, cursor = ledger_of(chunks), folder / "cursor"
     with Replay(ledger) as server:
-        oura = oura_job(server, folder, memos=sum(1 for _ in cip83.scan(options.chunks)))
+        oura = oura_job(server, folder, memos=sum(1 for _ in cip83.scan(chunks)))
         jobs = {"Oura": oura} if oura else {}
         command, *rest = catching_up(server, "--cursor", cursor)
         jobs["watch"] = catching_up(server)
         jobs["watch, with a cursor"] = (["sh", "-c", f'rm -f {cursor}; exec "$@"', "-", *command], *rest)
-        jobs["scan of the files"] = scan(options.chunks.resolve())
+        jobs["scan of the files"] = scan(chunks)
         seconds, outputs = race(jobs, options.rounds, folder)
         peak = peak_mib(catching_up(server, "--cursor", folder / "another", "-o", folder / "out")[0])
     expected = lines_in(outputs["scan of the files"])

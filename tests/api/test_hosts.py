@@ -45,6 +45,7 @@ def test_close_from_another_thread_ends_a_wait_for_a_block_and_saves_the_cursor(
     assert ends_when_closed(results) and list(watch(live, until_tip=True)) == []
 
 
+@pytest.mark.slow
 def test_close_from_another_thread_ends_a_request_and_a_read(server):
     server.faults = {1: lambda: time.sleep(30)}
     assert ends_when_closed(cip83.scan(server.source()))

@@ -37,6 +37,7 @@ def shared_transactions():
                 yield from ((view.body, view.witnesses()) for view in found.transactions(only_memos=False))
 
 
+@pytest.mark.slow
 def test_every_shared_output_and_signer_as_pycardano_reads_it():
     compared = byron = bootstraps = 0
     for body, witnesses in shared_transactions():

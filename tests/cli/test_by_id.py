@@ -15,6 +15,7 @@ def holding(server, metadata):
     return tx.hash
 
 
+@pytest.mark.slow
 def test_an_id_or_a_link_is_read_with_the_usual_exit_codes(server):
     tx_id = holding(server, cip83.encrypt("Invoice 42", passphrase="s3cret"))
     for typed in (tx_id.upper(), f"{tx_id}#1", f"https://explorer.invalid/transaction/{tx_id}?tab=metadata"):

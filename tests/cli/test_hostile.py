@@ -67,6 +67,7 @@ def cap():
     resource.setrlimit(resource.RLIMIT_CPU, (5, 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_clear_refusal(name):
     path = write("input", CASES[name]())

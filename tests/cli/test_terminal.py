@@ -57,6 +57,7 @@ def test_asking_for_a_passphrase():
     assert refused.count("Passphrase:") == 3 and "no given passphrase opens" in refused
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [40, 60, 80, 160, 220])
 def test_the_table_fits_the_terminal(monkeypatch, columns):
     for name in ("COLUMNS", "NO_COLOR"):

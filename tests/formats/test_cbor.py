@@ -18,6 +18,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(VALUES)
 def test_agrees_with_cbor2(value):
     data = cbor2.dumps(value)
@@ -26,6 +27,7 @@ def test_agrees_with_cbor2(value):
     assert cbor.skip(data + b"\x00") == len(data)
 
 
+@pytest.mark.slow
 @given(VALUES, st.data())
 def test_a_cut_item_is_refused(value, draw):
     data = cbor2.dumps(value)

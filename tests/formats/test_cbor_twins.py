@@ -30,6 +30,7 @@ def value(rng, depth=0):
     return [items, {rng.randrange(9): item for item in items}, cbor2.CBORTag(259, items)][kind - 5]
 
 
+@pytest.mark.slow
 def test_on_noise_made_of_heads():
     rng = random.Random(1)
     for _ in range(20_000):
@@ -50,6 +51,7 @@ def test_on_real_blocks():
         assert_twins_agree(path.read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("over", [-1, 0, 1])
 def test_at_each_limit(over):
     for wire in (

@@ -83,6 +83,7 @@ def test_inspect_knows_every_valid_example():
     assert "            protected alg: ECDH-ES+HKDF-256" in cli("inspect", stdin=nested).out.splitlines()
 
 
+@pytest.mark.slow
 def test_the_first_draft():
     keys = {
         name: key_of(jwk)

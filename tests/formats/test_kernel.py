@@ -62,14 +62,17 @@ def harness(compiler, flags, *runner):
     return paths
 
 
+@pytest.mark.slow
 def test_under_the_sanitizers(native):
     assert harness("gcc", ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]) == native
 
 
+@pytest.mark.slow
 def test_on_arm_under_qemu():
     assert harness("aarch64-linux-gnu-gcc", ["-O2", "-static"], tool("qemu-aarch64")) == ["neon"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the host compiler does not build for x86")
 @pytest.mark.parametrize(("cpu", "paths"), [("Haswell", ["avx2"]), ("Nehalem", [])])
 def test_an_older_cpu_gets_only_what_it_can_run(cpu, paths):

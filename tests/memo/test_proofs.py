@@ -17,6 +17,7 @@ def order(**options):
     return cip83.encrypt(LINES, "envelope", to=cip83.public_key(SHOP), **options)
 
 
+@pytest.mark.slow
 def test_verify_says_who_wrote_it():
     key, signed = write("shop.key", SHOP), json.dumps(order(sign_with=ALICE))
     arguments = ("verify", "--key", key, "--signer")
@@ -45,6 +46,7 @@ def test_a_signature_on_the_subject_alone_does_not_vouch_for_the_lines():
         cip83.verify(with_payload("envelope", forged.to_cbor()), key=KEY, signer=cip83.public_key(ALICE))
 
 
+@pytest.mark.slow
 def test_an_auditor_sees_only_the_disclosed_lines():
     made = write("memo.json", order(sign_with=ALICE))
     cli("disclose", made, "--key", write("shop.key", SHOP), "--line", 4, "--line", 3, "-o", "proof")

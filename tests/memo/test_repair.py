@@ -52,6 +52,7 @@ def test_replies_and_python_values_get_no_such_warning(source):
     assert cip83.validate(source).problems == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("value", "mended"),
     [

@@ -26,6 +26,7 @@ PYTHON = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(JSON | PYTHON | st.binary())
 def test_validate_never_raises(value):
@@ -34,6 +35,7 @@ def test_validate_never_raises(value):
         assert report.valid == all(problem.severity == "warning" for problem in report.problems)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(JSON)
 def test_scan_never_raises_and_hides_nothing(value):

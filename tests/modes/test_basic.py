@@ -44,6 +44,7 @@ def test_good_padding_under_a_wrong_passphrase_is_still_locked():
     assert cip83.decrypt(label(vector), passphrase=["wrong100", "cardano"]).lines[1] == "Order-No: 7654321"
 
 
+@pytest.mark.slow
 def test_no_wrong_passphrase_gives_garbage():
     payloads = [salted.encrypt(b'["hi"]', b"right", b"%08d" % number) for number in range(1_000)]
     assert any(plaintext is not None for plaintext in salted.decrypt_batch(payloads, b"cardano"))
@@ -70,6 +71,7 @@ def wrapper(body):
     return path
 
 
+@pytest.mark.slow
 def test_check_openssl_passes_and_keeps_secrets_out_of_arguments(tmp_path):
     report = json.loads(cli("check-openssl", "--json", "--openssl", wrapper('exec $real "$@"')).out)
     assert report["ok"] and report["cases"] > 40 and "SSL" in report["version"]
@@ -77,6 +79,7 @@ def test_check_openssl_passes_and_keeps_secrets_out_of_arguments(tmp_path):
     assert "-pass env:" in arguments and "cardano" not in arguments and "words" not in arguments
 
 
+@pytest.mark.slow
 def test_check_openssl_copes_with_the_header_of_older_versions():
     old = """
 if [ "${*: -2:1}" = -S ]; then
@@ -89,6 +92,7 @@ exec $real "$@"
     assert "the same bytes" in cli("check-openssl", "--openssl", wrapper(old)).out
 
 
+@pytest.mark.slow
 def test_check_openssl_fails_when_the_bytes_differ():
     assert (
         "bytes differ"

@@ -30,6 +30,7 @@ def test_keys_agree_with_age():
     assert cip83.public_key(theirs[0][0]) == theirs[0][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [None, "pq"])
 def test_both_ways_with_the_node_sample(kind, tmp_path):
     (tmp_path / "node_modules").symlink_to(npm_package("@hpke/core").parents[1])
@@ -50,6 +51,7 @@ def test_the_payload_is_as_designed_and_smaller_than_sealed():
     assert len(small) < len(payload_of(cip83.encrypt("hi", "sealed", to=classic)))
 
 
+@pytest.mark.slow
 def test_a_post_quantum_key_from_keygen_to_scan():
     public = write("shop.pub", cli("keygen", "--post-quantum", "-o", "shop.key").out)
     assert cli("pubkey", "shop.key").out == public.read_text()

@@ -45,6 +45,7 @@ def test_every_mode_round_trips(mode, secret, lines):
         assert (opened.lines, opened.mode) == (lines, mode)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "secret"), AUTHENTICATED)
 def test_a_changed_byte_never_opens(mode, secret):
     payload = payload_of(cip83.encrypt("pay 10", mode, **secret))

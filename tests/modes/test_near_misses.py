@@ -32,6 +32,7 @@ def test_a_near_miss_opens_with_a_warning_unless_strict(name, code):
     assert next(cip83.scan(NEAR / name)).status == ("invalid" if visible else "locked")
 
 
+@pytest.mark.slow
 def test_a_code_page_is_named_and_can_be_given():
     path = NEAR / "cp1252.json"
     assert "passphrase is right" in cli("decrypt", path, status=1).err
@@ -72,6 +73,7 @@ def test_a_line_that_does_not_open_is_never_left_out():
         cip83.decrypt({674: {"enc": "basic", "msg": [base64.b64encode(part).decode() for part in parts]}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", [None, "cp1252", "latin-1"])
 def test_thousands_of_wrong_passphrases_open_nothing(encoding, monkeypatch):
     """A wrong key gives noise after any number of rounds, so one round lets this try many more."""

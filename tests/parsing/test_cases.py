@@ -100,6 +100,7 @@ def test_input_that_is_no_memo_at_all_gets_a_line_and_not_a_page():
     assert done.err.count("error:") == 6 and "494 more rows, up to stdin, line 500" in done.err
 
 
+@pytest.mark.slow
 def test_what_people_type_where_a_file_is_expected():
     pasted = "".join(cip83.encrypt("a" * 300, passphrase="x")[674]["msg"])
     for command in ("decrypt", "scan", "inspect"):
@@ -182,6 +183,7 @@ def test_an_archive_is_named_with_the_way_to_unpack_it(kind, named):
     assert named in scan(archive, status=2).err
 
 
+@pytest.mark.slow
 def test_other_containers_are_named():
     with zipfile.ZipFile("book", "w") as book:
         book.writestr("[Content_Types].xml", "")

@@ -160,6 +160,7 @@ def spots(name, content):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FRAMINGS)
 def test_a_cut_file_gives_only_what_the_whole_one_does(name):
     content = FRAMINGS[name] if isinstance(FRAMINGS[name], bytes) else FRAMINGS[name].encode()
@@ -174,6 +175,7 @@ def test_a_cut_file_gives_only_what_the_whole_one_does(name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FRAMINGS)
 def test_damage_never_turns_content_into_a_memo_and_never_hides_one(name):
     content = FRAMINGS[name] if isinstance(FRAMINGS[name], bytes) else FRAMINGS[name].encode()

@@ -34,6 +34,7 @@ def test_the_fields_of_a_result():
     assert ours == [{**found, "source": None} for found in done.rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [pbkdf2.available()[0], pbkdf2.FALLBACK])
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_order_holds_on_any_path_with_any_workers(path, jobs):
@@ -125,6 +126,7 @@ def test_a_closed_pipe_ends_quietly():
         assert (process.wait(60), process.stderr.read()) == (141, b"")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("array", [False, True])
 def test_memory_stays_flat(array):
     """The benchmark does the same with a million rows."""
@@ -137,6 +139,7 @@ def test_memory_stays_flat(array):
     assert peaks[1] < 1.3 * peaks[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("files", [1, 3])
 def test_memory_is_bounded_in_bytes_and_not_in_rows(files):
     rows = [row(0, OPEN), *(row(number, {"msg": [10] * 16_000}) for number in range(300 // files))]
@@ -163,6 +166,7 @@ def test_files_are_tasks_and_keep_their_order(monkeypatch, task_bytes):
     assert tasks.count(shared_reading.read_task) == 3 and len(alone) == 10_005
 
 
+@pytest.mark.slow
 def test_secrets_are_tried_only_on_the_named_modes():
     values = [MINE, OPEN, cip83.encrypt("a", "crypto-msg", passphrase="mine")[674], VALUES[0]]
     text = json_lines(row(number, value) for number, value in enumerate(values))
@@ -201,6 +205,7 @@ def test_csv_cells_are_no_formulas():
     assert next(csv.DictReader(io.StringIO(report)))["lines"] == "'=1+1\n'=1+1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["table", "jsonl", "csv"])
 def test_no_report_can_drive_a_terminal(form):
     unsafe = [chr(n) for n in (0x1B, 0x7F, 0x9B, 0x61C, 0x200E, 0x2028, 0x202E, 0x2066, 0x2069)]

@@ -114,6 +114,7 @@ def test_it_never_starts_again_from_origin_unasked(live, ledger):
     assert "none of the blocks" in done.err and done.out == "" and Path("cursor").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_lost_and_silent_connections_are_tried_again(live, ledger, monkeypatch):
     monkeypatch.setattr(protocol, "REPLY_TIMEOUT", 1.0)
     for number in range(9):
@@ -124,6 +125,7 @@ def test_lost_and_silent_connections_are_tried_again(live, ledger, monkeypatch):
     assert "sent nothing" in said[3]
 
 
+@pytest.mark.slow
 def test_a_later_era_stops_it_with_the_cursor_before_that_block(live, ledger):
     live.checks = 0
     ledger.grow(tx("a"))
@@ -157,6 +159,7 @@ def test_a_wrong_network_is_named(live):
     assert "--network" in cli("watch", *live.flags[:2], "--address", SHOP, status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGTERM, 0), (signal.SIGINT, 130)])
 def test_each_result_is_flushed_and_a_signal_ends_it_cleanly(live, ledger, stop, status):
     arguments = [
@@ -182,6 +185,7 @@ def test_each_result_is_flushed_and_a_signal_ends_it_cleanly(live, ledger, stop,
     assert cli("watch", *arguments, "--until-tip").out == ""
 
 
+@pytest.mark.slow
 def test_a_slow_reader_holds_the_server_back(live, ledger):
     ledger.grow(tx("a"), empty=3_000)
     with cip83.watch(live.source(), start="origin", confirmations=1, until_tip=True) as results:
@@ -191,6 +195,7 @@ def test_a_slow_reader_holds_the_server_back(live, ledger):
         assert list(results) == [] and live.connections == 1
 
 
+@pytest.mark.slow
 def test_the_cursor_is_added_to_and_stays_bounded(live, ledger):
     if "--ogmios" in live.flags:
         live.checks = 0
@@ -222,6 +227,7 @@ def test_the_frozen_cursor_takes_back_its_memo(live, ledger):
     assert texts(to_tip(live)) == ["-Invoice 42"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_real_blocks_with_forks_drops_and_kills_end_as_a_scan_of_the_final_chain(live, ledger, seed):
     rng = random.Random(seed)

@@ -85,6 +85,7 @@ def test_a_scan_on_a_local_dask_cluster():
     assert "pä ss" not in done.err
 
 
+@pytest.mark.slow
 def test_a_third_partys_mode_once_installed():
     source = shutil.copytree(SAMPLES / "fernet-mode", Path("source").absolute())
     succeed(

@@ -19,7 +19,7 @@ from support.chain import transaction
 from support.live import Ledger, NodeServer
 
 PAGES = [
-    ROOT / "README.md",
+    *sorted(ROOT.glob("*.md")),
     *sorted(ROOT.glob("docs/*.md")),
     FIXTURES / "README.md",
     ROOT / "codesamples/README.md",
@@ -64,6 +64,7 @@ def _node():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_node")
 def test_each_help_ends_with_an_example_that_works():
     for arguments in ([], *([name] for name in COMMANDS)):

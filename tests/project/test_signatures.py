@@ -34,6 +34,7 @@ cip83.attach(b"", memo)  # wrong
 """
 
 
+@pytest.mark.slow
 def test_mypy_takes_what_is_right_and_rejects_what_is_wrong():
     done = run(sys.executable, "-m", "mypy", "--strict", write("program.py", PROGRAM))
     rejected = {int(number) for number in re.findall(r"program.py:(\d+): error", done.out)}

@@ -61,6 +61,7 @@ def test_the_published_method_gives_the_known_signature():
     assert signed == "v1,YPCzb0qDBuufF6wIUGAsh0R6ixj781eIkVVPYQNcMx4="
 
 
+@pytest.mark.slow
 def test_every_field_is_there_and_each_confirmation_has_an_id_of_its_own(node, ledger, receiver):
     url = receiver.url.replace("//", "//shop:hunter2@")
     ledger.grow(payment(None, 5))
@@ -82,6 +83,7 @@ def test_every_field_is_there_and_each_confirmation_has_an_id_of_its_own(node, l
     assert not any(word in said + Path("cursor").read_text() for word in ("hunter2", SECRET[6:]))
 
 
+@pytest.mark.slow
 def test_it_heeds_retry_after_follows_no_redirect_and_stops_on_410(node, ledger, receiver):
     ledger.grow(payment(memo("a"), 5))
     receiver.answer = iter(
@@ -98,6 +100,7 @@ def test_it_heeds_retry_after_follows_no_redirect_and_stops_on_410(node, ledger,
     )
 
 
+@pytest.mark.slow
 def test_wrong_calls_are_refused_before_anything_is_sent(node, monkeypatch):
     assert "in clear" in cli(*arguments(node, "http://shop.invalid/hook"), status=2).err
     assert "https://" in cli(*arguments(node, "ftp://127.0.0.1"), status=2).err
@@ -111,7 +114,8 @@ def test_wrong_calls_are_refused_before_anything_is_sent(node, monkeypatch):
     cli(*arguments(node, "http://127.0.0.1/", "--webhook-secret", "file:secret", "--until-tip"))
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
+@pytest.mark.parametrize("seed", range(1, 6))
+@pytest.mark.slow
 def test_through_kills_forks_and_outages_the_receiver_ends_with_the_final_chain(node, ledger, receiver, seed):
     rng, numbers = random.Random(seed), count()
 
@@ -166,6 +170,7 @@ def test_health_tells_of_depth_delivery_and_failures(node, ledger, receiver):
         until(lambda: health(503, source_failing=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["receiver.php", "receiver.mjs"])
 def test_the_sample_receivers(node, ledger, name):
     sample, port = ROOT / "codesamples/webhook" / name, free_port()

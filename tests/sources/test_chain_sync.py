@@ -225,6 +225,7 @@ def test_a_kill_leaves_no_part_file_for_good(live, ledger):
     assert not leftover.exists()
 
 
+@pytest.mark.slow
 def test_the_cases_that_the_ledger_accepts():
     assert list(cip83.scan(CASES / "following/bait.ogmios.json")) == []
     assert len(list(cip83.scan(CASES / "following/indefinite-header.chunk", statuses="plain"))) == 2
@@ -254,6 +255,7 @@ ODD_LABELS = [
 ]
 
 
+@pytest.mark.slow
 def test_oddities_in_every_field_stop_no_source_no_report_and_no_cursor(live, ledger):
     bait = cbor2.dumps({674: bytes(26)})
     odd = [payment({674: value}, 5, number=number) for number, value in enumerate(ODD_LABELS)]
@@ -291,3 +293,18 @@ def test_the_frozen_cursor_of_version_2_takes_back_its_memos(live, ledger):
     write("cursor", (FIXTURES / "watch-cursor-v2.jsonl").read_bytes())
     assert texts(watch(live)) == ["-long", "-Invoice 42"]
     assert json.loads(Path("cursor").read_text().splitlines()[0])["cip83-watch"] == 2
+
+
+def test_deep_empty_blocks_are_passed_over_and_a_break_among_them_is_still_found(ledger):
+    for text in "ab":
+        ledger.grow(empty=150)
+        ledger.grow(tx(text))
+    ledger.grow(empty=2_300)
+    with NodeServer(ledger) as server:
+        assert [(r.lines, r.block) for r in watch(server, start="origin", cursor=None)] == [
+            (["a"], 151),
+            (["b"], 302),
+        ]
+        ledger.blocks[200] = ledger.blocks[200]._replace(wire=block([], height=201))
+        with pytest.raises(cip83.ProviderError, match=r"block 201 .* does not follow"):
+            list(watch(server, start="origin"))

@@ -9,6 +9,7 @@ import pytest
 
 import cip83
 from cip83 import waiting
+from cip83.sources.providers.dbsync import DbSyncBackend
 from support import postgres, scan, succeed, tool
 from support.chain import ADDRESS, SHOP, SHOP_STAKE, memo, tx_hash
 from support.postgres import PASSWORD, add
@@ -30,6 +31,7 @@ def db(url, monkeypatch, request):
         yield connection
 
 
+@pytest.mark.slow
 @both_layouts
 def test_by_label_address_and_hash(db):
     add(db, 1, memo("a\0b"))
@@ -78,6 +80,7 @@ def test_a_cursor_and_a_rollback(db):
     assert texts() == ["fork"] and PASSWORD not in Path("cursor").read_text()
 
 
+@pytest.mark.slow
 def test_failures_never_show_the_password(db, url):
     db.execute("DROP TABLE tx_metadata")
     for given in (url, url.replace("password@", "passwordX@"), url.replace("://", " ")):
@@ -115,6 +118,7 @@ def test_what_psql_exports(db, url, arguments):
     assert [row["lines"] for row in scan(stdin=exported).rows] == [lines, ["last \\"]]
 
 
+@pytest.mark.slow
 @both_layouts
 @pytest.mark.parametrize("consumed", [False, True])
 def test_what_was_paid_and_whether_the_shop_signed(db, consumed):
@@ -159,6 +163,7 @@ def test_a_named_transaction_that_failed_its_scripts(db):
     assert "failed its scripts" in scan("--provider", "db-sync", "--tx", tx_hash(2), status=2).err
 
 
+@pytest.mark.slow
 @both_layouts
 def test_its_statements_use_the_stock_indexes(db):
     """The benchmark shows the same plans on a million transactions."""
@@ -189,3 +194,40 @@ def test_watching_it_through_a_fork_and_a_lost_connection(db, monkeypatch):
         found = [(r.lines, r.rolled_back, len(r.paid), r.confirmations) for r in islice(results, 3)]
     assert found == [(["2"], False, 2, 2), (["2"], True, 2, 2), (["12"], False, 2, 2)]
     assert "multi_asset" in warnings[0][1] and "trying again" in warnings[1][1]
+
+
+def test_a_fork_between_two_statements_is_not_seen(db, monkeypatch):
+    def fork_first(backend, *arguments):
+        postgres.roll_back(db, 1)
+        return transfers(backend, *arguments)
+
+    add(db, 1, memo("a"), address=SHOP)
+    transfers = DbSyncBackend._transfers
+    monkeypatch.setattr(DbSyncBackend, "_transfers", fork_first)
+    (result,) = cip83.scan(cip83.DbSync(addresses=SHOP))
+    assert result.paid and db.execute("SELECT count(*) FROM tx").fetchone() == (0,)
+
+
+def test_all_payments(db):
+    add(db, 1, memo("a"), address=SHOP)
+    add(db, 2, {}, address=SHOP)
+    add(db, 3, {}, address=ADDRESS)
+    options = {"addresses": SHOP, "all_payments": True}
+    watched = cip83.watch(cip83.DbSync(), start="origin", confirmations=1, until_tip=True, **options)
+    for results in (cip83.scan(cip83.DbSync(), **options), watched):
+        assert [(r.status, r.block, bool(r.paid)) for r in results] == [
+            ("plain", 1, True),
+            ("no-memo", 2, True),
+        ]
+
+
+def test_watch_refuses_what_scan_refuses_and_both_tell_of_the_fork(db, caplog):
+    add(db, 1, {721: 1})
+    assert "metadata.keys" in next(cip83.scan(cip83.DbSync())).problems[0].message
+    with pytest.raises(cip83.ProviderError, match=r"metadata\.keys"):
+        next(cip83.watch(cip83.DbSync()))
+    add(db, 2, memo("a"))
+    db.execute("CREATE TABLE epoch_param AS SELECT 12 AS protocol_major")
+    list(cip83.scan(cip83.DbSync()))
+    list(cip83.watch(cip83.DbSync(), until_tip=True))
+    assert caplog.text.count("memos may be missing") == 2

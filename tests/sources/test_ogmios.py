@@ -30,6 +30,7 @@ def test_every_flag_gives_what_the_block_itself_does(ledger, options):
     assert [result.status for result in found] == ["plain", "plain", "invalid"]
 
 
+@pytest.mark.slow
 def test_pings_are_answered_while_the_reader_is_slow(ledger):
     ledger.grow(transaction(memo("a")), empty=900)
     with (

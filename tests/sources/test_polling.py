@@ -90,6 +90,7 @@ def test_a_server_that_lags_takes_nothing_back(server, caplog):
     assert list(watch(server, until_tip=True)) == [] and "behind" in caplog.text
 
 
+@pytest.mark.slow
 def test_by_label_and_a_bad_token(server):
     server.chain, server.height = servers.chain(450), 200
     arguments = ("watch", *server.flags, "--from", "origin", "--until-tip", "--format", "jsonl")
@@ -105,9 +106,7 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.parametrize(
-    "seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))]
-)
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))])
 def test_lag_failures_forks_and_kills_end_with_the_payments_of_the_final_chain(server, monkeypatch, seed):
     rng, numbers, events, forked = random.Random(seed), count(), [], set()
     server.height, server.limits_rate, is_lively = 150, False, True

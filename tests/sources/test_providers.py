@@ -31,6 +31,7 @@ def read(server, cursor=None, **query):
     return sorted(numbers(results)), None
 
 
+@pytest.mark.slow
 @QUERIES
 def test_pages_to_the_end_within_every_limit(server, query):
     count = 700 if query and isinstance(server, servers.Blockfrost) else 2_100
@@ -42,6 +43,7 @@ def test_pages_to_the_end_within_every_limit(server, query):
     assert set(server.statuses) <= {200, 404}
 
 
+@pytest.mark.slow
 def test_by_hash_keeps_the_order_and_reports_what_is_unknown(server):
     server.chain = [*chain(20), Tx(20, 9, valid=False), Tx(21, 9, has_memo=False)]
     hashes = [tx.hash for tx in server.chain[::-1]]
@@ -184,6 +186,7 @@ def test_a_result_that_was_not_taken_is_not_marked_as_read(server):
     assert read(server, "cursor") == ([0, 1, 2], None)
 
 
+@pytest.mark.slow
 def test_a_kill_misses_nothing(server):
     server.chain = chain(450)
     arguments = [*server.flags, "--by-label", "--cursor", "cursor", "--format", "jsonl", "-o", "out"]
@@ -261,12 +264,14 @@ def test_a_byron_transaction_has_no_memo_and_is_no_error(server):
     assert read(server, addresses=ADDRESS) == ([1], None)
 
 
+@pytest.mark.slow
 @only["koios"]
 def test_koios_never_sorts_the_whole_chain_for_a_page(server):
     server.chain = chain(6_000, blocks_apart=3)
     assert read(server) == (list(range(6_000)), None) and server.most_sorted <= 2_100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", ["8400", "84a40080018002001780a0f5f6"], ids=["cut", "later era"])
 def test_a_transaction_that_could_not_be_read_is_asked_for_again(server, bad):
     server.chain = chain(9, blocks_apart=3_000)

@@ -32,6 +32,7 @@ def rows_in(path, form):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "jsonl"])
 def test_kills_full_disks_and_a_broken_server_lose_nothing(server, form):
     rng = random.Random(form)
@@ -77,6 +78,7 @@ def test_kills_full_disks_and_a_broken_server_lose_nothing(server, form):
     assert {-signal.SIGKILL, 2} <= set(statuses)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "jsonl"])
 def test_a_report_that_was_cut_at_any_byte_is_whole_after_the_next_run(form):
     write("in", json_lines(row(number, {"msg": ['a,"b"', "c"]}) for number in range(2)))
@@ -99,6 +101,7 @@ def test_a_failed_fsync_keeps_the_cursor_where_it_was(monkeypatch):
     assert done.exit_code == 2 and "input/output error" in done.output and not Path("cursor").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "jsonl", "table"])
 def test_a_memo_that_reads_like_a_key_steers_nothing(form):
     for number, text in enumerate(["ur:crypto-key/hdcx", 'PaymentSigningKey"', "addr_sk1" + "q" * 55]):
@@ -119,6 +122,13 @@ def test_a_report_in_another_format_is_not_added_to():
         "--format" in cli("scan", "in", "--format", "jsonl", "-o", "out", "--cursor", "cursor", status=2).err
     )
     assert Path("out").read_bytes() == before
+
+
+def test_a_csv_of_the_second_release_keeps_its_own_columns():
+    shutil.copy(FIXTURES / "report-v2.csv", "out")
+    cli("scan", write("in", memo("new")), "--format", "csv", "-o", "out", "--cursor", "cursor")
+    old, new = rows_in("out", "csv")
+    assert (old["status"], new["lines"], list(new)[-1]) == ("decrypted", "new", "date")
 
 
 def test_a_csv_of_the_first_release_keeps_its_own_columns():
@@ -158,6 +168,7 @@ def test_the_cursor_does_not_depend_on_the_secrets():
     assert Path("wrong").read_bytes() == Path("also wrong").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
 def test_no_worker_outlives_the_command(stop):
     def group():

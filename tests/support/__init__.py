@@ -18,7 +18,7 @@ COMMAND = str(Path(sys.executable).with_name("cip83"))
 
 
 def missing(what):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
+    (pytest.fail if os.environ.get("CIP83_REQUIRE_PEERS") else pytest.skip)(f"{what} is missing")
 
 
 def data(name):

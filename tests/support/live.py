@@ -136,10 +136,10 @@ class NodeServer(Server):
     #: Payload bytes in a segment.
     segment = 12_288
 
-    def __init__(self, ledger, tcp=False):
+    def __init__(self, ledger, path=None, tcp=False):
         super().__init__(ledger)
         self.folder = tempfile.TemporaryDirectory()  # A socket's path must be short.
-        self.path = os.path.join(self.folder.name, "node.socket")
+        self.path = path or os.path.join(self.folder.name, "node.socket")
         self.received = []
         self.listener = socket.socket(socket.AF_INET if tcp else socket.AF_UNIX)
         self.listener.bind(("127.0.0.1", 0) if tcp else self.path)

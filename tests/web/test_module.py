@@ -108,6 +108,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.slow
 def test_against_python_and_openssl(call):
     rng = random.Random(83)
     texts = ["".join(rng.choices(PIECES, k=rng.randint(1, 90))) for _ in range(300)]
@@ -194,6 +195,7 @@ def test_forms_limits_and_wrong_calls(call):
     assert [outcome["rejected"] for outcome in call(wrong)] == expected
 
 
+@pytest.mark.slow
 def test_the_packed_package_installs_and_imports_elsewhere():
     shutil.copytree(WEB, "web")
     (packed,) = json.loads(succeed(tool("npm"), "pack", "--json", cwd="web").out)

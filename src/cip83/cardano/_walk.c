@@ -164,6 +164,10 @@ static PyObject *made(PyObject *make_block, PyObject *bytes, const struct block 
     return result;
 }
 
+static struct input input_of(PyObject *bytes) {
+    return (struct input){(const uint8_t *)PyBytes_AsString(bytes), (size_t)PyBytes_Size(bytes)};
+}
+
 static PyObject *sound_blocks(PyObject *module, PyObject *args) {
     (void)module;
     /* Before Dijkstra, and in it: the class, and whether each block with a transaction is wanted. */
@@ -175,7 +179,7 @@ static PyObject *sound_blocks(PyObject *module, PyObject *args) {
                           &make_block[1], &wants_all[1], &makers.new_hasher, &makers.make_memo, &makers.update,
                           &makers.digest, &makers.hex, &most_values, &deepest))
         return NULL;
-    struct input in = {(const uint8_t *)PyBytes_AsString(bytes), (size_t)PyBytes_Size(bytes)};
+    struct input in = input_of(bytes);
     struct block block;
     PyObject *found = PyList_New(0);
     while (found && !PyErr_Occurred() && most > 0 && is_sound(in, (size_t)pos, &block)) {
@@ -195,34 +199,55 @@ static PyObject *sound_blocks(PyObject *module, PyObject *args) {
     return found ? Py_BuildValue("Nnn", found, pos, most) : NULL;
 }
 
-static PyObject *sound_link(PyObject *module, PyObject *args) {
+/* The block in the message at `*pos`, if that is [2, tag 24 around bytes, tip]. Moves `*pos` past the message. */
+static int find_forwarded(struct input in, size_t *pos, struct input tip, struct input *block) {
+    static const uint8_t forward[] = {0x83, 0x02, 0xd8, 0x18};
+    struct head bytes;
+    if (*pos > in.size || in.size - *pos < sizeof forward || memcmp(in.data + *pos, forward, sizeof forward))
+        return 0;
+    *pos += sizeof forward;
+    if (read_head(in, pos, &bytes) < 0 || bytes.major != BYTES || bytes.indefinite || bytes.argument > in.size - *pos)
+        return 0;
+    *block = (struct input){in.data + *pos, (size_t)bytes.argument};
+    *pos += block->size + tip.size;
+    return *pos <= in.size && memcmp(block->data + block->size, tip.data, tip.size) == 0;
+}
+
+static PyObject *empty_run(PyObject *module, PyObject *args) {
     (void)module;
-    PyObject *bytes, *make_link;
+    PyObject *bytes, *tip, *parent;
+    Py_ssize_t start, count = 0;
+    unsigned long long highest, height = 0, slot = 0;
     struct makers makers;
-    if (!PyArg_ParseTuple(args, "SO(OOUUU)nn", &bytes, &make_link, &makers.new_hasher, &makers.make_memo,
-                          &makers.update, &makers.digest, &makers.hex, &most_values, &deepest))
+    if (!PyArg_ParseTuple(args, "SnSSK(OOUUU)nn", &bytes, &start, &tip, &parent, &highest, &makers.new_hasher,
+                          &makers.make_memo, &makers.update, &makers.digest, &makers.hex, &most_values, &deepest))
         return NULL;
-    struct input in = {(const uint8_t *)PyBytes_AsString(bytes), (size_t)PyBytes_Size(bytes)};
+    uint8_t hash[HASH_BYTES];
+    if (PyBytes_Size(parent) != HASH_BYTES)
+        return PyErr_Format(PyExc_ValueError, "a block's hash has 32 bytes");
+    memcpy(hash, PyBytes_AsString(parent), HASH_BYTES);
+    size_t end = (size_t)start;
+    struct input in;
     struct block block;
-    struct head height, slot;
-    if (!is_sound(in, 0, &block) || !read_place(in, &block, &height, &slot))
-        return PyErr_Occurred() ? NULL : Py_BuildValue("");
-    PyObject *parent = bytes_of(in, (struct span){block.field_at[2] + 2, block.field_at[3]});
-    PyObject *previous = parent ? PyObject_CallMethodObjArgs(parent, makers.hex, NULL) : NULL;
-    Py_XDECREF(parent);
-    PyObject *id = previous ? id_of(&makers, in, (struct span){block.part_at[HEADER], block.part_at[BODIES]}) : NULL;
-    if (!id) {
-        Py_XDECREF(previous);
-        return NULL;
+    struct head its_height, its_slot;
+    for (size_t pos = end; find_forwarded(input_of(bytes), &pos, input_of(tip), &in); end = pos, count++) {
+        if (!is_sound(in, 0, &block) || block.memo_bytes || block.is_dijkstra ||
+            !read_place(in, &block, &its_height, &its_slot) || its_height.argument > highest ||
+            memcmp(in.data + block.field_at[2] + 2, hash, HASH_BYTES) ||
+            !hash_into(hash, &makers, in, (struct span){block.part_at[HEADER], block.part_at[BODIES]}))
+            break;
+        height = its_height.argument;
+        slot = its_slot.argument;
     }
-    PyObject *link = PyObject_CallFunction(make_link, "KKNN", (unsigned long long)height.argument,
-                                           (unsigned long long)slot.argument, id, previous);
-    return Py_BuildValue("NO", link, block.memo_bytes || block.is_dijkstra ? Py_True : Py_False);
+    if (PyErr_Occurred())
+        return NULL;
+    PyObject *last = PyBytes_FromStringAndSize((const char *)hash, HASH_BYTES);
+    return Py_BuildValue("nnKKN", count, (Py_ssize_t)end, height, slot, last);
 }
 
 static PyMethodDef methods[] = {
     {"sound_blocks", sound_blocks, METH_VARARGS, "The blocks that may give a result, and what is left to walk."},
-    {"sound_link", sound_link, METH_VARARGS, "The link of a sound block, and whether it must be read; or None."},
+    {"empty_run", empty_run, METH_VARARGS, "Passes over a node's messages whose blocks hold no auxiliary data."},
     {NULL, NULL, 0, NULL},
 };
 

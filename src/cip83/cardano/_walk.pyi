@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from cip83.cardano.block import Block, Link, UsualMemo
+from cip83.cardano.block import Block, UsualMemo
 
 _Makers = tuple[Callable[[], object], type[UsualMemo], str, str, str]
 
@@ -14,6 +14,14 @@ def sound_blocks(
     deepest: int,
     /,
 ) -> tuple[list[tuple[int, Block | UsualMemo]], int, int]: ...
-def sound_link(
-    data: bytes, make_link: type[Link], makers: _Makers, most_values: int, deepest: int, /
-) -> tuple[Link, bool] | None: ...
+def empty_run(
+    data: bytes,
+    pos: int,
+    tip: bytes,
+    parent: bytes,
+    highest: int,
+    makers: _Makers,
+    most_values: int,
+    deepest: int,
+    /,
+) -> tuple[int, int, int, int, bytes]: ...

@@ -18,6 +18,8 @@ from cip83.sinks.amounts import Totals
 
 #: Notices that a report lists. Stderr gets them all.
 _NOTICES = 100
+#: Totals in the closing lines, those with a name first. Anyone can send hundreds of worthless tokens.
+_TOTALS = 20
 
 
 def _report(form: str, to_terminal: bool, layout: Layout) -> Report:
@@ -142,6 +144,9 @@ class Sink:
 
     def say_summary(self, results: cip83.Results) -> None:
         if self._layout.addresses and (self._totals.lovelace or self._totals.assets):
-            for amount in self._totals.describe(self._layout.tokens):
+            amounts = self._totals.describe(self._layout.tokens)
+            for amount in amounts[:_TOTALS]:
                 terminal.say(f"total paid, without own: {amount}")
+            if len(amounts) > _TOTALS:
+                terminal.say(f"and {len(amounts) - _TOTALS:,} more tokens")
         terminal.say(self._summary(results))

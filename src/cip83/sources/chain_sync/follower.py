@@ -30,7 +30,7 @@ Steps = Iterator[Event[Record]]
 
 #: A server that is this many seconds late with a reply is only taking breath, and no batch is ended for it.
 _BREATH = 0.02
-#: Of the blocks that hold no memo and that no rollback can reach, only one in this many is passed on.
+#: Of the blocks that hold no memo and that no rollback can reach, about one in this many is passed on.
 _SAMPLE = 100
 #: Breaches in a row, with no new block between them, that end the watch.
 _BREACHES = 3
@@ -131,20 +131,24 @@ class _Session:
         if reply.is_boundary:
             return
         point = Point(link.slot, link.hash, link.height)
-        self._unsampled = None
-        yield from self._tracker.go_forward(point, reply.items, tip_height)
+        is_due = link.height - (self._tracker.last.height or 0) >= _SAMPLE
+        if reply.items or is_due or behind <= limits.ROLLBACK_BLOCKS or self._tracker.ahead:
+            self._unsampled = None
+            yield from self._tracker.go_forward(point, reply.items, tip_height)
+        else:
+            self._unsampled = reply
 
-    def _passes_over(self, reply: NextBlock) -> bool:
-        """True for most blocks while catching up: they follow the last, hold nothing, and are deep."""
-        link = reply.link
-        behind = (reply.tip.height or 0) - link.height
-        if reply.items or behind <= limits.ROLLBACK_BLOCKS or link.height % _SAMPLE == 0 or reply.is_boundary:
-            return False
-        if link.previous != self._last_hash or not self._has_had_block or self._tracker.ahead:
-            return False
-        self._last_hash, self._ready, self._unsampled = link.hash, behind, reply
-        self._at_tip = False
-        return True
+    def _pass_empty(self, tip: Point) -> None:
+        """While catching up, most blocks hold nothing and lie below any rollback, so no stage needs them."""
+        highest = (tip.height or 0) - limits.ROLLBACK_BLOCKS - 1
+        if (
+            highest > 0
+            and not self._tracker.ahead
+            and (run := self._connection.pass_empty(self._last_hash, highest))
+        ):
+            count, link = run
+            self._open_requests -= count
+            self._last_hash, self._unsampled = link.hash, NextBlock(link, [], tip)
 
     def _reach_tip(self) -> Steps:
         yield from self._pass_unsampled()
@@ -162,8 +166,6 @@ class _Session:
         yield AtTip(self._tracker.last, in_step=not self._tracker.ahead)
 
     def _request_more(self) -> None:
-        if self._open_requests > self._connection.pipeline // 2:
-            return
         wanted = min(self._connection.pipeline, max(1, self._ready))
         if self._open_requests <= wanted // 2:
             self._connection.request(wanted - self._open_requests)
@@ -192,8 +194,9 @@ class _Session:
             self._open_requests -= 1
             if isinstance(reply, GoBack):
                 yield from self._backward(reply)
-            elif not self._passes_over(reply):
+            else:
                 yield from self._forward(reply)
+                self._pass_empty(reply.tip)
 
 
 class ChainSync:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import struct
 import time
-from collections import deque
 
 from cip83 import limits, waiting
 from cip83.errors import MalformedError, ProviderError
@@ -35,9 +34,8 @@ class Multiplexer:
         self._transport = transport
         #: What has come and is not yet a whole segment.
         self._raw = b""
-        #: Payloads that are not yet a whole message, and the whole messages that have not been taken.
-        self._unfinished = b""
-        self._messages: deque[bytes] = deque()
+        #: Payloads, joined, and how far they have been taken.
+        self.payloads, self.taken = b"", 0
 
     def send(self, protocol: int, message: bytes, times: int = 1) -> None:
         clock = time.monotonic_ns() // 1_000 % 2**32
@@ -62,7 +60,8 @@ class Multiplexer:
             return False
         if not received:
             raise HungUp
-        self._split_into_messages(self._payloads_in(self._raw + received, protocol))
+        fresh = self._payloads_in(self._raw + received, protocol)
+        self.payloads, self.taken = b"".join([self.payloads[self.taken :], *fresh]), 0
         return True
 
     def _payloads_in(self, raw: bytes, protocol: int) -> list[bytes]:
@@ -78,29 +77,26 @@ class Multiplexer:
         self._raw = raw[at:]
         return payloads
 
-    def _split_into_messages(self, payloads: list[bytes]) -> None:
-        data, at = b"".join([self._unfinished, *payloads]), 0
+    def _take_message(self) -> bytes | None:
+        start = self.taken
         try:
-            while at < len(data):
-                end = cbor.skip(data, at)
-                self._messages.append(data[at:end])
-                at = end
+            self.taken = cbor.skip(self.payloads, start) if start < len(self.payloads) else start
         except cbor.Truncated:
-            if len(data) - at > limits.MESSAGE_BYTES:
+            if len(self.payloads) - start > limits.MESSAGE_BYTES:
                 raise ProviderError(
                     f"the node sent a message larger than the limit of {limits.MESSAGE_BYTES:,} bytes"
                 ) from None
         except MalformedError:
             raise ProviderError(NOT_A_NODE) from None
-        self._unfinished = data[at:]
+        return self.payloads[start : self.taken] or None
 
     def receive(self, protocol: int, timeout: float) -> bytes | None:
         """The next message, or None if none came in time."""
-        if self._messages:
-            return self._messages.popleft()
+        if message := self._take_message():
+            return message
         for piece in waiting.slices(timeout):
             while self._read(protocol, piece):
                 waiting.check()
-                if self._messages:
-                    return self._messages.popleft()
+                if message := self._take_message():
+                    return message
         return None

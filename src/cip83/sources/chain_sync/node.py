@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from cip83.cardano import block_walk, networks
-from cip83.cardano.block import UsualMemo
+from cip83.cardano.block import Block, Link
 from cip83.cardano.networks import Network
 from cip83.cardano.payments import Wanted
 from cip83.errors import MalformedError, ProviderError
@@ -16,7 +16,7 @@ from cip83.files import reason
 from cip83.formats import cbor
 from cip83.formats.text import quote
 from cip83.parsing.dialects import ledger
-from cip83.parsing.records import Record
+from cip83.parsing.records import Item, Record
 from cip83.sources.chain import ORIGIN, Point, TransientError
 from cip83.sources.chain_sync import protocol, transports
 from cip83.sources.chain_sync.multiplexer import NOT_A_NODE, HungUp, Multiplexer
@@ -74,31 +74,21 @@ def _forward(wrapped: Any, tip: Point, wanted: Wanted | None = None) -> NextBloc
     return _next_block(wrapped.value, tip, wanted)
 
 
+def _items_in(found: Block, wanted: Wanted | None) -> list[Item]:
+    if not found.is_settled:
+        found.check_size()
+    if not found.memo_bytes() and not (wanted and wanted.all_payments and found.has_transactions):
+        return []
+    return ledger.from_block(found, Record("node", wanted=wanted), trusted=found.is_settled)
+
+
 def _next_block(data: bytes, tip: Point, wanted: Wanted | None) -> NextBlock:
-    sound = None if wanted and wanted.all_payments else block_walk.sound_link(data)
-    if sound and not sound[1]:
-        return NextBlock(sound[0], [], tip)
-    if sound:
-        walked, _, fault = block_walk.walk(data, 0, len(data), wanted)
-        if not fault and all(isinstance(one, UsualMemo) for _, one in walked):
-            items = [
-                item for _, one in walked for item in ledger.from_walked(one, Record("node", wanted=wanted))
-            ]
-            return NextBlock(sound[0], items, tip)
     found, end = block_walk.parse_block(data)
     if found is None:
         block_walk.refuse_byron_payments(data, 0, end, wanted)
         link, is_boundary = block_walk.byron_link(data)
         return NextBlock(link, [], tip, is_boundary)
-    if not found.is_settled:
-        found.check_size()
-    may_give_result = found.memo_bytes() or (wanted and wanted.all_payments and found.has_transactions)
-    items = (
-        ledger.from_block(found, Record("node", wanted=wanted), trusted=found.is_settled)
-        if may_give_result
-        else []
-    )
-    return NextBlock(found.link(), items, tip)
+    return NextBlock(found.link(), _items_in(found, wanted), tip)
 
 
 class _Connection:
@@ -163,6 +153,16 @@ class _Connection:
         major, size, start = cbor.head(message, len(_FORWARD))
         fits = major == cbor.BYTES and start + size + len(self._tip_bytes) == len(message)
         return message[start : start + size] if fits else None
+
+    def pass_empty(self, parent: str, highest: int) -> tuple[int, Link] | None:
+        if self._wanted and self._wanted.all_payments:
+            return None
+        held = self._multiplexer
+        run = block_walk.empty_run(held.payloads, held.taken, self._tip_bytes, parent, highest)
+        if run is None:
+            return None
+        held.taken = run.end
+        return run.blocks, run.link
 
     def receive(self, timeout: float) -> Reply | None:
         if (message := self._multiplexer.receive(_CHAIN_SYNC, timeout)) is None:

@@ -50,6 +50,13 @@ class Connection(Protocol):
 
     def request(self, count: int) -> None: ...
 
+    def pass_empty(self, parent: str, highest: int) -> tuple[int, Link] | None:
+        """An optional short cut: drop the replies at hand that are blocks with no items.
+
+        The first must follow `parent`, each the last, and none may be above `highest`. Returns how many there
+        were, and the last one's link.
+        """
+
     def receive(self, timeout: float) -> Reply | None:
         """None if nothing came in time."""
 

@@ -135,6 +135,8 @@ class Backend:
             items = Reader().read(reply, at, kinds)
         except Cip83Error as error:
             return [Notice(place, str(error))]
+        if any(isinstance(item, Record) and item.parent_tx_hash for item in items):
+            self.protocol_version = DIJKSTRA_VERSION
         return [
             Notice(place, item.message, item.failed, item.code) if isinstance(item, Notice) else item
             for item in items

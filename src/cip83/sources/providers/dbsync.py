@@ -168,8 +168,6 @@ class DbSyncBackend(Backend):
         (has,) = self._rows(sql.CONTENTS)
         self._check_network(addresses)
         columns, faults, doubts = self._layout.columns, [], []
-        if "epoch_param.protocol_major" in columns:
-            self.protocol_version = self._rows(sql.PROTOCOL_VERSION)[0]["version"] or 0
         if has["tx"] and not has["metadata"]:
             faults.append(_NO_METADATA)
         elif has["metadata"] and not has["memos"]:
@@ -183,6 +181,11 @@ class DbSyncBackend(Backend):
         if addresses and has["scripts"] and not self._has_rows("collateral_tx_in", "tx_in_id"):
             doubts.append(_NO_PLUTUS)
         return [Notice(self.name, message, failed=message in faults) for message in (*faults, *doubts)]
+
+    def remarks(self) -> list[Notice]:
+        if "epoch_param.protocol_major" in self._layout.columns:
+            self.protocol_version = self._rows(sql.PROTOCOL_VERSION)[0]["version"] or 0
+        return super().remarks()
 
     def _has_rows(self, table: str, column: str) -> bool:
         return f"{table}.{column}" in self._layout.columns and bool(
