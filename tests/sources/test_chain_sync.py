@@ -306,5 +306,7 @@ def test_deep_empty_blocks_are_passed_over_and_a_break_among_them_is_still_found
             (["b"], 302),
         ]
         ledger.blocks[200] = ledger.blocks[200]._replace(wire=block([], height=201))
+        before = []
         with pytest.raises(cip83.ProviderError, match=r"block 201 .* does not follow"):
-            list(watch(server, start="origin"))
+            before += watch(server, start="origin")
+        assert [(r.lines, r.confirmations) for r in before] == [(["a"], 2_452)]

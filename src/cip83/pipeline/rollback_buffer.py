@@ -25,8 +25,11 @@ class _Block(NamedTuple):
     failures: list[Notice]
 
 
-def _confirmed(entry: Entry, confirmations: int) -> Entry:
-    result = replace(result_of(entry), confirmations=confirmations)
+def _confirmed(entry: Entry, height: int, tip_height: int) -> Entry:
+    result = result_of(entry)
+    result = replace(
+        result, confirmations=tip_height - (height if result.block is None else result.block) + 1
+    )
     return Pending(result) if isinstance(entry, Pending) else result
 
 
@@ -48,7 +51,7 @@ class RollbackBuffer:
             yield failure
         if block.entries:
             self._tally.awaiting_depth -= len(block.entries)
-            yield Batch([_confirmed(entry, tip_height - height + 1) for entry in block.entries])
+            yield Batch([_confirmed(entry, height, tip_height) for entry in block.entries])
         yield block.end
 
     def _forward(self, step: RollForward) -> Events[Entry]:

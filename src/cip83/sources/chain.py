@@ -33,7 +33,7 @@ class Start(Checkpoint):
 
 
 class RollForward(Checkpoint):
-    """The batches and failures since the last one were this block's. Blocks with neither may be left out."""
+    """The batches and failures since the last one were this block's, or a deep run's that it ends."""
 
     point: Point
     #: The chain is known to go on from this block up to this height.

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from cip83 import limits
 from cip83.cardano.block import Link
 from cip83.cardano.payments import Wanted
-from cip83.errors import ProviderError
+from cip83.errors import InputError, ProviderError
 from cip83.parsing.events import FLUSH, Event
-from cip83.parsing.records import Code, Notice, Record
+from cip83.parsing.records import Code, Item, Notice, Record
 from cip83.sources.chain import (
     ORIGIN,
     AtTip,
@@ -30,8 +30,8 @@ Steps = Iterator[Event[Record]]
 
 #: A server that is this many seconds late with a reply is only taking breath, and no batch is ended for it.
 _BREATH = 0.02
-#: Of the blocks that hold no memo and that no rollback can reach, about one in this many is passed on.
-_SAMPLE = 100
+#: Blocks that no rollback can reach are passed on as one, in runs of about this many blocks or items.
+_RUN_BLOCKS, _RUN_ITEMS = 200, 32
 #: Breaches in a row, with no new block between them, that end the watch.
 _BREACHES = 3
 #: Seconds. An older tip means that the server is not in step with its network.
@@ -54,8 +54,9 @@ class _Session:
         self._has_had_block = False
         #: A block that the opening rollback named, and that has not been sent.
         self._skipped: Point | None = None
-        #: The last block, if it was not worth passing on.
-        self._unsampled: NextBlock | None = None
+        #: The last of a run of deep blocks that has not been passed on, and the items of all of them.
+        self._held_block: NextBlock | None = None
+        self._held_items: list[Item] = []
         self._last_hash = tracker.last.hash
         self._open_requests = 0
         #: About how many blocks the server has ready.
@@ -91,13 +92,16 @@ class _Session:
         unread = Notice(self._name, message, code=Code.SKIPPED_BLOCK)
         yield from self._tracker.go_forward(point._replace(height=child.height - 1), [unread], child.height)
 
-    def _pass_unsampled(self) -> Steps:
-        if self._unsampled:
-            link, tip, self._unsampled = self._unsampled.link, self._unsampled.tip, None
-            yield from self._tracker.go_forward(Point(link.slot, link.hash, link.height), [], tip.height or 0)
+    def _pass_held(self) -> Steps:
+        if self._held_block:
+            link, tip, items = self._held_block.link, self._held_block.tip, self._held_items
+            self._held_block, self._held_items = None, []
+            yield from self._tracker.go_forward(
+                Point(link.slot, link.hash, link.height), items, tip.height or 0
+            )
 
     def _backward(self, reply: GoBack) -> Steps:
-        yield from self._pass_unsampled()
+        yield from self._pass_held()
         if self._has_had_block:
             self._tracker.go_back(reply.point)
             self._last_hash = reply.point.hash
@@ -131,12 +135,16 @@ class _Session:
         if reply.is_boundary:
             return
         point = Point(link.slot, link.hash, link.height)
-        is_due = link.height - (self._tracker.last.height or 0) >= _SAMPLE
-        if reply.items or is_due or behind <= limits.ROLLBACK_BLOCKS or self._tracker.ahead:
-            self._unsampled = None
+        is_deep = behind > limits.ROLLBACK_BLOCKS and not self._tracker.ahead
+        if not is_deep or Notice in map(type, reply.items):
+            yield from self._pass_held()
             yield from self._tracker.go_forward(point, reply.items, tip_height)
-        else:
-            self._unsampled = reply
+            return
+        self._held_block = reply
+        self._held_items += reply.items
+        is_due = link.height - (self._tracker.last.height or 0) >= _RUN_BLOCKS
+        if is_due or len(self._held_items) >= _RUN_ITEMS:
+            yield from self._pass_held()
 
     def _pass_empty(self, tip: Point) -> None:
         """While catching up, most blocks hold nothing and lie below any rollback, so no stage needs them."""
@@ -148,10 +156,10 @@ class _Session:
         ):
             count, link = run
             self._open_requests -= count
-            self._last_hash, self._unsampled = link.hash, NextBlock(link, [], tip)
+            self._last_hash, self._held_block = link.hash, NextBlock(link, [], tip)
 
     def _reach_tip(self) -> Steps:
-        yield from self._pass_unsampled()
+        yield from self._pass_held()
         ahead = self._tracker.ahead
         if self._skipped and ahead and ahead[0].hash == self._skipped.hash:
             self._last_hash = self._skipped.hash
@@ -178,6 +186,13 @@ class _Session:
         return reply
 
     def steps(self, tip: Point) -> Steps:
+        try:
+            yield from self._steps(tip)
+        except InputError:
+            yield from self._pass_held()  # What came before the fault is sound.
+            raise
+
+    def _steps(self, tip: Point) -> Steps:
         self._at_tip = self._last_hash == tip.hash
         while True:
             if self._at_tip:
@@ -185,7 +200,7 @@ class _Session:
             self._request_more()
             reply = self._connection.receive(0 if self._at_tip else _BREATH)
             if reply is None:
-                yield from self._pass_unsampled()
+                yield from self._pass_held()
                 yield FLUSH
                 reply = self._wait_for_reply()
             if isinstance(reply, Await):
