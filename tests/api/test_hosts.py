@@ -77,6 +77,7 @@ def test_async_for_never_blocks_the_loop_and_cancelling_saves_the_cursor(live, l
     assert asyncio.run(main()) == [["c"], ["d"]] and list(watch(live, until_tip=True)) == []
 
 
+@pytest.mark.slow
 def test_the_fastapi_sample_starts_returns_results_and_shuts_down(ledger):
     ledger.grow(empty=1)
     port = free_port()

@@ -14,6 +14,8 @@ from support.chain import memo
 from support.ledger import OWNER, SCRIPTED, SEED, pieces, signed, submit, tight_payment
 from support.offline import OfflineContext
 
+pytestmark = pytest.mark.slow
+
 WRITING = CASES / "writing"
 PRIVATE = cip83.generate_key()
 LOCKS = {
@@ -64,7 +66,6 @@ def test_every_mode_is_here():
     assert {mode["name"] for mode in json.loads(cli("modes", "--json").out)["modes"]} == set(LOCKS)
 
 
-@pytest.mark.slow
 def test_every_mode_through_the_command():
     utxos, wire = tight_payment(50_000_000)
     submitted = []
@@ -76,7 +77,6 @@ def test_every_mode_through_the_command():
     assert submit(submitted) == [(None, [])] * len(LOCKS)
 
 
-@pytest.mark.slow
 def test_every_mode_through_pycardano():
     class Mainnet(OfflineContext):
         network = pc.Network.MAINNET
@@ -136,7 +136,6 @@ def test_plutus_with_tight_collateral_is_accepted():
     assert accepted is None and "collateral" in refused.lower()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("dropped", [(17,), (16, 17)])
 def test_collateral_without_a_total_is_named(dropped):
     wire = edited(case("plutus-tight-collateral.hex"), lambda body: [body.pop(key) for key in dropped])

@@ -72,6 +72,7 @@ def written_with(*arguments, **options):
     return payload_of({674: made["674"]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("ending", ["", "\n", "\r\n", "\r\n\r\n"])
 def test_a_passphrase_from_notepad_encrypts_as_a_clean_one(encoding, ending):

@@ -37,6 +37,7 @@ def test_every_path_and_batch_size_against_cryptography(native, monkeypatch, pas
             assert [a + b for a, b in zip(first, second, strict=True)] == keys[:count]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", pbkdf2.available())
 def test_batches_decrypt_as_single_memos_do(monkeypatch, path):
     monkeypatch.setenv("CIP83_KERNEL", path)

@@ -18,6 +18,7 @@ CIPHERTEXT = (
 SPLIT = [CIPHERTEXT[:64], CIPHERTEXT[64:]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -78,6 +79,7 @@ def test_what_has_one_meaning_is_mended(value, mended):
     assert done.err.splitlines() == [f"fixed: {change}" for change in found.changes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content",
     [

@@ -187,6 +187,7 @@ OPENERS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "secret", "name"), OPENERS)
 def test_opened_with_names_the_secret(mode, secret, name):
     made, passphrases, keys = cip83.encrypt("hi", mode, **secret), ["first", "second"], [EVE, KEY, SHOP]

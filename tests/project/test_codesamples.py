@@ -12,6 +12,8 @@ from support import ROOT, cli, run, succeed, tool, write
 from support.chain import ADDRESS, json_lines, row, tx_hash
 from support.offline import OfflineContext
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = ROOT / "codesamples"
 MEMOS = [["aaaaaaaaaaaaa€"], ["Grüße, 世界 🚀", "", ' "quoted" \\ / $(x) '], ["x" * 64] * 20]
 SECRET = "pä ss 🔑"
@@ -69,7 +71,6 @@ def test_a_payment_with_a_memo():
     )
 
 
-@pytest.mark.slow
 def test_a_scan_on_a_local_dask_cluster():
     values = [cip83.encrypt(str(number), passphrase=SECRET)[674] for number in range(3)]
     for first in range(0, 600, 200):
@@ -85,7 +86,6 @@ def test_a_scan_on_a_local_dask_cluster():
     assert "pä ss" not in done.err
 
 
-@pytest.mark.slow
 def test_a_third_partys_mode_once_installed():
     source = shutil.copytree(SAMPLES / "fernet-mode", Path("source").absolute())
     succeed(

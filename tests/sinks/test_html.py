@@ -10,6 +10,8 @@ from support import FIXTURES, cli, write
 from support.browser import chromium
 from support.chain import SHOP, basic, block, id_of, json_lines, memo, payment, row, tx_hash
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=60_000)
 
 
@@ -58,7 +60,6 @@ def test_memo_text_is_only_text(show):
     )
 
 
-@pytest.mark.slow
 def test_a_locked_memo_opens_in_the_browser_by_keyboard(show):
     forms = ['["Grüße 🚀",""]', '["line"]\n', '"string"', "bare\r\ntext\n"]
     page = show([basic(openssl.encrypt(text.encode(), "pä ss".encode()))[674] for text in forms])
@@ -90,7 +91,6 @@ def test_good_padding_does_not_fool_the_browser(show):
     expect(page.locator("#progress")).to_contain_text("opened 0 of 1")
 
 
-@pytest.mark.slow
 def test_fifty_thousand_memos(show):
     values = [{"msg": [f"Invoice {number}"]} for number in range(49_998)]
     page = show([*values, {"msg": "string"}, cip83.encrypt("hi", passphrase="mine")[674]])

@@ -14,6 +14,8 @@ from support import postgres, scan, succeed, tool
 from support.chain import ADDRESS, SHOP, SHOP_STAKE, memo, tx_hash
 from support.postgres import PASSWORD, add
 
+pytestmark = pytest.mark.slow
+
 both_layouts = pytest.mark.parametrize("db", ["inline", "split"], indirect=True)
 
 
@@ -31,7 +33,6 @@ def db(url, monkeypatch, request):
         yield connection
 
 
-@pytest.mark.slow
 @both_layouts
 def test_by_label_address_and_hash(db):
     add(db, 1, memo("a\0b"))
@@ -80,7 +81,6 @@ def test_a_cursor_and_a_rollback(db):
     assert texts() == ["fork"] and PASSWORD not in Path("cursor").read_text()
 
 
-@pytest.mark.slow
 def test_failures_never_show_the_password(db, url):
     db.execute("DROP TABLE tx_metadata")
     for given in (url, url.replace("password@", "passwordX@"), url.replace("://", " ")):
@@ -118,7 +118,6 @@ def test_what_psql_exports(db, url, arguments):
     assert [row["lines"] for row in scan(stdin=exported).rows] == [lines, ["last \\"]]
 
 
-@pytest.mark.slow
 @both_layouts
 @pytest.mark.parametrize("consumed", [False, True])
 def test_what_was_paid_and_whether_the_shop_signed(db, consumed):
@@ -163,7 +162,6 @@ def test_a_named_transaction_that_failed_its_scripts(db):
     assert "failed its scripts" in scan("--provider", "db-sync", "--tx", tx_hash(2), status=2).err
 
 
-@pytest.mark.slow
 @both_layouts
 def test_its_statements_use_the_stock_indexes(db):
     """The benchmark shows the same plans on a million transactions."""

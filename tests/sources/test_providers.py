@@ -92,6 +92,7 @@ def test_a_silent_server_times_out(server, monkeypatch):
     release.set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reply", "reason"),
     [

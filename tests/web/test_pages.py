@@ -12,6 +12,8 @@ from cip83.formats import bech32
 from support import PEERS, ROOT, cli, ledger, npm_package
 from support.browser import chromium, serving
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=60_000)
 
 
@@ -74,7 +76,6 @@ WALLET = """window.cardano = {standIn: {name: "the stand-in", enable: async () =
   signTx: (tx) => wallet("sign", tx), submitTx: (tx) => wallet("submit", tx) })}};"""
 
 
-@pytest.mark.slow
 def test_the_checkout_makes_a_payment_that_the_ledger_accepts_and_scan_reads(browser):
     npm_package("@emurgo/cardano-serialization-lib-browser")
     shop, submitted = bech32.encode("addr", b"\x61" + bytes(28)), []
