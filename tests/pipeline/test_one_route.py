@@ -8,6 +8,7 @@ import cbor2
 import pytest
 
 import cip83
+from cip83.parsing.framing import tables
 from support import write
 from support.chain import json_lines, memo, row, tx_hash
 
@@ -50,3 +51,14 @@ def test_a_failure_of_the_callers_iterable_comes_after_the_results_so_far():
     assert next(results).lines == ["first"]
     with pytest.raises(KeyError):
         next(results)
+
+
+@pytest.mark.parametrize(
+    "odd", ["", ",,,", "id,key,json,tx_id", "(3 rows)", "1,674", '1,674,"{""msg"": [""a', "1,674,{},"]
+)
+def test_a_long_table_reads_the_same_a_stride_at_a_time_and_line_by_line(monkeypatch, odd):
+    rows = [f'{number}, 674 ,"{{""msg"": [""a, {number}""]}}",{number}' for number in range(1_500)]
+    text = "\n".join(["id,key,json,tx_id", *rows[:900], odd, *rows[900:], ""])
+    at_once = list(cip83.scan(text))
+    monkeypatch.setattr(tables._Table, "plain_rows", lambda *given: None)
+    assert list(cip83.scan(text)) == at_once and len(at_once) >= 900

@@ -30,6 +30,15 @@ def quoted(text: str, delimiter: str) -> list[str] | None:
         return None
 
 
+def quoted_lines(lines: list[str], delimiter: str) -> list[list[str]] | None:
+    """None unless each line is one row."""
+    try:
+        rows = list(csv.reader(lines, _dialect(delimiter)))
+    except csv.Error:
+        return None
+    return rows if len(rows) == len(lines) else None
+
+
 def is_quoted(cells: list[str], json_columns: Collection[int]) -> bool:
     """Whether cells that were split without regard to quotes came from a writer that uses them."""
     return any(

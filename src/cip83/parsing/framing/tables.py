@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
+from itertools import repeat
 
 import msgspec
 
@@ -175,6 +176,24 @@ class _Table:
         self._last_cell = last
         return row_of(self._names, found)
 
+    def plain_rows(self, found: lines.Lines) -> list[dict[str, str | None]] | None:
+        """What `row` gives, all at once, if each line is a whole row of CSV with nothing to remark on."""
+        if self._open or not found.closed or self._delimiter not in ",;" or len(self._names) < 2:
+            return None
+        if self._header_line in map(str.strip, found.texts) or "\ufeff" in "".join(found.texts):
+            return None
+        rows = cells.quoted_lines(found.texts, self._delimiter)
+        if not rows or {*map(len, rows)} != {len(self._names)}:
+            return None
+        columns = [
+            [None if cell in _NULLS else cell for cell in map(str.strip, column)]
+            for column in zip(*rows, strict=True)
+        ]
+        if None in columns[-1]:  # Such a row may be empty altogether.
+            return None
+        self._last_cell = columns[-1][-1] or ""
+        return list(map(dict, map(zip, repeat(self._names), zip(*columns, strict=True))))
+
     @property
     def is_open(self) -> bool:
         return bool(self._open)
@@ -186,6 +205,10 @@ def read(window: Window[str], name: str, columns: Columns) -> Frames:
     for found in lines.read(window, name):
         if not isinstance(found, lines.Lines):
             yield found
+            continue
+        if table and (rows := table.plain_rows(found)):
+            places = [f"{name}, line {number}" for number in range(found.first, found.first + len(rows))]
+            yield Frame(rows, places, tabular=True)
             continue
         frame = Frame(tabular=True)
         for number, line in enumerate(found.texts, found.first):
