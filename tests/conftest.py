@@ -53,6 +53,14 @@ def server(request, monkeypatch):
         yield running
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from support.browser import chromium
+
+    with chromium() as running:
+        yield running
+
+
 @pytest.fixture
 def ledger():
     from support.live import Ledger

@@ -13,7 +13,7 @@ from cip83.formats import cbor, components, cose, ur
 from cip83.formats.cose import draft01
 from cip83.formats.envelope import Envelope
 from cip83.memo import writing
-from cip83.sinks import csv, jsonl, table
+from cip83.sinks import Layout, csv, jsonl, screen, table
 from support import chain
 from support.twins import assert_twins_agree, assert_walks_agree
 
@@ -31,7 +31,12 @@ def refusals():
 def files(data):
     cip83.validate(data)
     results = list(cip83.scan(io.BytesIO(data), jobs=1))
-    for report in (jsonl.JsonLines(), csv.Csv(), table.Table(narrow=True)):
+    for report in (
+        jsonl.JsonLines(),
+        csv.Csv(Layout()),
+        table.Table(Layout()),
+        screen.Screen(Layout(), 40, True),
+    ):
         report.rows(results)
     with refusals():
         json.dumps(cip83.inspect(data).to_dict())
@@ -39,9 +44,19 @@ def files(data):
         writing.serialize({674: {"msg": cip83.decrypt(data, key=[PRIVATE, SHARED]).lines}}, "detailed")
 
 
+def sealed(data):
+    """A block whose header fits these bytes, so they get past its hash. A bar parts its four lists."""
+    parts = data.split(b"|")
+    header = cbor2.loads(chain.block([]))[1][0]
+    covered = data if len(parts) == 1 else b"".join(map(chain.blake, parts))
+    header[0][6:8] = sum(map(len, parts)), chain.blake(covered)
+    return (b"\x82\x08\x82" if len(parts) == 1 else b"\x82\x07\x85") + cbor2.dumps(header) + b"".join(parts)
+
+
 def twins(data):
     assert_twins_agree(data)
     assert_walks_agree(data)
+    assert_walks_agree(sealed(data))
 
 
 def spans(data):
@@ -135,6 +150,9 @@ def seeds(target):
             bytes.fromhex("bf7f6161ff9f5f4100fff93c00c1f6ffff"),
             b"\x81" * 70,
             chain.block([]) + chain.block([TX]),
+            chain.dijkstra_block([chain.with_subs(TX, TX)], leios=True),
+            b"|".join(map(cbor2.dumps, cbor2.loads(chain.block([TX, chain.transaction()]))[1][1:])),
+            cbor2.dumps(cbor2.loads(chain.dijkstra_block([TX, chain.transaction()]))[1][1]),
         ],
         spans: [cbor2.dumps(TX)],
         transactions: [cbor2.dumps(TX), cbor2.dumps(chain.transaction(cbor2.CBORTag(259, {0: {1: 2}})))],

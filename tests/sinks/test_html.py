@@ -7,18 +7,11 @@ from playwright.sync_api import expect
 import cip83
 from cip83.formats import openssl
 from support import FIXTURES, cli, write
-from support.browser import chromium
 from support.chain import SHOP, basic, block, id_of, json_lines, memo, payment, row, tx_hash
 
 pytestmark = pytest.mark.slow
 
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture

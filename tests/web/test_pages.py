@@ -10,17 +10,11 @@ from playwright.sync_api import expect
 import cip83
 from cip83.formats import bech32
 from support import PEERS, ROOT, cli, ledger, npm_package
-from support.browser import chromium, serving
+from support.browser import serving
 
 pytestmark = pytest.mark.slow
 
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture

@@ -180,7 +180,7 @@ class _Table:
         """What `row` gives, all at once, if each line is a whole row of CSV with nothing to remark on."""
         if self._open or not found.closed or self._delimiter not in ",;" or len(self._names) < 2:
             return None
-        if self._header_line in map(str.strip, found.texts) or "\ufeff" in "".join(found.texts):
+        if self._header_line in [*map(str.strip, found.texts)] or "\ufeff" in "".join(found.texts):
             return None
         rows = cells.quoted_lines(found.texts, self._delimiter)
         if not rows or {*map(len, rows)} != {len(self._names)}:
