@@ -63,10 +63,20 @@ def test_memos_reach_the_kernel_in_batches(monkeypatch):
 def test_a_usual_memo_gets_what_full_validation_would_give(monkeypatch):
     lines = ["", "é" * 32, "é" * 33, "0xab", "0xAB", "U2FsdGVk", "\ud800", 1, None, b"a", ["a"]]
     forms = (lambda v: {674: v}, lambda v: row(0, v), lambda v: {"hash": "", "schema": {"674": v}})
-    records = [form({"msg": [line]}) for line in lines for form in forms]
+    records = [form({"msg": msg}) for line in lines for msg in ([line], ["a", line]) for form in forms]
     quick = list(cip83.scan(records))
     monkeypatch.setattr(validate, "usual_lines", lambda value: None)
     assert list(cip83.scan(records)) == quick and len(quick) == len(records)
+
+
+def test_an_excluded_file_is_left_out_under_each_of_its_names(tmp_path):
+    (folder := tmp_path / "real").mkdir()
+    for name in ("kept", "report"):
+        (folder / name).write_text(json.dumps(memo(name)))
+    (folder / "alias").symlink_to(folder / "report")
+    (tmp_path / "link").symlink_to(folder)
+    results = cip83.scan(tmp_path / "link", exclude=[folder / "report"])
+    assert [result.lines for result in results] == [["kept"]]
 
 
 def test_it_is_lazy():

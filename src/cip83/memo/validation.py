@@ -154,12 +154,10 @@ def usual_lines(value: Any) -> list[str] | None:
     if type(msg) is not list or not msg:
         return None
     try:
-        text = "\n".join(msg)
-        longest = max(map(len, msg if text.isascii() else map(str.encode, msg)))
-    except (TypeError, UnicodeEncodeError):
-        return None
-    may_need_a_look = "0x" in text or SALTED in text
-    if longest > _LINE_BYTES or (may_need_a_look and any(line.startswith(_NEEDS_A_LOOK) for line in msg)):
+        for line in msg:
+            if type(line) is not str or len(line.encode()) > _LINE_BYTES or line.startswith(_NEEDS_A_LOOK):
+                return None
+    except UnicodeEncodeError:
         return None
     return msg
 

@@ -28,7 +28,7 @@ def _natural(entry: os.DirEntry[str]) -> list[tuple[int, str]]:
 
 
 def _is_volatile_file(path: str) -> bool:
-    return re.fullmatch(r"blocks-[0-9]+\.dat", os.path.basename(path)) is not None
+    return path.endswith(".dat") and re.fullmatch(r"blocks-[0-9]+\.dat", os.path.basename(path)) is not None
 
 
 def _is_volatile_folder(entries: list[os.DirEntry[str]]) -> bool:
@@ -42,6 +42,12 @@ def _is_left_out(entry: os.DirEntry[str], in_database: bool) -> bool:
         return True
     # A socket or a device. A broken link stays, so that reading it says what is wrong.
     return not entry.is_file() and not entry.is_dir() and os.path.exists(entry.path)
+
+
+def _real_path(entry: os.DirEntry[str], real_folder: str) -> str:
+    """Resolving a path asks the disk about each of its parts, which a plain file does not need."""
+    is_plain_file = entry.is_file(follow_symlinks=False)
+    return os.path.join(real_folder, entry.name) if is_plain_file else os.path.realpath(entry.path)
 
 
 def _walk(folder: str, skip: Collection[str], above: tuple[str, ...]) -> Iterator[str | Notice]:
@@ -60,7 +66,7 @@ def _walk(folder: str, skip: Collection[str], above: tuple[str, ...]) -> Iterato
         return
     in_database = any(entry.name == "immutable" and entry.is_dir() for entry in entries)
     for entry in entries:
-        if _is_left_out(entry, in_database) or (skip and os.path.realpath(entry.path) in skip):
+        if _is_left_out(entry, in_database) or (skip and _real_path(entry, real) in skip):
             continue
         if entry.is_dir():
             yield from _walk(entry.path, skip, (*above, real))
