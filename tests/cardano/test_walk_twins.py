@@ -8,7 +8,7 @@ import pytest
 from cip83 import limits
 from cip83.cardano import block, block_walk
 from support import chain, data, missing
-from support.twins import assert_walks_agree
+from support.twins import SHOPS_MEMOS, assert_walks_agree
 
 MEMO = chain.transaction(chain.memo("hi"))
 BLOCKS = chain.block([]) + chain.block([MEMO]) + chain.block([chain.transaction(valid=False), MEMO])
@@ -67,6 +67,22 @@ def test_odd_blocks_whose_hash_holds():
     assert usual > 40
 
 
+@pytest.mark.parametrize("make_block", [chain.block, chain.dijkstra_block])
+def test_the_native_part_leaves_out_only_the_memos_of_strangers(make_block):
+    dealings = [
+        {},
+        {"extra": {1: [[chain.SHOP_BYTES, 2_000_000]]}},
+        {"witnesses": chain.SIGNED},
+        {"witnesses": {0: [[chain.SHOP_KEY, bytes(64)]]}},
+        {"witnesses": {0: "unreadable, so it may be the shop's"}},
+    ]
+    held = [chain.transaction(chain.memo("hi"), number=n, **one) for n, one in enumerate(dealings)]
+    wire = make_block(held)
+    found, _, _ = block_walk.walk(wire, 0, len(wire), SHOPS_MEMOS)
+    assert [memo.tx_hash for _, memo in found] == [chain.id_of(held[n]) for n in (1, 3, 4)]
+    assert_walks_agree(wire)
+
+
 def test_on_real_blocks_of_every_era_whole_and_damaged():
     rng = random.Random(3)
     for wire in real_blocks():
@@ -90,7 +106,7 @@ def test_the_native_part_takes_every_sound_block_from_shelley_on():
         if end and not fault and block_walk.parse_block(wire)[0]:
             bounds = (limits.CBOR_VALUES, limits.NESTING)
             assert (
-                block_walk._walk.sound_blocks(wire, 0, len(wire), KINDS, block_walk._MAKERS, *bounds)[1]
+                block_walk._walk.sound_blocks(wire, 0, len(wire), KINDS, None, block_walk._MAKERS, *bounds)[1]
                 == end
             )
             taken += 1

@@ -11,6 +11,9 @@ from cip83.formats import cbor
 from cip83.formats.cbor import reading
 from cip83.parsing.dialects import ledger
 from cip83.parsing.records import Record
+from support.chain import SHOP_BYTES
+
+SHOPS_MEMOS = Wanted((SHOP_BYTES,), frozenset([SHOP_BYTES[1:29]]), all_payments=False)
 
 
 def outcome(call, *arguments):
@@ -69,6 +72,7 @@ def assert_walks_agree(wire):
     payments = Wanted((b"\x60",), frozenset(), all_payments=True)
     starts = (
         (0, len(wire), None),
+        (0, len(wire), SHOPS_MEMOS),
         (0, len(wire), payments),
         (0, 1, None),
         (2, len(wire), None),

@@ -171,13 +171,13 @@ static struct input input_of(PyObject *bytes) {
 static PyObject *sound_blocks(PyObject *module, PyObject *args) {
     (void)module;
     /* Before Dijkstra, and in it: the class, and whether each block with a transaction is wanted. */
-    PyObject *bytes, *make_block[2];
+    PyObject *bytes, *make_block[2], *keeps_memo;
     int wants_all[2];
     struct makers makers;
     Py_ssize_t pos, most;
-    if (!PyArg_ParseTuple(args, "Snn((Op)(Op))(OOUUU)nn", &bytes, &pos, &most, &make_block[0], &wants_all[0],
-                          &make_block[1], &wants_all[1], &makers.new_hasher, &makers.make_memo, &makers.update,
-                          &makers.digest, &makers.hex, &most_values, &deepest))
+    if (!PyArg_ParseTuple(args, "Snn((Op)(Op))O(OOUUU)nn", &bytes, &pos, &most, &make_block[0], &wants_all[0],
+                          &make_block[1], &wants_all[1], &keeps_memo, &makers.new_hasher, &makers.make_memo,
+                          &makers.update, &makers.digest, &makers.hex, &most_values, &deepest))
         return NULL;
     struct input in = input_of(bytes);
     struct block block;
@@ -186,7 +186,7 @@ static PyObject *sound_blocks(PyObject *module, PyObject *args) {
         int is_wanted_whole = wants_all[block.is_dijkstra] && block.has_transactions;
         int is_done = !is_wanted_whole && !block.memo_bytes;
         if (!is_done && !is_wanted_whole)
-            is_done = add_usual_memos(found, pos, &makers, in, &block);
+            is_done = add_usual_memos(found, pos, keeps_memo, &makers, in, &block);
         if (!is_done && !PyErr_Occurred()) {
             PyObject *one = made(make_block[block.is_dijkstra], bytes, &block);
             append(found, one ? pair_of(PyLong_FromSsize_t(pos), one) : NULL);

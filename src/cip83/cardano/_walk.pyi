@@ -9,6 +9,7 @@ def sound_blocks(
     pos: int,
     most: int,
     kinds: tuple[tuple[type[Block], bool], tuple[type[Block], bool]],
+    keeps_memo: Callable[[bytes, bytes, bool], bool] | None,
     makers: _Makers,
     most_values: int,
     deepest: int,

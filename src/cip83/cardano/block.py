@@ -55,7 +55,7 @@ class Link(msgspec.Struct, gc=False):
 
 
 class UsualMemo(msgspec.Struct, gc=False):
-    """A transaction that may have label 674.
+    """A transaction that may have label 674, and may concern the addresses if there are any.
 
     The native walk gives these in place of a block that is sound.
     """
@@ -68,8 +68,6 @@ class UsualMemo(msgspec.Struct, gc=False):
     witness_set: bytes
     #: The map of labels.
     metadata: bytes
-    #: As for a block.
-    has_whole_addresses: bool
 
     def witnesses(self) -> bytes:
         return self.witness_set

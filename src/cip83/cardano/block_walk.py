@@ -122,8 +122,9 @@ def walk(
     found: list[tuple[int, Block | UsualMemo]] = []
     if NATIVE:  # It stops at Byron's blocks, at unusual heads and at any fault, which the loop below takes.
         kinds = ((Block, has_address), (DijkstraBlock, all_payments))
+        keeps_memo = wanted.keeps_memo if wanted else None
         found, pos, most = _walk.sound_blocks(
-            data, pos, most, kinds, _MAKERS, limits.CBOR_VALUES, limits.NESTING
+            data, pos, most, kinds, keeps_memo, _MAKERS, limits.CBOR_VALUES, limits.NESTING
         )
     try:
         while most > 0 and starts_block(data, pos):

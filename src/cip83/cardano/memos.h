@@ -161,9 +161,25 @@ static int read_place(struct input in, const struct block *block, struct head *h
            block->field_at[3] - block->field_at[2] == 2 + HASH_BYTES;
 }
 
+/* Moves to the front those that `keeps_memo` takes, and returns how many they are; or 0 after an error. */
+static int keep_wanted(PyObject *keeps_memo, struct input in, const struct block *block, struct memo *memos,
+                       int count) {
+    int kept = 0;
+    for (const struct memo *memo = memos; memo < memos + count; memo++) {
+        PyObject *answer = PyObject_CallFunction(keeps_memo, "NNO", bytes_of(in, memo->body),
+                                                 bytes_of(in, memo->witnesses), block->is_dijkstra ? Py_False : Py_True);
+        if (!answer)
+            return 0;
+        if (answer != Py_False)
+            memos[kept++] = *memo;
+        Py_DECREF(answer);
+    }
+    return kept;
+}
+
 /* Adds (offset, memo) to `found` for each. Returns 0 if the block is not usual, or after an error. */
-static int add_usual_memos(PyObject *found, Py_ssize_t offset, const struct makers *makers, struct input in,
-                           const struct block *block) {
+static int add_usual_memos(PyObject *found, Py_ssize_t offset, PyObject *keeps_memo, const struct makers *makers,
+                           struct input in, const struct block *block) {
     struct memo memos[MOST_MEMOS];
     struct head height, slot;
     if (!read_place(in, block, &height, &slot))
@@ -171,14 +187,16 @@ static int add_usual_memos(PyObject *found, Py_ssize_t offset, const struct make
     int count = (block->is_dijkstra ? find_dijkstra_memos : find_memos)(in, block, memos);
     if (count < 0 || !has_named_hash(makers, in, block))
         return 0;
+    if (keeps_memo != Py_None)
+        count = keep_wanted(keeps_memo, in, block, memos, count);
     PyObject *block_id = count ? id_of(makers, in, (struct span){block->part_at[HEADER], block->part_at[BODIES]}) : NULL;
     for (const struct memo *memo = memos; memo < memos + count && !PyErr_Occurred(); memo++) {
         PyObject *id = id_of(makers, in, memo->body);
         PyObject *made = !id ? NULL
-                             : PyObject_CallFunction(makers->make_memo, "KKONNNNO", (unsigned long long)height.argument,
+                             : PyObject_CallFunction(makers->make_memo, "KKONNNN", (unsigned long long)height.argument,
                                                      (unsigned long long)slot.argument, block_id, id,
                                                      bytes_of(in, memo->body), bytes_of(in, memo->witnesses),
-                                                     bytes_of(in, memo->metadata), block->is_dijkstra ? Py_False : Py_True);
+                                                     bytes_of(in, memo->metadata));
         append(found, made ? pair_of(PyLong_FromSsize_t(offset), made) : NULL);
     }
     Py_XDECREF(block_id);

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol, TypedDict
 
 import msgspec
 
-from cip83.errors import MalformedError
+from cip83.errors import Cip83Error, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
@@ -128,3 +128,20 @@ class Wanted(msgspec.Struct, frozen=True, gc=False):
             if data.find(address, start, end) >= 0:
                 return True
         return False
+
+    def may_concern(self, transfer: CborTransfer, has_whole_addresses: bool, has_memo: bool = True) -> bool:
+        """False only if the transaction is sure to give no result. The validator decides on the others."""
+        if not has_memo and not self.all_payments:
+            return False
+        if self.may_be_paid(transfer.body):
+            return True
+        try:
+            if not has_whole_addresses and transfer.pays_any(self.addresses):
+                return True
+            return has_memo and bool(self.key_hashes) and not self.key_hashes.isdisjoint(transfer.signers())
+        except Cip83Error:
+            return True
+
+    def keeps_memo(self, body: bytes, witness_set: bytes, has_whole_addresses: bool) -> bool:
+        """`may_concern`, as the native walk asks it before it hashes a memo's ids."""
+        return self.may_concern(CborTransfer(body, lambda: witness_set), has_whole_addresses)

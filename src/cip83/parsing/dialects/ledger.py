@@ -82,20 +82,6 @@ def _from_transaction(tx: Transaction, record: Record) -> list[Item]:
     return [*records]
 
 
-def _may_concern(wanted: Wanted, transfer: CborTransfer, has_memo: bool, has_whole_addresses: bool) -> bool:
-    """False only if the transaction is sure to give no result. The validator decides on the others."""
-    if not has_memo and not wanted.all_payments:
-        return False
-    if wanted.may_be_paid(transfer.body):
-        return True
-    try:
-        if not has_whole_addresses and transfer.pays_any(wanted.addresses):
-            return True
-        return has_memo and bool(wanted.key_hashes) and not wanted.key_hashes.isdisjoint(transfer.signers())
-    except Cip83Error:
-        return True
-
-
 def _is_sound(view: TransactionView) -> bool:
     try:
         return transaction.declared_hash(view.body) == (view.auxiliary and blake2b_256(view.auxiliary))
@@ -109,9 +95,7 @@ def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> Iterator
     for view in found.transactions(only_memos):
         has_memo = view.auxiliary is not None and may_hold_memo(view.auxiliary)
         transfer = CborTransfer(view.body, view.witnesses)
-        is_wanted = (
-            _may_concern(wanted, transfer, has_memo, found.has_whole_addresses) if wanted else has_memo
-        )
+        is_wanted = wanted.may_concern(transfer, found.has_whole_addresses, has_memo) if wanted else has_memo
         if is_wanted or (not is_intact and view.auxiliary is not None and not _is_sound(view)):
             yield view
 
@@ -139,15 +123,12 @@ def from_block(found: Block, record: Record, trusted: bool = False) -> list[Item
 
 def from_usual_memo(memo: UsualMemo, record: Record) -> list[Item]:
     """What `from_block` gives for this transaction."""
-    transfer = CborTransfer(memo.body, memo.witnesses)
-    if record.wanted and not _may_concern(record.wanted, transfer, True, memo.has_whole_addresses):
-        return []
     try:
         record.labels = metadata.from_cbor(memo.metadata)
     except Cip83Error as failure:
         return [Notice(record.place, str(failure))]
     record.block, record.slot, record.block_hash = memo.height, memo.slot, memo.block_hash
-    record.tx_hash, record.transfer = memo.tx_hash, transfer
+    record.tx_hash, record.transfer = memo.tx_hash, CborTransfer(memo.body, memo.witnesses)
     return [record]
 
 
