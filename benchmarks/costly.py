@@ -3,6 +3,7 @@
 The peer is a usual basic memo.
 """
 
+import gc
 import io
 import statistics
 import time
@@ -35,6 +36,7 @@ def costly(options, folder):
     wires = {name: cbor2.dumps(metadata) for name, metadata in memos.items()}
     assert max(map(len, wires.values())) <= 16_384 - 224
     times, statuses = defaultdict(list), {}
+    gc.freeze()  # Or one memo would pay for a collection over all that the earlier parts have left.
     # The memos take turns, so that a slow spell of the machine falls on all of them.
     for _ in range(1 + options.rounds):
         for (name, wire), (kind, make_report) in product(wires.items(), REPORTS.items()):
