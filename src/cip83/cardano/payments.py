@@ -129,7 +129,7 @@ class Wanted(msgspec.Struct, frozen=True, gc=False):
                 return True
         return False
 
-    def may_concern(self, transfer: CborTransfer, has_whole_addresses: bool, has_memo: bool = True) -> bool:
+    def may_concern(self, transfer: CborTransfer, has_memo: bool, has_whole_addresses: bool) -> bool:
         """False only if the transaction is sure to give no result. The validator decides on the others."""
         if not has_memo and not self.all_payments:
             return False
@@ -144,4 +144,5 @@ class Wanted(msgspec.Struct, frozen=True, gc=False):
 
     def keeps_memo(self, body: bytes, witness_set: bytes, has_whole_addresses: bool) -> bool:
         """`may_concern`, as the native walk asks it before it hashes a memo's ids."""
-        return self.may_concern(CborTransfer(body, lambda: witness_set), has_whole_addresses)
+        transfer = CborTransfer(body, lambda: witness_set)
+        return self.may_concern(transfer, has_memo=True, has_whole_addresses=has_whole_addresses)

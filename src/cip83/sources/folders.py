@@ -28,7 +28,7 @@ def _natural(entry: os.DirEntry[str]) -> list[tuple[int, str]]:
 
 
 def _is_volatile_file(path: str) -> bool:
-    return path.endswith(".dat") and re.fullmatch(r"blocks-[0-9]+\.dat", os.path.basename(path)) is not None
+    return re.fullmatch(r"blocks-[0-9]+\.dat", os.path.basename(path)) is not None
 
 
 def _is_volatile_folder(entries: list[os.DirEntry[str]]) -> bool:

@@ -95,7 +95,7 @@ def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> Iterator
     for view in found.transactions(only_memos):
         has_memo = view.auxiliary is not None and may_hold_memo(view.auxiliary)
         transfer = CborTransfer(view.body, view.witnesses)
-        is_wanted = wanted.may_concern(transfer, found.has_whole_addresses, has_memo) if wanted else has_memo
+        is_wanted = wanted.may_concern(transfer, has_memo, found.has_whole_addresses) if wanted else has_memo
         if is_wanted or (not is_intact and view.auxiliary is not None and not _is_sound(view)):
             yield view
 
