@@ -4,8 +4,9 @@ BIN := .venv/bin
 NPM_BIN := tests/peers/node_modules/.bin
 NATIVE := $(wildcard src/cip83/formats/*/*.[ch] src/cip83/cardano/*.[ch])
 FUZZ_SECONDS ?= 240
+SIMULATE_SECONDS ?= 1800
 
-.PHONY: demo test test-all test-nodes lint bench fuzz fuzz-native
+.PHONY: demo test test-all test-nodes simulate lint bench fuzz fuzz-native
 
 demo: .venv/.installed
 	$(BIN)/cip83 validate fixtures/cip83-example.json
@@ -25,6 +26,9 @@ test-all: .venv/.dev tests/peers/node_modules/.installed
 test-nodes: .venv/.dev
 	@test -x "$(DINGO)" -a -x "$(DOLOS)" || { echo "Set DINGO and DOLOS to the paths of those programs." >&2; exit 2; }
 	DINGO=$(abspath $(DINGO)) DOLOS=$(abspath $(DOLOS)) $(BIN)/pytest -q tests/nodes/test_real_nodes.py
+
+simulate: .venv/.dev tests/peers/node_modules/.installed
+	$(BIN)/python tests/simulation/run.py $(SIMULATE_SECONDS) $(SEED)
 
 lint: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/ruff check .

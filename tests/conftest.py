@@ -19,7 +19,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and the commands that the tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-pytest.register_assert_rewrite("support")
+pytest.register_assert_rewrite("simulation", "support")
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ import pytest
 import cip83
 from support import CASES, cli, write
 from support.chain import ADDRESS, id_of, memo, transaction
-from support.servers import Tx
+from support.provider_apis import Tx
 
 
 def holding(server, metadata):

@@ -114,10 +114,10 @@ def test_wrong_calls_are_refused_before_anything_is_sent(node, monkeypatch):
     cli(*arguments(node, "http://127.0.0.1/", "--webhook-secret", "file:secret", "--until-tip"))
 
 
-@pytest.mark.parametrize("seed", range(1, 6))
 @pytest.mark.slow
-def test_through_kills_forks_and_outages_the_receiver_ends_with_the_final_chain(node, ledger, receiver, seed):
-    rng, numbers = random.Random(seed), count()
+def test_through_kills_forks_and_outages_the_receiver_ends_with_the_final_chain(node, ledger, receiver):
+    """With real processes and signals, which the simulation lacks."""
+    rng, numbers = random.Random(1), count()
 
     def answer():
         if rng.random() < 0.15:  # The kill comes before the event is stored, or between that and the cursor.

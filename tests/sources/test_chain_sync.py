@@ -3,7 +3,6 @@ ledger accepts stops a watcher.
 """
 
 import json
-import random
 from itertools import islice
 from pathlib import Path
 
@@ -12,11 +11,11 @@ import pytest
 
 import cip83
 from cip83.sources import recovery
-from support import CASES, FIXTURES, cli, codes, scan, standing, write
+from support import CASES, FIXTURES, cli, codes, scan, write
 from support.chain import block, id_of, memo, payment, transaction
 from support.live import Ledger, NodeServer, items_in
 from support.live_ogmios import OgmiosServer
-from support.quirks import DingoLike, DolosLike, Liar
+from support.quirks import DingoLike, DolosLike
 
 
 @pytest.fixture(autouse=True)
@@ -147,45 +146,6 @@ def test_a_server_that_drops_at_one_block_gets_a_growing_pause(live, ledger):
     assert texts(watch(live, start="origin", on_warning=lambda _, message: said.append(message))) == ["a"]
     pauses = [float(message.split()[-2]) for message in said]
     assert pauses == sorted(set(pauses)) and "5 times at the same block" in said[-1]
-
-
-@pytest.mark.parametrize("kind", [Liar, DingoLike, DolosLike])
-@pytest.mark.parametrize("seed", range(6))
-def test_through_lies_forks_restores_and_stops_the_final_chain_stands(ledger, kind, seed):
-    rng, numbers, events, dropped = random.Random(seed), iter(range(10**6)), [], set()
-
-    def grow(count):
-        for _ in range(count):
-            ledger.grow(
-                *[payment(memo("x"), 5, number=next(numbers))] * (rng.random() < 0.5) or [transaction()]
-            )
-
-    ledger.grow(empty=30)
-    with Liar(ledger, rng) if kind is Liar else kind(ledger) as server:
-        # Dolos never sends the block after the start.
-        options = {
-            "start": point(ledger.blocks[0]),
-            "confirmations": rng.randint(1, 4),
-            "on_error": lambda *said: None,
-        }
-        events += watch(server, **options)
-        for _ in range(12):
-            depth = rng.choice([0, 0, 1, 2, 6])
-            dropped |= {found.hash.hex() for found in ledger.blocks[len(ledger.blocks) - depth :]}
-            del ledger.blocks[len(ledger.blocks) - depth :]
-            grow(depth + rng.randint(1, 5))
-            whole = ledger.blocks.copy()
-            del ledger.blocks[len(whole) - rng.choice([0, 0, 9]) :]  # As after a restore.
-            server.lies_left = 2
-            with watch(server, **options) as results:
-                events += islice(results, rng.choice([1, 2, 99]))
-            ledger.blocks[:] = whole
-        ledger.grow(empty=4)
-        server.lies_left = 0
-        events += watch(server, **options)
-    final = cip83.scan(b"".join(found.wire for found in ledger.blocks))
-    assert list(standing(events)) == [(result.tx_hash, result.block_hash) for result in final]
-    assert {result.block_hash for result in events if result.rolled_back} <= dropped
 
 
 def test_tcp_and_other_networks(ledger):

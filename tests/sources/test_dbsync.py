@@ -39,6 +39,7 @@ def test_by_label_address_and_hash(db):
     add(db, 2, {721: 1, **cip83.encrypt("Invoice 2", passphrase="pw")}, address=ADDRESS)
     add(db, 3, memo("failed"), valid=False)
     add(db, 4, {2**64 - 1: 1})
+    db.execute("UPDATE block SET time = '2024-01-01'")
     rows = scan("--provider", "db-sync", "--by-label", "--pass", "pass:pw").rows
     assert [row["lines"] for row in rows] == [["a\0b"], ["Invoice 2"], ["failed"]]
     assert (rows[1]["slot"], rows[1]["block"], rows[1]["time"], rows[2]["scripts_failed"]) == (

@@ -1,16 +1,13 @@
-import random
-from contextlib import suppress
-from itertools import count, islice
-from pathlib import Path
+from itertools import islice
 
 import pytest
 
 import cip83
 from cip83 import waiting
 from cip83.sources.providers import pace
-from support import cli, scan, servers, standing
+from support import cli, scan, servers
 from support.chain import SHOP, wallet
-from support.servers import Tx, refusal
+from support.provider_apis import Tx, chain, refusal
 
 
 @pytest.fixture
@@ -92,7 +89,7 @@ def test_a_server_that_lags_takes_nothing_back(server, caplog):
 
 @pytest.mark.slow
 def test_by_label_and_a_bad_token(server):
-    server.chain, server.height = servers.chain(450), 200
+    server.chain, server.height = chain(450), 200
     arguments = ("watch", *server.flags, "--from", "origin", "--until-tip", "--format", "jsonl")
     if isinstance(server, servers.Koios):
         assert len(cli(*arguments).out.splitlines()) == 450
@@ -100,49 +97,6 @@ def test_by_label_and_a_bad_token(server):
         assert "no block heights" in cli(*arguments, status=2).err
     wrong = {"BLOCKFROST_PROJECT_ID": "wrong", "KOIOS_API_TOKEN": "wrong"}
     assert "refuses the token" in cli(*arguments, "--address", SHOP, env=wrong, status=2).err
-
-
-class Killed(BaseException):
-    pass
-
-
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))])
-def test_lag_failures_forks_and_kills_end_with_the_payments_of_the_final_chain(server, monkeypatch, seed):
-    rng, numbers, events, forked = random.Random(seed), count(), [], set()
-    server.height, server.limits_rate, is_lively = 150, False, True
-
-    def live_and_lag():
-        """Between any two requests the chain may grow or fork."""
-        if is_lively and rng.random() < 0.02:
-            height = server.tip - rng.randrange(6)
-            forked.update(map(server.block_hash, range(height, server.tip + 1)))
-            returning = [Tx(tx.number, server.tip, pays=5) for tx in server.chain if tx.height >= height][:1]
-            server.fork(max(height, 151), *returning * (height > 150))
-        elif is_lively and rng.random() < 0.15:
-            server.height = server.tip + 1
-            server.chain += [
-                Tx(next(numbers), server.height, pays=5) for _ in range(rng.choice([0, 0, 1, 2]))
-            ]
-        return rng.choice([0, 0, 0, rng.choice([1, 20, 100])])
-
-    def sleep(seconds):
-        if is_lively and rng.random() < 0.1:
-            # A kill saves nothing more.
-            killed_with.append(Path("cursor").read_bytes())
-            raise Killed
-
-    list(watch(server, until_tip=True))
-    server.lag, killed_with = live_and_lag, []
-    server.faults = {len(server.requests) + number: refusal(503) for number in rng.sample(range(1, 900), 30)}
-    monkeypatch.setattr(waiting, "sleep", sleep)
-    while len(server.requests) < 700:
-        with suppress(Killed), watch(server) as results:
-            events += results
-        Path("cursor").write_bytes(killed_with.pop())
-    is_lively, server.height = False, server.tip + 3
-    events += watch(server, until_tip=True)
-    assert set(standing(events)) == {(tx.hash, server.block_hash(tx.height)) for tx in server.chain}
-    assert {result.block_hash for result in events if result.rolled_back} <= forked and len(server.chain) > 10
 
 
 def test_addresses_that_share_a_stake_key_are_listed_together_and_still_told_apart(server):

@@ -11,7 +11,7 @@ import cip83
 from cip83.sources.providers import http
 from support import COMMAND, FIXTURES, cli, scan, servers, write
 from support.chain import ADDRESS, SHOP, SHOP_STAKE, tx_hash
-from support.servers import TOKEN, Tx, chain, refusal
+from support.provider_apis import TOKEN, Tx, chain, refusal
 
 QUERIES = pytest.mark.parametrize("query", [{}, {"addresses": ADDRESS}], ids=["label", "address"])
 only = {name: pytest.mark.parametrize("server", [name], indirect=True) for name in ("blockfrost", "koios")}

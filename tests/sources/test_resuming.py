@@ -20,7 +20,7 @@ import cip83
 from cip83.cli import main
 from support import COMMAND, FIXTURES, cli, run, scan, write
 from support.chain import ADDRESS, json_lines, memo, row
-from support.servers import Tx, refusal
+from support.provider_apis import Tx, refusal
 
 
 def rows_in(path, form):

@@ -85,14 +85,22 @@ def is_split(db):
     return db.execute("SELECT to_regclass('address')").fetchone()[0] is not None
 
 
+def add_block(db, number, digest, slot, height):
+    db.execute("INSERT INTO block VALUES (%s, %s, %s, %s, now())", (number, digest, slot, height))
+
+
+def add_transaction(db, number, digest, block_id, metadata, valid=True, as_json=None):
+    db.execute("INSERT INTO tx VALUES (%s, %s, %s, %s)", (number, digest, block_id, valid))
+    for label, value in metadata.items():
+        values = (label, as_json, cbor2.dumps({label: value}), number)
+        db.execute("INSERT INTO tx_metadata (key, json, bytes, tx_id) VALUES (%s, %s, %s, %s)", values)
+
+
 def add(db, number, metadata, *, height=None, valid=True, address="other", as_json=None, **more):
     """One block with one transaction, which has two outputs to `address`."""
     digest = bytes.fromhex(tx_hash(number))
-    db.execute(
-        "INSERT INTO block VALUES (%s, %s, %s, %s, '2024-01-01')",
-        (number, digest, 20 * number, height or number),
-    )
-    db.execute("INSERT INTO tx VALUES (%s, %s, %s, %s)", (number, digest, number, valid))
+    add_block(db, number, digest, 20 * number, height or number)
+    add_transaction(db, number, digest, number, metadata, valid, as_json)
     where = [list(KNOWN).index(address)] if is_split(db) else [address, KNOWN[address][1:29]]
     for index in (0, 1):
         values = (
@@ -114,9 +122,6 @@ def add(db, number, metadata, *, height=None, valid=True, address="other", as_js
         )
     elif "spends" in more:
         db.execute("INSERT INTO tx_in VALUES (%s, %s, %s, %s)", (number, number, *more["spends"]))
-    for label, value in metadata.items():
-        values = (label, as_json, cbor2.dumps({label: value}), number)
-        db.execute("INSERT INTO tx_metadata (key, json, bytes, tx_id) VALUES (%s, %s, %s, %s)", values)
 
 
 def roll_back(db, first):

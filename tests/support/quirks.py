@@ -1,6 +1,4 @@
-"""Stand-ins with what a real Dingo and a real Dolos were seen to do, and one that lies at random."""
-
-import cbor2
+"""Stand-ins with what a real Dingo and a real Dolos were seen to do."""
 
 from support.live import NodeServer, point_of
 
@@ -48,32 +46,3 @@ class DolosLike(NodeServer):
     def without_rollbacks(self, follower):
         for reply in super().replies(follower):
             yield from self.without_rollbacks(follower) if reply[0] == 3 else [reply]
-
-
-class Liar(NodeServer):
-    """Each lie is one that a follower can check. It tells few in a row, so that a watch can get through."""
-
-    def __init__(self, ledger, rng):
-        super().__init__(ledger)
-        self.rng, self.lies_left = rng, 2
-
-    def lies(self):
-        is_lying = self.lies_left > 0 and self.rng.random() < 0.15
-        self.lies_left -= is_lying
-        return is_lying
-
-    def any_point(self):
-        known = [point_of(found) for found in self.ledger.blocks]
-        return self.rng.choice([[], [10**10, self.rng.randbytes(32)], *self.rng.sample(known, 2)])
-
-    def find(self, follower, points):
-        reply = super().find(follower, points)
-        return [5, self.any_point(), reply[-1]] if self.lies() else reply
-
-    def message_for(self, follower, direction, found, tip):
-        if not self.lies():
-            return super().message_for(follower, direction, found, tip)
-        other = cbor2.CBORTag(24, self.rng.choice(self.ledger.blocks).wire)
-        if direction == "forward":  # The true step comes next.
-            follower.path.pop()
-        return self.rng.choice([[3, self.any_point(), self.tip(tip)], [2, other, self.tip(tip)]])

@@ -29,8 +29,6 @@ from cip83.parsing.events import Stamp
 from cip83.sources.chain import Point, Start
 from cip83.sources.cursor_file import WATCH, CursorFile
 
-#: The newest block, and as many before it as a rollback can reach.
-_KEPT = limits.ROLLBACK_BLOCKS + 1
 #: JSON can take six bytes for one on chain, so memos longer than this are deflated.
 _PACKED_FROM = 1_000
 #: The file is written anew once it has grown by this much more than its last size.
@@ -205,7 +203,7 @@ class WatchCursor:
         """Also forgets the blocks that no rollback can reach."""
         self.taken = serial
         self.serial = max(self.serial, serial)
-        while len(self.blocks) > _KEPT and self.is_taken(self.blocks[0]):
+        while len(self.blocks) > limits.ROLLBACK_BLOCKS + 1 and self.is_taken(self.blocks[0]):
             self.blocks.popleft()
 
     def save(self) -> None:

@@ -15,7 +15,6 @@ from cip83.parsing.records import Item, Record
 from cip83.sources.chain import ORIGIN, Point, Position, RollBackward, RollForward, Start
 from cip83.sources.chain_sync.protocol import Breach
 
-_KEPT = limits.ROLLBACK_BLOCKS + 1
 #: The newest points are all offered. From there on, each lies half as deep again as the last.
 _DENSE, _THINNING = 8, 1.5
 
@@ -29,8 +28,9 @@ def _takes_place_of(block: Point, other: Point) -> bool:
 class Tracker:
     def __init__(self, name: str, start: Start, position: Position) -> None:
         self._name, self._start = name, start
+        self._kept = limits.ROLLBACK_BLOCKS + 1
         #: Oldest first: what the server agrees on, and what it has yet to reach.
-        self._points = deque(position.points or [start.point], maxlen=_KEPT)
+        self._points = deque(position.points or [start.point], maxlen=self._kept)
         self.ahead: deque[Point] = deque()
         #: Blocks that we do not know, from before the first of `ahead`. They count if a fork is proved.
         self._held: list[tuple[Point, list[Item]]] = []
@@ -42,7 +42,7 @@ class Tracker:
     @property
     def _is_young(self) -> bool:
         """A fork can still reach back before the oldest block that we know."""
-        return len(self._points) + len(self.ahead) < _KEPT
+        return len(self._points) + len(self.ahead) < self._kept
 
     @property
     def may_replay(self) -> bool:
@@ -108,8 +108,10 @@ class Tracker:
 
     def _hold(self, point: Point, items: list[Item]) -> None:
         self._held.append((point, [] if self._is_before_start(point) else items))
-        if len(self._held) % (2 * _KEPT) == 0:
-            self._held = [block for block in self._held[:-_KEPT] if block[1]] + self._held[-_KEPT:]
+        if len(self._held) % (2 * self._kept) == 0:
+            self._held = [block for block in self._held[: -self._kept] if block[1]] + self._held[
+                -self._kept :
+            ]
 
     def _extend(self, point: Point, items: list[Item], tip_height: int) -> Iterator[Event[Record]]:
         self._points.append(point)
