@@ -9,12 +9,13 @@ import cip83
 from cip83.api.secrets import for_reading
 from cip83.parsing.events import FLUSH, Batch, Checkpoint
 from cip83.parsing.records import Code, Notice
+from cip83.pipeline.confirm import confirmed
 from cip83.pipeline.decrypt import Decryptor
 from cip83.pipeline.journal import Journal
 from cip83.pipeline.results import Pending, Result, results_of
 from cip83.pipeline.rollback_buffer import RollbackBuffer
 from cip83.pipeline.tally import Tally
-from cip83.sources.chain import ORIGIN, Point, RollBackward, RollForward, Start
+from cip83.sources.chain import ORIGIN, Block, Point, Resumed, Rollback
 from cip83.sources.cursor_file import WATCH, CursorFile
 from cip83.sources.watch_cursor import WatchCursor
 
@@ -27,9 +28,16 @@ def name(height):
     return f"{height:064x}"
 
 
-def block(height, *texts):
-    end = RollForward(Point(20 * height, name(height), height), height, height)
-    return [Batch([*map(plain, texts)]), end] if texts else [end]
+def point(height):
+    return Point(20 * height, name(height), height)
+
+
+def block(height, *texts, notices=()):
+    return Block([*map(plain, texts)], point=point(height), tip_height=height, notices=notices)
+
+
+def fork(*heights):
+    return Rollback(frozenset(map(name, heights)), point(min(heights) - 1))
 
 
 def results_in(events):
@@ -40,38 +48,40 @@ def texts(events):
     return ["-" * result.rolled_back + result.lines[0] for result in results_in(events)]
 
 
-def buffered(events, tally=None):
-    return list(RollbackBuffer(3, None, tally or Tally()).run(iter(events)))
+def buffered(events):
+    return list(confirmed(iter(events), RollbackBuffer(3)))
 
 
 def test_the_buffer_releases_at_depth_and_changes_nothing_that_it_was_given():
-    events, tally = [*block(1, "a"), *block(2, "b"), *block(3)], Tally()
-    (result,) = results_in(buffered(events, tally))
-    assert (result.lines, result.confirmations, tally.awaiting_depth) == (["a"], 3, 1)
+    events = [block(1, "a"), block(2, "b"), block(3)]
+    (result,) = results_in(buffered(events))
+    assert (result.lines, result.confirmations) == (["a"], 3)
     assert events[0].items[0].confirmations is None
 
 
+def test_the_buffer_does_not_count_the_tip_that_a_server_claims():
+    assert buffered([Block([plain("a")], point=point(1), tip_height=99)]) == []
+
+
 def test_the_buffer_forgets_a_shallow_fork_and_keeps_the_cursor_before_what_waits():
-    passed = buffered(
-        [*block(1), *block(2, "a"), *block(3), RollBackward(frozenset({name(2), name(3)})), *block(9)]
-    )
-    assert texts(passed) == [] and [e.point.height for e in passed if isinstance(e, RollForward)] == [1, 9]
+    passed = buffered([block(1), block(2, "a"), block(3), fork(2, 3), block(9)])
+    assert texts(passed) == [] and [e.point.height for e in passed if isinstance(e, Block)] == [1, 9]
 
 
-def test_the_buffer_stops_at_a_failure_only_once_it_is_deep():
-    events = [Notice("node", "unreadable"), *block(1), *block(2, "a")]
+def test_a_failure_stops_the_watch_only_once_it_is_deep():
+    events = [block(1, notices=[Notice("node", "unreadable")]), block(2, "a")]
     assert buffered(events) == []
     with pytest.raises(cip83.InputError, match=r"block 1: node: unreadable. 1 memo\(s\) still wait"):
-        buffered([*events, *block(3)])
+        buffered([*events, block(3)])
     skipped = Notice("node", "skipped", code=Code.SKIPPED_BLOCK)
-    assert skipped in buffered([skipped, *block(1), *block(3)])
+    assert skipped in buffered([block(1, notices=[skipped]), block(3)])
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_the_decryptor_keeps_every_event_in_its_place(jobs):
     msg = cip83.encrypt("secret", passphrase="pw")[674]["msg"]
     locked = Result(None, "locked", "basic", None, [], msg=msg)
-    marks = [block(height)[0] for height in range(40)]
+    marks = [Resumed(point(height)) for height in range(40)]
     events = [event for mark in marks for event in (Batch([plain("a"), *[Pending(locked)] * 9]), mark)]
     with closing(Decryptor(for_reading("pw", None), jobs)) as decryptor:
         passed = list(decryptor.run(iter([*events, FLUSH])))
@@ -82,7 +92,7 @@ def test_the_decryptor_keeps_every_event_in_its_place(jobs):
 def journaled(events, kill_at=None):
     """The events up to a kill, which comes in place of the checkpoint after the batch with that text."""
     with closing(CursorFile("cursor", WATCH)) as file:
-        cursor = WatchCursor(file, 1)
+        cursor = WatchCursor(file, 1, begins_at_tip=False)
         journal, passed = Journal(cursor, None, Tally()), []
         for event in journal.run(iter([*events, FLUSH])):
             passed.append(event)
@@ -99,20 +109,19 @@ def serials(events):
     return [event.stamp.serial for event in events if isinstance(event, Batch) and event.items]
 
 
-BEGIN = [Start(ORIGIN), RollBackward()]
+RESUMED = Resumed(ORIGIN)
 
 
 def test_the_journal_repeats_under_the_same_stamp_what_was_not_taken():
-    first = journaled([*BEGIN, *block(1, "aa1"), *block(2, "bb2")], kill_at="bb2")
-    again = journaled([RollBackward()])
+    first = journaled([RESUMED, block(1, "aa1"), block(2, "bb2")], kill_at="bb2")
+    again = journaled([RESUMED])
     assert texts(again)[-1] == "bb2" and serials(again)[-1] == serials(first)[-1]
-    assert texts(journaled([RollBackward()])) == []
+    assert texts(journaled([RESUMED])) == []
 
 
 def test_the_journal_repeats_a_retraction_or_confirms_anew_if_the_block_returns():
-    journaled([*BEGIN, *block(1, "aa1", "bb2")])
-    fork = RollBackward(frozenset({name(1)}))
-    assert texts(journaled([fork], kill_at="-aa1")) == ["-bb2", "-aa1"]
-    assert serials(journaled([fork], kill_at="-aa1")) == [1]
-    returned = journaled([RollBackward()])
+    journaled([RESUMED, block(1, "aa1", "bb2")])
+    assert texts(journaled([fork(1)], kill_at="-aa1")) == ["-bb2", "-aa1"]
+    assert serials(journaled([fork(1)], kill_at="-aa1")) == [1]
+    returned = journaled([RESUMED])
     assert (texts(returned), serials(returned)) == (["aa1", "bb2"], [2])

@@ -24,6 +24,7 @@ class Follower:
         return self.scene.single_server[-1]
 
     def _any_block(self):
+        self.scene.has_lied = True
         blocks = [*self.scene.world.blocks.values()]
         return blocks[self.scene.steps % len(blocks)]
 
@@ -34,7 +35,7 @@ class Follower:
         for wanted in hashes:
             if wanted in lengths:
                 self.path, self.owes_rollback = chain[: lengths[wanted]], True
-                return self._any_block() if lies else self._last()
+                return self._any_block() if lies and self.path else self._last()
         return False
 
     def _last(self):
@@ -45,7 +46,7 @@ class Follower:
 
     def step(self, lies):
         """A direction and a block. A lie names any block there is, and the true step comes after it."""
-        if lies:
+        if lies and self.path:  # At the origin, nothing shows whether a block is the first.
             return ["forward", "backward"][self.scene.steps % 2], self._any_block()
         chain = self.scene.single_server
         shared = shared_blocks(self.path, chain)

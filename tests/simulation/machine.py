@@ -215,7 +215,10 @@ class Payments(RuleBasedStateMachine):
         assert (data["block"], data["slot"], data["lines"]) == (block.height, block.slot, lines_of(tx))
         assert data["paid"] == [{"address": SHOP, "index": 1, "lovelace": tx.pays}]
         assert self.scene.options["confirmations"] <= data["confirmations"]
-        assert data["confirmations"] <= self.world.deepest[data["block_hash"]], "it was never that deep"
+        deepest = self.world.deepest[data["block_hash"]]
+        assert self.scene.options["confirmations"] <= deepest, "it was never deep enough"
+        # A node that lies may send a lost block under the true tip, which only overstates its depth.
+        assert data["confirmations"] <= deepest or self.scene.has_lied
         self.since_backup.add(tx.hash)
         if self.events.setdefault(event_id, event) is not event:
             return

@@ -77,7 +77,8 @@ class Balancer:
             chain, fault = self._fairly(self.scene.source, chain, fault)
         view = {"blockfrost": BlockfrostView, "koios": KoiosView}[self.scene.source]
         route = "/".join(part for part in parts.path.split("/") if len(part) < 64 and not part.isdigit())
-        if fault == "repeat" and route in self.last_replies:  # As from a cache that mixes up its keys.
+        # As from a cache that mixes up its keys. A reply with metadata names nothing by which to tell that.
+        if fault == "repeat" and route in self.last_replies and "metadata" not in route:
             return self.last_replies[route]
         seen = chain[:1] if fault == "nothing" else chain
         status, reply = view(self.scene.clock, seen).answer(

@@ -49,7 +49,7 @@ class Scene:
         self.source, self.options = None, {}
         #: For each request in turn, whether it goes to the replica. A single server follows the first.
         self.routing = deque([False])
-        self.faults, self.receiver_is_down = deque(), False
+        self.faults, self.has_lied, self.receiver_is_down = deque(), False, False
         self.steps, self.errors, self.warnings = 0, [], []
         self._process, self._is_dying = None, False
         self._exits = ExitStack()
@@ -70,7 +70,8 @@ class Scene:
         for owner, name, value in (
             (limits, "ROLLBACK_BLOCKS", ROLLBACK_BLOCKS),
             (polling, "OVERLAP", OVERLAP),
-            (polling, "_ANCHOR_BLOCKS", 1),
+            (polling, "LISTINGS", LISTINGS),
+            (polling, "_BATCH", 3),
             (waiting, "time", self.clock),
             (waiting, "SLICE", 100),
             (waiting, "sleep", self._sleep),

@@ -5,8 +5,6 @@ import pytest
 from simulation.machine import SOURCES, simulate
 from simulation.providers import database
 
-pytestmark = pytest.mark.xfail(run=False, reason="watch does not yet keep this promise")
-
 
 @pytest.mark.parametrize("sources", [one for one in SOURCES if "db-sync" not in one], ids="+".join)
 def test_the_promise_holds(sources):

@@ -5,7 +5,6 @@ import pytest
 from simulation.machine import machine_for
 from simulation.scene import ROLLBACK_BLOCKS
 
-pytestmark = pytest.mark.xfail(reason="watch does not yet keep this promise")
 REST = ("idle", 3)
 hosted = pytest.mark.parametrize("source", ["blockfrost", "koios"])
 
@@ -73,5 +72,15 @@ def test_a_fork_in_the_middle_of_a_round_that_keeps_the_height(story, source, pa
     watch = story(source)
     watch.grow([[]], run=REST)
     watch.fork_new_payments(2, pauses, returns_after=0)
+    watch.check_the_end()
+    assert len(watch.held) == 2
+
+
+def test_a_block_of_a_lost_chain_may_be_later_than_the_one_above_it(story):
+    watch = story("blockfrost", "node")
+    watch.grow([["payment"]], empty=12, run=("idle", 12))
+    watch.grow([["payment"]], run=("listing", 1))
+    watch.fork(5, returns_after=0, is_early=True, run=("idle", 1))
+    watch.change_the_source(0)
     watch.check_the_end()
     assert len(watch.held) == 2

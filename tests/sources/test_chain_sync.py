@@ -255,7 +255,7 @@ def test_the_frozen_cursor_of_version_2_takes_back_its_memos(live, ledger):
     assert json.loads(Path("cursor").read_text().splitlines()[0])["cip83-watch"] == 2
 
 
-def test_deep_empty_blocks_are_passed_over_and_a_break_among_them_is_still_found(ledger):
+def test_a_break_far_below_the_tip_is_found(ledger):
     for text in "ab":
         ledger.grow(empty=150)
         ledger.grow(tx(text))

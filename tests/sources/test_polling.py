@@ -51,7 +51,8 @@ def test_depth_forks_and_failures(server, play):
     play(script())
     with watch(server, on_warning=lambda place, message: said.append(message)) as results:
         found = list(islice(results, 5))
-    assert texts(found) == ["1", "2", "-2", "-1", "2"] and 500 in server.statuses and said == []
+    assert texts(found) == ["1", "2", "-2", "-1", "2"] and 500 in server.statuses
+    assert [message[:33] for message in said] == ["this new cursor begins at the tip"]
     assert [(r.block, r.slot, r.confirmations, r.paid[0]["lovelace"]) for r in found[:2]] == [
         (201, 4020, 4, 5),
         (202, 4040, 3, 6),

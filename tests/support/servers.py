@@ -7,8 +7,8 @@ import gzip
 import json
 import threading
 from contextlib import contextmanager
-from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from unittest import mock
 from urllib.parse import parse_qsl, urlsplit
 
 from support.provider_apis import TOKEN, Api, BlockfrostApi, KoiosApi
@@ -105,25 +105,22 @@ class Koios(KoiosApi, Server):
 def requests_a_day(server, addresses, hours):
     """Of an idle watch with the defaults for the hosted service, on a chain that has a block every 20 s."""
     import cip83
-    from cip83.sources.providers import blockfrost, koios
+    from cip83.sources.providers import koios
+    from cip83.sources.providers.blockfrost import backend as blockfrost
 
     is_koios = isinstance(server, Koios)
-    source = (cip83.Koios if is_koios else cip83.Blockfrost)(
-        base_url=server.url, token="" if is_koios else TOKEN
-    )
-    make_backend = source._query.make_backend
-
-    def as_hosted():
-        backend = make_backend()
-        backend.quota, backend._is_hosted = (koios if is_koios else blockfrost)._FREE_PLAN, True
-        return backend
+    module, make = (koios, cip83.Koios) if is_koios else (blockfrost, cip83.Blockfrost)
 
     def grow():
         server.height = 1_000 + int(server.clock.now / 20)
 
-    source._query, server.lag = replace(source._query, make_backend=as_hosted), grow
+    server.lag = grow
+    hosted = mock.patch.object(module, "hosted_url", lambda network: server.url)
     rounds = []
-    with cip83.watch(source, addresses=addresses) as results:
+    with (
+        hosted,
+        cip83.watch(make(network="preprod", token="" if is_koios else TOKEN), addresses=addresses) as results,
+    ):
         for _ in results.batches():
             if results.tally.in_step and (not rounds or server.clock.now > rounds[-1][0] + 5):
                 rounds.append((server.clock.now, len(server.requests)))

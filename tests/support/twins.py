@@ -57,18 +57,7 @@ def walked(wire, pos, most, wanted):
     return items, end, type(fault), str(fault)
 
 
-def assert_run_agrees(wire):
-    """Whatever the short cut passes over, parsing shows to be an empty child of the parent."""
-    parent = wire[wire.find(b"\x58\x20") + 2 :][:32].hex()
-    message = cbor.encode([2, cbor.Tag(24, wire), []])
-    if run := block_walk.empty_run(message + message[:-1], 0, b"\x80", parent, 2**64 - 1):
-        found, _ = block_walk.parse_block(wire)
-        assert (run.blocks, run.end, found.memo_bytes()) == (1, len(message), 0)
-        assert replace(run.link, previous=parent) == found.link()
-
-
 def assert_walks_agree(wire):
-    assert_run_agrees(wire)
     payments = Wanted((b"\x60",), frozenset(), all_payments=True)
     starts = (
         (0, len(wire), None),

@@ -13,7 +13,7 @@ from cip83.formats.text import quote
 from cip83.parsing.document import Fetched
 
 if TYPE_CHECKING:
-    from cip83.sources.providers.backend import Backend
+    from cip83.sources.providers.backend import Backend, Needs
 
 
 def _tx_hashes(txs: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -51,27 +51,28 @@ class Provider:
 
     def __init__(
         self,
-        make_backend: Callable[[], Backend],
+        make_backend: Callable[[Needs], Backend],
         txs: str | Iterable[str] | None,
         addresses: Addresses,
         network: networks.Network | None,
     ) -> None:
         from cip83.cardano.addresses import parse_all
-        from cip83.sources.providers.backend import Query
+        from cip83.sources.providers.backend import Needs
+        from cip83.sources.providers.query import Query
 
         # An empty list asks for nothing. It must not turn into a scan of the whole chain.
         by_label = txs is None and addresses is None
         parsed = () if addresses is None else parse_all(addresses, network)
-        make_backend().close()  # It checks the token and the URL, and connects to nothing.
+        make_backend(Needs()).close()  # It checks the token and the URL, and connects to nothing.
         self._query = Query(make_backend, _tx_hashes(txs), parsed, by_label, network)
 
     def _fetch(self) -> Fetched:
         """The transactions that are named by their ids, for the functions that read one memo."""
-        from cip83.sources.providers import listings
+        from cip83.sources.providers import scanning
 
         if not self._query.txs or self._query.addresses:
             raise UsageError("this reads one transaction; give its id as `txs=` and no address, or use scan")
-        return Fetched(listings.named_transactions(self._query))
+        return Fetched(scanning.named_transactions(self._query))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"
@@ -96,7 +97,7 @@ class Blockfrost(Provider):
         base_url: str | None = None,
         token: str | None = None,
     ) -> None:
-        from cip83.sources.providers.blockfrost import BlockfrostBackend
+        from cip83.sources.providers.blockfrost.backend import BlockfrostBackend
 
         known = _network(network, base_url)
         super().__init__(

@@ -130,10 +130,10 @@ class CallersRecords:
 
     def _inputs_of(self, record: Any, place: str) -> Iterator[Input]:
         if isinstance(record, Provider):
-            from cip83.sources.providers import listings
+            from cip83.sources.providers import scanning
 
             query = record._query.narrowed(self._validator.addresses, self._validator.all_payments)
-            yield Feed(listings.events(query, self._cursor))
+            yield Feed(scanning.events(query, self._cursor))
             return
         settings.refuse_stake_addresses(self._validator)
         if isinstance(record, os.PathLike):

@@ -14,14 +14,18 @@ from cip83.api.types import Addresses, Keys, Names, NetworkName, Passphrases
 from cip83.cardano import networks
 from cip83.errors import UsageError
 from cip83.files import StrPath
+from cip83.parsing.events import Events
 from cip83.pipeline.assembly import Stages, assemble
+from cip83.pipeline.confirm import confirmed
 from cip83.pipeline.decrypt import Decryptor
 from cip83.pipeline.deliver import Handlers
 from cip83.pipeline.journal import Journal
+from cip83.pipeline.progress import Progress
+from cip83.pipeline.results import Entry
 from cip83.pipeline.rollback_buffer import RollbackBuffer
 from cip83.pipeline.validate import Validator
 from cip83.sources import recovery
-from cip83.sources.chain import ORIGIN, Follower, Point, Position, Start
+from cip83.sources.chain import ORIGIN, Follower, Point, Position
 from cip83.sources.chain_sync.follower import ChainSync
 from cip83.sources.cursor_file import WATCH, CursorFile
 from cip83.sources.local import Feed
@@ -57,12 +61,12 @@ class Ogmios:
         self._server = OgmiosServer(url, networks.named(network))
 
 
-def _start(start: str) -> Start | None:
+def _start(start: str) -> Point | None:
     types.check("start", start, str, "text")
     if start in ("tip", "origin"):
-        return Start(ORIGIN) if start == "origin" else None
+        return ORIGIN if start == "origin" else None
     if point := re.fullmatch(r"([0-9]{1,19})\.([0-9a-fA-F]{64})", start.strip()):
-        return Start(Point(int(point[1]), point[2].lower()))
+        return Point(int(point[1]), point[2].lower())
     raise UsageError("`start=` takes tip, origin, or a block as its slot, a dot and its hash")
 
 
@@ -78,7 +82,7 @@ def _follower(
         return ChainSync(source._server, position, validator.wanted())
     from cip83.sources.providers.polling import Poller
 
-    if source._query.txs or not source._query.listings:
+    if source._query.txs or not source._query.has_listings:
         raise UsageError("watch follows addresses, or every memo; read single transactions with scan")
     query = source._query.narrowed(validator.addresses, validator.all_payments)
     return Poller(query, position, confirmations, until_tip)
@@ -131,7 +135,7 @@ def watch(
 
     with ExitStack() as resources:
         file = resources.enter_context(closing(CursorFile(cursor, WATCH, before_save)))
-        place = WatchCursor(file, network.magic if network else None)
+        place = WatchCursor(file, network.magic if network else None, begins_at_tip=first is None)
         resources.callback(place.save)
         if file.path is not None:
             watched = validator.addresses or [
@@ -139,10 +143,17 @@ def watch(
             ]
             place.filters = settings.compare_filters(stages, watched, file.path, place.filters)
         journal = Journal(place, decryptor.reopen, stages.tally)
-        follower = _follower(source, validator, journal.position(first), confirmations, until_tip)
+        position = Position(first, began_at_tip=first is None) if place.start is None else journal.position()
+        follower = _follower(source, validator, position, confirmations, until_tip)
         events = resources.enter_context(
             closing(recovery.follow(follower, until_tip, stages.tally.set_failing))
         )
-        buffer = RollbackBuffer(confirmations, network, stages.tally)
-        batches = assemble([Feed(events)], stages, journal.commit, buffer.run, journal.run)
+        # A provider gives only blocks that are deep enough.
+        buffer = RollbackBuffer(1 if providers else confirmations)
+        progress = Progress(stages.tally, confirmations, network)
+
+        def confirm(blocks: Events[Entry]) -> Events[Entry]:
+            return confirmed(progress.run(blocks, buffer), buffer)
+
+        batches = assemble([Feed(events)], stages, journal.commit, confirm, journal.run)
         return Results(batches, stages.tally, resources.pop_all())

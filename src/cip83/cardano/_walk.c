@@ -199,55 +199,8 @@ static PyObject *sound_blocks(PyObject *module, PyObject *args) {
     return found ? Py_BuildValue("Nnn", found, pos, most) : NULL;
 }
 
-/* The block in the message at `*pos`, if that is [2, tag 24 around bytes, tip]. Moves `*pos` past the message. */
-static int find_forwarded(struct input in, size_t *pos, struct input tip, struct input *block) {
-    static const uint8_t forward[] = {0x83, 0x02, 0xd8, 0x18};
-    struct head bytes;
-    if (*pos > in.size || in.size - *pos < sizeof forward || memcmp(in.data + *pos, forward, sizeof forward))
-        return 0;
-    *pos += sizeof forward;
-    if (read_head(in, pos, &bytes) < 0 || bytes.major != BYTES || bytes.indefinite || bytes.argument > in.size - *pos)
-        return 0;
-    *block = (struct input){in.data + *pos, (size_t)bytes.argument};
-    *pos += block->size + tip.size;
-    return *pos <= in.size && memcmp(block->data + block->size, tip.data, tip.size) == 0;
-}
-
-static PyObject *empty_run(PyObject *module, PyObject *args) {
-    (void)module;
-    PyObject *bytes, *tip, *parent;
-    Py_ssize_t start, count = 0;
-    unsigned long long highest, height = 0, slot = 0;
-    struct makers makers;
-    if (!PyArg_ParseTuple(args, "SnSSK(OOUUU)nn", &bytes, &start, &tip, &parent, &highest, &makers.new_hasher,
-                          &makers.make_memo, &makers.update, &makers.digest, &makers.hex, &most_values, &deepest))
-        return NULL;
-    uint8_t hash[HASH_BYTES];
-    if (PyBytes_Size(parent) != HASH_BYTES)
-        return PyErr_Format(PyExc_ValueError, "a block's hash has 32 bytes");
-    memcpy(hash, PyBytes_AsString(parent), HASH_BYTES);
-    size_t end = (size_t)start;
-    struct input in;
-    struct block block;
-    struct head its_height, its_slot;
-    for (size_t pos = end; find_forwarded(input_of(bytes), &pos, input_of(tip), &in); end = pos, count++) {
-        if (!is_sound(in, 0, &block) || block.memo_bytes || block.is_dijkstra ||
-            !read_place(in, &block, &its_height, &its_slot) || its_height.argument > highest ||
-            memcmp(in.data + block.field_at[2] + 2, hash, HASH_BYTES) ||
-            !hash_into(hash, &makers, in, (struct span){block.part_at[HEADER], block.part_at[BODIES]}))
-            break;
-        height = its_height.argument;
-        slot = its_slot.argument;
-    }
-    if (PyErr_Occurred())
-        return NULL;
-    PyObject *last = PyBytes_FromStringAndSize((const char *)hash, HASH_BYTES);
-    return Py_BuildValue("nnKKN", count, (Py_ssize_t)end, height, slot, last);
-}
-
 static PyMethodDef methods[] = {
     {"sound_blocks", sound_blocks, METH_VARARGS, "The blocks that may give a result, and what is left to walk."},
-    {"empty_run", empty_run, METH_VARARGS, "Passes over a node's messages whose blocks hold no auxiliary data."},
     {NULL, NULL, 0, NULL},
 };
 

@@ -15,14 +15,3 @@ def sound_blocks(
     deepest: int,
     /,
 ) -> tuple[list[tuple[int, Block | UsualMemo]], int, int]: ...
-def empty_run(
-    data: bytes,
-    pos: int,
-    tip: bytes,
-    parent: bytes,
-    highest: int,
-    makers: _Makers,
-    most_values: int,
-    deepest: int,
-    /,
-) -> tuple[int, int, int, int, bytes]: ...

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from functools import cache
-from typing import NamedTuple
 
 from cip83 import limits
 from cip83.cardano.block import SIZE_FIELD, Block, DijkstraBlock, Link, UsualMemo, link_of, unknown_layout
@@ -142,30 +141,6 @@ def walk(
     except Cip83Error as error:
         return found, pos, error.with_traceback(None)
     return found, pos, None
-
-
-class EmptyRun(NamedTuple):
-    """Blocks that follow each other, and have no auxiliary data."""
-
-    blocks: int
-    #: The offset after them.
-    end: int
-    #: Of the last. Its `previous` is not given.
-    link: Link
-
-
-def empty_run(messages: bytes, pos: int, tip: bytes, parent: str, highest: int) -> EmptyRun | None:
-    """A short cut over a node's messages from `pos` on, as far as they hold such blocks and name this tip.
-
-    The first block must follow `parent`, and none may be above `highest`. None says to read the next message.
-    """
-    if not NATIVE or len(parent) != 64:
-        return None
-    bounds = (limits.CBOR_VALUES, limits.NESTING)
-    blocks, end, height, slot, last = _walk.empty_run(
-        messages, pos, tip, bytes.fromhex(parent), highest, _MAKERS, *bounds
-    )
-    return EmptyRun(blocks, end, Link(height, slot, last.hex(), None)) if blocks else None
 
 
 def header_only(data: bytes, pos: int) -> tuple[Link, int]:

@@ -1,7 +1,7 @@
 """The one function that joins the stages.
 
-scan:   source > validate >                   decrypt > filter >           deliver
-watch:  source > validate > rollback buffer > decrypt > filter > journal > deliver
+scan:   source > validate >           decrypt > filter >           deliver
+watch:  source > validate > confirm > decrypt > filter > journal > deliver
 """
 
 from __future__ import annotations
@@ -45,7 +45,7 @@ def assemble(
     inputs: Iterable[Input],
     stages: Stages,
     commit: Callable[[Checkpoint], None],
-    rollback_buffer: Stage = iter,
+    confirm: Stage = iter,
     journal: Stage = iter,
 ) -> Delivered:
     validator, progress = stages.validator, stages.tally.add_bytes
@@ -58,7 +58,7 @@ def assemble(
             events = resources.enter_context(closing(sharing)).run(inputs)
         else:
             events = chain.from_iterable(validated(found, validator, progress) for found in inputs)
-        events = flushed_at_the_end(rollback_buffer(events))
+        events = flushed_at_the_end(confirm(events))
         events = stages.decryptor.run(events)
         events = stages.filters.run(events, stages.tally)
         yield from deliver(journal(events), stages.handlers, commit)

@@ -21,6 +21,7 @@ from cip83.parsing.events import Batch, Event, Events, Flush
 from cip83.pipeline.results import Entry, Pending, Result, Status, Tried, weight_of
 from cip83.pipeline.validate import status_of
 from cip83.problems import warning
+from cip83.sources.chain import Block
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -83,6 +84,12 @@ class _Group:
         #: Seconds that its first memo has waited for the source.
         self.waited = 0.0
 
+    def add_payload(self, entry: Pending) -> bool:
+        """Returns whether its mode now has a full batch."""
+        payloads = self.payloads.setdefault(_mode_of(entry), [])
+        payloads.append(entry.result.msg or [])
+        return len(payloads) >= registry.get(_mode_of(entry)).batch_size
+
     @property
     def is_done(self) -> bool:
         return all(isinstance(sent, list) or sent.done() for sent in self.outcomes.values())
@@ -100,7 +107,10 @@ class _Group:
             return Tried(_after(entry.result, next(outcomes[_mode_of(entry)])), entry.result)
 
         for event in self.events:
-            yield Batch([*map(tried, event.items)]) if isinstance(event, Batch) and outcomes else event
+            if isinstance(event, Batch) and outcomes:
+                yield replace(event, items=[*map(tried, event.items)])
+            else:
+                yield event
 
 
 def _outcomes_of(task: Future[Outcomes]) -> Outcomes:
@@ -150,16 +160,19 @@ class Decryptor:
         """Whenever a mode has its fill of memos, the group is sent, and the batch goes on in the next."""
         start = 0
         for index, entry in enumerate(entries):
-            if not isinstance(entry, Pending):
-                continue
-            payloads = self._group.payloads.setdefault(_mode_of(entry), [])
-            payloads.append(entry.result.msg or [])
-            if len(payloads) >= registry.get(_mode_of(entry)).batch_size:
+            if isinstance(entry, Pending) and self._group.add_payload(entry):
                 self._hold(Batch(entries[start : index + 1]))
                 start = index + 1
                 self._send()
                 yield from self._collect()
         self._hold(Batch(entries[start:]))
+
+    def _hold_block(self, block: Block[Entry]) -> None:
+        """A block stays whole."""
+        filled = [self._group.add_payload(entry) for entry in block.items if isinstance(entry, Pending)]
+        self._hold(block)
+        if any(filled):
+            self._send()
 
     def _timed(self, events: Events[Entry]) -> Iterator[Event[Entry]]:
         """Counts the time for which the source keeps a memo waiting."""
@@ -173,7 +186,9 @@ class Decryptor:
     def run(self, events: Events[Entry]) -> Events[Entry]:
         """`events` must end with a flush."""
         for event in self._timed(events):
-            if isinstance(event, Batch) and Pending in map(type, event.items):
+            if isinstance(event, Block) and Pending in map(type, event.items):
+                self._hold_block(event)
+            elif isinstance(event, Batch) and Pending in map(type, event.items):
                 yield from self._hold_batch(event.items)
             elif self._group.events or self._sent:
                 self._hold(event)

@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import msgspec
+from msgspec.structs import replace
 
 from cip83.parsing.events import Batch, Events
 from cip83.pipeline.results import Entry, Result, result_of, results_of
@@ -33,10 +34,11 @@ class Filters(msgspec.Struct, frozen=True):
     def run(self, events: Events[Entry], tally: Tally) -> Events[Entry]:
         """Counts every result, and passes on those that are shown."""
         for event in events:
-            if isinstance(event, Batch):
+            if isinstance(event, Batch) and event.items:
                 tally.counts.update(map(attrgetter("status"), results_of(event.items)))
                 if self.statuses or self.text:
-                    event = Batch([entry for entry in event.items if self._shows(result_of(entry))])
+                    shown = [entry for entry in event.items if self._shows(result_of(entry))]
+                    event = replace(event, items=shown)
             yield event
 
     def _shows(self, result: Result) -> bool:

@@ -16,10 +16,10 @@ from msgspec.structs import replace
 
 from cip83 import limits
 from cip83.parsing.events import Batch, Checkpoint, Event, Events, Flush, Stamp
-from cip83.parsing.records import ROLLED_BACK
+from cip83.parsing.records import ROLLED_BACK, Notice
 from cip83.pipeline.results import Entry, Result, Tried, results_of
 from cip83.pipeline.tally import Tally
-from cip83.sources.chain import AtTip, Point, Position, RollBackward, RollForward, Start
+from cip83.sources.chain import AtTip, Block, Point, Position, Resumed, Rollback, height_of
 from cip83.sources.watch_cursor import Reported, WatchCursor
 
 #: While catching up, this many blocks or bytes of memos are saved, and then handed over, together.
@@ -59,12 +59,9 @@ def _memo_of(entry: Entry) -> _Memo:
 class Journal:
     def __init__(self, cursor: WatchCursor, reopen: Callable[[Result], Result], tally: Tally) -> None:
         self._cursor, self._reopen, self._tally = cursor, reopen, tally
-        #: Of the block that has not ended yet.
-        self._entries: list[Entry] = []
         #: What is noted in the cursor, and has not been handed over.
         self._outbox: list[Event[Entry]] = []
         self._outbox_blocks = self._outbox_bytes = 0
-        self._has_resumed = False
 
     def _memos_in(self, block: Reported) -> list[_Memo]:
         try:
@@ -75,27 +72,25 @@ class Journal:
     def _results_in(self, block: Reported) -> list[Result]:
         return [self._reopen(memo.result) if memo.sealed else memo.result for memo in self._memos_in(block)]
 
-    def position(self, start: Start | None) -> Position:
-        """`start` counts only for a new cursor."""
-        blocks = self._cursor.blocks
-        if self._cursor.start is None:
-            return Position(start)
-        points = sorted(
-            {block.point.hash: block.point for block in blocks}.values(), key=lambda one: one.slot
-        )
-        reported = {
-            memo.result.parent_tx_hash or memo.result.tx_hash or "": block.point
-            for block in blocks
-            if block.stamp
-            for memo in self._memos_in(block)
-        }
-        return Position(self._cursor.start, points, reported)
+    def position(self) -> Position:
+        """Of a cursor that has a start."""
+        cursor = self._cursor
+        reported: dict[str, Point] = {}
+        tip_heights: dict[str, int] = {}
+        for block in cursor.blocks:
+            for result in (memo.result for memo in self._memos_in(block)):
+                reported[result.parent_tx_hash or result.tx_hash or ""] = block.point
+                height = height_of(block.point) if result.block is None else result.block
+                tip_heights[block.point.hash] = height + (result.confirmations or 1) - 1
+        points = {block.point.hash: block.point for block in cursor.blocks}
+        oldest_first = sorted(points.values(), key=lambda point: (height_of(point), point.slot))
+        return Position(cursor.start, cursor.began_at_tip, oldest_first, reported, tip_heights)
 
     def commit(self, checkpoint: Checkpoint) -> None:
         if isinstance(checkpoint, _TakenBack):
             self._cursor.remove(checkpoint.hashes)
         elif isinstance(checkpoint, _Taken):
-            self._cursor.mark_taken(checkpoint.serial)
+            self._cursor.taken = checkpoint.serial
         if self._cursor.file.is_due:
             self._cursor.save()
 
@@ -113,7 +108,7 @@ class Journal:
             yield from self._hand_over(outbox)
         else:
             yield Batch([])
-        yield _Taken(self._cursor.serial)
+        yield Checkpoint()
 
     def _queue(self, results: list[Result], stamp: Stamp) -> None:
         self._outbox += [Batch([*results], stamp), _Taken(stamp.serial)]
@@ -122,28 +117,45 @@ class Journal:
     def _new_stamp(self) -> Stamp:
         return Stamp(self._cursor.serial + 1, int(time.time()))
 
-    def _note_block(self, point: Point) -> None:
-        entries, self._entries = self._entries, []
+    def _note_block(self, block: Block[Entry]) -> None:
+        if block.items:
+            results, stamp = results_of(block.items), self._new_stamp()
+            memos = msgspec.json.encode([*map(_memo_of, block.items)])
+            self._cursor.add(Reported.of(block.point, stamp, memos))
+            self._queue(results, stamp)
+            self._outbox_bytes += len(memos) + 400 * sum(len(result.problems) for result in results)
+        else:
+            self._cursor.add_point(block.point)
+        if block.is_complete:
+            self._cursor.advance_start(block.point)
         self._outbox_blocks += 1
-        if not entries:
-            self._cursor.add(Reported(point))
-            return
-        memos, stamp = msgspec.json.encode([*map(_memo_of, entries)]), self._new_stamp()
-        self._cursor.add(Reported.of(point, stamp, memos))
-        self._queue(results_of(entries), stamp)
-        self._outbox_bytes += len(memos) + 400 * sum(len(one.problems) for one in results_of(entries))
 
-    def _resume(self, dropped: frozenset[str]) -> None:
+    def _remarks_on_new_cursor(self, start: Point) -> Events[Entry]:
+        path = self._cursor.file.path
+        if path is not None and self._cursor.was_empty:
+            message = (
+                "this cursor was empty, so it begins anew. If it was cut, what came since its last run is "
+                "missed; put back a copy, or name a new cursor and an earlier `start=`"
+            )
+            yield Notice(path, message, failed=False)
+        if path is not None and self._cursor.began_at_tip and start.hash:
+            message = (
+                f"this new cursor begins at the tip, after block {start.slot}.{start.hash}; "
+                "nothing earlier is reported"
+            )
+            yield Notice(path, message, failed=False)
+
+    def _resume(self, point: Point) -> Events[Entry]:
         """Queue what the last run may not have handed over."""
         cursor = self._cursor
-        # The reader may have had these blocks' retractions, and the chain has come back to them.
-        if returned := cursor.leaving - dropped:
-            blocks = [block for block in cursor.blocks if block.point.hash in returned]
-            cursor.remove(returned)
-            for block in blocks:
-                cursor.add(replace(block, stamp=block.stamp and self._new_stamp()))
+        if cursor.start is None:
+            cursor.set_start(point)
+            cursor.save()
+            yield from self._remarks_on_new_cursor(point)
+        # The reader may have had the retractions of blocks to which the chain has come back.
+        cursor.report_leaving_anew(int(time.time()))
         for block in cursor.blocks:
-            if block.stamp and not cursor.is_taken(block) and block.point.hash not in dropped:
+            if block.stamp and not cursor.is_taken(block):
                 results = self._results_in(block)
                 self._tally.counts.update(result.status for result in results)
                 self._queue(results, block.stamp)
@@ -160,34 +172,31 @@ class Journal:
             self._tally.awaiting_delivery += len(results)
             yield Batch(results, Stamp(block.stamp.serial, int(time.time())))
 
-    def _go_back(self, dropped: frozenset[str]) -> Events[Entry]:
-        if not self._has_resumed:
-            self._has_resumed = True
-            self._resume(dropped)
-        gone = [block for block in self._cursor.blocks if block.point.hash in dropped]
-        if gone:
-            self._cursor.mark_leaving({block.point.hash for block in gone})
+    def _go_back(self, rollback: Rollback) -> Events[Entry]:
+        cursor = self._cursor
+        if cursor.start is not None and cursor.start.hash in rollback.dropped:
+            cursor.set_start(rollback.point)
+        gone = [block for block in cursor.blocks if block.point.hash in rollback.dropped]
+        if not gone:
+            return
+        hashes = frozenset(block.point.hash for block in gone)
+        cursor.mark_leaving(hashes)
         yield from self._empty_outbox()
-        if gone:
-            yield from self._hand_over(self._retractions(gone))
-            yield _TakenBack(frozenset(block.point.hash for block in gone))
+        yield from self._hand_over(self._retractions(gone))
+        yield _TakenBack(hashes)
 
     def run(self, events: Events[Entry]) -> Events[Entry]:
         for event in events:
-            if isinstance(event, RollForward):
-                self._note_block(event.point)
+            if isinstance(event, Block):
+                self._note_block(event)
                 if self._outbox_blocks >= _BATCH_BLOCKS or self._outbox_bytes >= _BATCH_BYTES:
                     yield from self._empty_outbox()
-            elif isinstance(event, Batch):
-                self._entries += event.items
-            elif isinstance(event, RollBackward):
-                yield from self._go_back(event.dropped)
-            elif isinstance(event, Start):
-                self._cursor.set_start(event)
-                self._cursor.save()
+            elif isinstance(event, Resumed):
+                yield from self._resume(event.point)
+            elif isinstance(event, Rollback):
+                yield from self._go_back(event)
             elif isinstance(event, Flush):
-                if self._has_resumed:
-                    yield from self._empty_outbox()
+                yield from self._empty_outbox()
                 if isinstance(event, AtTip):
                     self._cursor.save()
             else:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import msgspec
+from msgspec.structs import replace
 
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.payments import Wanted
@@ -14,6 +15,7 @@ from cip83.parsing.events import Batch, Events, events_of
 from cip83.parsing.records import Code, Notice, Record
 from cip83.pipeline.results import Entry, Pending, Result, Status, result_of
 from cip83.problems import Problem, error, errors_in, warning
+from cip83.sources.chain import Block
 
 if TYPE_CHECKING:
     from cip83.cardano.addresses import Address
@@ -158,9 +160,19 @@ class Validator(msgspec.Struct, frozen=True):
                 entries, problems = [], 0
         yield from events_of(entries)
 
+    def _block(self, block: Block[Record]) -> Block[Any]:
+        if not block.items:
+            return block
+        found = [entry for record in block.items for entry in self._entries(record)]
+        entries = [entry for entry in found if not isinstance(entry, Notice)]
+        notices = [*block.notices, *(entry for entry in found if isinstance(entry, Notice))]
+        return replace(block, items=entries, notices=notices)
+
     def run(self, events: Events[Record]) -> Events[Entry]:
         for event in events:
-            if isinstance(event, Batch):
+            if isinstance(event, Block):
+                yield self._block(event)
+            elif isinstance(event, Batch):
                 yield from self._batch(event.items)
             else:
                 yield event

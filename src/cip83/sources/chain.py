@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from cip83.errors import ProviderError
-from cip83.parsing.events import Checkpoint, Event, Flush
-from cip83.parsing.records import Record
+from cip83.parsing.events import Batch, Checkpoint, Event, Flush
+from cip83.parsing.records import Item, Notice, Record
+
+T = TypeVar("T")
 
 
 class Point(NamedTuple):
@@ -24,30 +26,39 @@ class Point(NamedTuple):
 ORIGIN = Point(-1, "", -1)
 
 
-class Start(Checkpoint):
-    """Nothing up to this block is reported."""
-
-    point: Point
-    #: The source chose it, so a fork of it is nobody's mistake.
-    at_tip: bool = False
+def height_of(point: Point) -> int:
+    """A block whose height is not known counts as the first."""
+    return point.height or 0
 
 
-class RollForward(Checkpoint):
-    """The batches and failures since the last one were this block's, or a deep run's that it ends."""
+class Resumed(Checkpoint):
+    """The source has found its place. It comes once, before any block.
 
-    point: Point
-    #: The chain is known to go on from this block up to this height.
-    reached: int
-    tip_height: int
-
-
-class RollBackward(Checkpoint):
-    """These blocks have left the chain, and the others stand.
-
-    A source sends one once it has found its place.
+    The cursor's blocks are on the chain, but for those that a rollback before this one named.
     """
 
-    dropped: frozenset[str] = frozenset()
+    #: Reading goes on after this block.
+    point: Point
+
+
+class Block(Batch[T], kw_only=True):
+    """All that one block yielded."""
+
+    point: Point
+    #: The height of the tip of the chain that holds it.
+    tip_height: int
+    #: Failures, and remarks.
+    notices: Sequence[Notice] = ()
+    #: Nothing in this block or before it is still to come. A provider says so later, with no items.
+    is_complete: bool = True
+
+
+class Rollback(Checkpoint):
+    """These blocks have left the chain."""
+
+    dropped: frozenset[str]
+    #: The newest block before them that is known to have stayed.
+    point: Point
 
 
 class AtTip(Flush, frozen=True):
@@ -58,15 +69,31 @@ class AtTip(Flush, frozen=True):
     in_step: bool = True
 
 
+def block_of(point: Point, tip_height: int, items: Sequence[Item], is_complete: bool = True) -> Block[Record]:
+    records = [item for item in items if isinstance(item, Record)]
+    notices = [item for item in items if isinstance(item, Notice)]
+    return Block(records, point=point, tip_height=tip_height, notices=notices, is_complete=is_complete)
+
+
+def transaction_of(record: Record) -> str | None:
+    """The id under which a record's transaction is listed."""
+    return record.parent_tx_hash or record.tx_hash
+
+
 @dataclass(frozen=True)
 class Position:
-    """Where a watch stands. With no start, it begins at the tip."""
+    """Where a watch stands."""
 
-    start: Start | None = None
-    #: Oldest first.
+    #: Everything up to this block has been read. With None, the watch begins at the tip.
+    start: Point | None = None
+    #: The watch chose its own beginning, and has forgotten no block since. A fork may take all `points`.
+    began_at_tip: bool = True
+    #: Oldest first, with `start` among them. A new watch has none.
     points: Sequence[Point] = ()
     #: The transactions that were reported, each with its block.
     reported: Mapping[str, Point] = field(default_factory=dict)
+    #: By the hash of each such block, the height of the tip when it was reported.
+    tip_heights: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def is_new(self) -> bool:

@@ -38,7 +38,7 @@ class CursorFile:
         self._before_save = before_save
         self._saved_at: float | None = None
         #: False once a save has failed. A second try could succeed without the results being safe.
-        self.is_sound = True
+        self._may_save = True
         self._unlock = None if self.path is None else _lock(self.path)
         if self.path is not None:
             remove_leftovers(self.path)
@@ -93,9 +93,9 @@ class CursorFile:
 
     def save(self, content: bytes, *, append: bool = False) -> None:
         """Returns once `content` is on the disk."""
-        if self.path is None or not self.is_sound:
+        if self.path is None or not self._may_save:
             return
-        self.is_sound = False
+        self._may_save = False
         if self._before_save:
             self._before_save()
         try:
@@ -106,7 +106,7 @@ class CursorFile:
                     os.fsync(stream.fileno())
         except OSError as error:
             raise InputError(f"cannot write the cursor {self.path}: {reason(error)}") from None
-        self.is_sound = True
+        self._may_save = True
         self._saved_at = time.monotonic()
 
 

@@ -8,20 +8,12 @@ from contextlib import closing
 from cip83 import waiting
 from cip83.parsing.events import FLUSH, Flush
 from cip83.parsing.records import Notice
-from cip83.sources.chain import (
-    AtTip,
-    ChainEvents,
-    Follower,
-    NotReady,
-    RollBackward,
-    RollForward,
-    TransientError,
-)
+from cip83.sources.chain import AtTip, Block, ChainEvents, Follower, NotReady, Resumed, TransientError
 
 #: Seconds before connecting again. The pause doubles from the first to the last.
 FIRST_PAUSE, LAST_PAUSE = 0.5, 60.0
-#: A connection that lasts this many seconds was sound, even if the chain stood still.
-_SOUND_SECONDS = 60.0
+#: A connection that lasts this many seconds was a good one, even if the chain stood still.
+_GOOD_SECONDS = 60.0
 #: Failures at one place, from which on the message says so.
 _REPEATED = 3
 
@@ -44,9 +36,9 @@ def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], No
         try:
             with closing(follower.connect()) as events:
                 for event in events:
-                    if type(event) is RollForward:
+                    if isinstance(event, Block):
                         failures, height = 0, event.point.height
-                    elif isinstance(event, RollBackward | Flush):
+                    elif isinstance(event, Resumed | Flush):
                         has_worked = True
                         set_failing(False)
                     yield event
@@ -56,7 +48,7 @@ def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], No
             has_worked = has_worked or failure.server_answered
             if not has_worked:
                 raise
-            failures = 1 if waiting.now() - began > _SOUND_SECONDS else failures + 1
+            failures = 1 if waiting.now() - began > _GOOD_SECONDS else failures + 1
             pause = max(failure.wait, min(FIRST_PAUSE * 2 ** min(failures - 1, 20), LAST_PAUSE))
             set_failing(True)
             yield Notice("watch", _message(failure, failures, height, pause), failed=False)

@@ -35,7 +35,7 @@ class Multiplexer:
         #: What has come and is not yet a whole segment.
         self._raw = b""
         #: Payloads, joined, and how far they have been taken.
-        self.payloads, self.taken = b"", 0
+        self._payloads, self._taken = b"", 0
 
     def send(self, protocol: int, message: bytes, times: int = 1) -> None:
         clock = time.monotonic_ns() // 1_000 % 2**32
@@ -61,7 +61,7 @@ class Multiplexer:
         if not received:
             raise HungUp
         fresh = self._payloads_in(self._raw + received, protocol)
-        self.payloads, self.taken = b"".join([self.payloads[self.taken :], *fresh]), 0
+        self._payloads, self._taken = b"".join([self._payloads[self._taken :], *fresh]), 0
         return True
 
     def _payloads_in(self, raw: bytes, protocol: int) -> list[bytes]:
@@ -78,17 +78,17 @@ class Multiplexer:
         return payloads
 
     def _take_message(self) -> bytes | None:
-        start = self.taken
+        start = self._taken
         try:
-            self.taken = cbor.skip(self.payloads, start) if start < len(self.payloads) else start
+            self._taken = cbor.skip(self._payloads, start) if start < len(self._payloads) else start
         except cbor.Truncated:
-            if len(self.payloads) - start > limits.MESSAGE_BYTES:
+            if len(self._payloads) - start > limits.MESSAGE_BYTES:
                 raise ProviderError(
                     f"the node sent a message larger than the limit of {limits.MESSAGE_BYTES:,} bytes"
                 ) from None
         except MalformedError:
             raise ProviderError(NOT_A_NODE) from None
-        return self.payloads[start : self.taken] or None
+        return self._payloads[start : self._taken] or None
 
     def receive(self, protocol: int, timeout: float) -> bytes | None:
         """The next message, or None if none came in time."""

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from cip83.cardano import block_walk, networks
-from cip83.cardano.block import Block, Link
+from cip83.cardano.block import Block
 from cip83.cardano.networks import Network
 from cip83.cardano.payments import Wanted
 from cip83.errors import MalformedError, ProviderError
@@ -146,7 +146,7 @@ class _Connection:
     def request(self, count: int) -> None:
         self._multiplexer.send(_CHAIN_SYNC, cbor.encode([_NEXT]), count)
 
-    def _usual_block(self, message: bytes) -> bytes | None:
+    def _block_under_same_tip(self, message: bytes) -> bytes | None:
         """The block in a message that names the same tip as the last, which saves decoding it."""
         if not message.startswith(_FORWARD) or not message.endswith(self._tip_bytes):
             return None
@@ -154,21 +154,11 @@ class _Connection:
         fits = major == cbor.BYTES and start + size + len(self._tip_bytes) == len(message)
         return message[start : start + size] if fits else None
 
-    def pass_empty(self, parent: str, highest: int) -> tuple[int, Link] | None:
-        if self._wanted and self._wanted.all_payments:
-            return None
-        held = self._multiplexer
-        run = block_walk.empty_run(held.payloads, held.taken, self._tip_bytes, parent, highest)
-        if run is None:
-            return None
-        held.taken = run.end
-        return run.blocks, run.link
-
     def receive(self, timeout: float) -> Reply | None:
         if (message := self._multiplexer.receive(_CHAIN_SYNC, timeout)) is None:
             return None
         try:
-            if data := self._usual_block(message):
+            if data := self._block_under_same_tip(message):
                 return _next_block(data, self._tip, self._wanted)
             return self._reply(_decoded(message))
         except MalformedError as error:

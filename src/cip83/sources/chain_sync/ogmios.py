@@ -125,9 +125,6 @@ class _Connection:
         for _ in range(count):
             self._send("nextBlock")
 
-    def pass_empty(self, parent: str, highest: int) -> None:
-        return None
-
     def receive(self, timeout: float) -> Reply | None:
         if (reply := self._reply(timeout)) is None:
             return None

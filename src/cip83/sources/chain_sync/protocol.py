@@ -50,13 +50,6 @@ class Connection(Protocol):
 
     def request(self, count: int) -> None: ...
 
-    def pass_empty(self, parent: str, highest: int) -> tuple[int, Link] | None:
-        """An optional short cut: drop the replies at hand that are blocks with no items.
-
-        The first must follow `parent`, each the last, and none may be above `highest`. Returns how many there
-        were, and the last one's link.
-        """
-
     def receive(self, timeout: float) -> Reply | None:
         """None if nothing came in time."""
 
@@ -68,7 +61,7 @@ class Server(Protocol):
     def open(self, wanted: Wanted | None) -> AbstractContextManager[Connection]: ...
 
 
-class Breach(TransientError):
+class ProtocolError(TransientError):
     """The server said something that cannot be true. A new connection may clear it up."""
 
     server_answered = True

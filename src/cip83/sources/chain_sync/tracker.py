@@ -1,7 +1,8 @@
 """The chain as we know it, against which each step of a server is checked.
 
 A rollback alone proves nothing: a server that is only behind says the same. So the blocks past it are set
-aside as `ahead`. They are dropped when another block stands in their place, and kept if they come again.
+aside as `ahead`. They are dropped when another block takes the place of one, and kept if they come again.
+Until then, what the server sends is held back.
 """
 
 from __future__ import annotations
@@ -9,11 +10,15 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from cip83 import limits
-from cip83.parsing.events import Event, events_of
-from cip83.parsing.records import Item, Record
-from cip83.sources.chain import ORIGIN, Point, Position, RollBackward, RollForward, Start
-from cip83.sources.chain_sync.protocol import Breach
+from cip83.parsing.events import Event
+from cip83.parsing.records import Record
+from cip83.sources.chain import ORIGIN, Block, Point, Position, Resumed, Rollback, height_of, transaction_of
+from cip83.sources.chain_sync.protocol import ProtocolError
+
+Steps = Iterator[Event[Record]]
 
 #: The newest points are all offered. From there on, each lies half as deep again as the last.
 _DENSE, _THINNING = 8, 1.5
@@ -25,69 +30,74 @@ def _takes_place_of(block: Point, other: Point) -> bool:
     return block.slot >= other.slot or heights_tell
 
 
+def _thinned(points: list[Point]) -> list[Point]:
+    chosen, depth = [], 0
+    while depth < len(points) - 1:
+        chosen.append(points[depth])
+        depth = depth + 1 if depth < _DENSE else int(depth * _THINNING)
+    return chosen + points[-1:]
+
+
 class Tracker:
-    def __init__(self, name: str, start: Start, position: Position) -> None:
-        self._name, self._start = name, start
-        self._kept = limits.ROLLBACK_BLOCKS + 1
+    def __init__(self, name: str, start: Point, position: Position) -> None:
+        self._name = name
+        #: Everything up to here has been read. A provider's cursor knows of later blocks, with gaps between.
+        self._start = start
         #: Oldest first: what the server agrees on, and what it has yet to reach.
-        self._points = deque(position.points or [start.point], maxlen=self._kept)
+        self._agreed = deque(position.points or [start])
         self.ahead: deque[Point] = deque()
-        #: Blocks that we do not know, from before the first of `ahead`. They count if a fork is proved.
-        self._held: list[tuple[Point, list[Item]]] = []
+        self._held: list[Block[Record]] = []
         #: The block that the server's next must follow.
-        self.last = self._points[-1]
+        self.last = start
+        #: Where all our blocks are ahead: the server's newest that comes before them.
+        self._base = ORIGIN
+        #: What earlier runs reported, and so is left out where a block is read again.
+        self._reported = dict(position.reported)
         self._has_reported = bool(position.reported)
-        self._has_announced = False
+        self._has_resumed = False
+        #: Whether, with all our blocks gone, it is right to look for their place again from the origin.
+        self.may_replay = position.began_at_tip
+        #: We know the block at which the watch began, so no fork can take one that we have forgotten.
+        self._knows_beginning = position.began_at_tip or position.is_new
 
-    @property
-    def _is_young(self) -> bool:
-        """A fork can still reach back before the oldest block that we know."""
-        return len(self._points) + len(self.ahead) < self._kept
-
-    @property
-    def may_replay(self) -> bool:
-        """Whether, with all our blocks gone, it is right to look for the start again from the origin."""
-        return self._start.at_tip and self._is_young
+    def has_read(self, point: Point) -> bool:
+        return bool(self.ahead) and self.ahead[0].hash == point.hash and point.slot <= self._start.slot
 
     def offers(self, before: Point | None = None) -> list[Point]:
-        """Newest first.
-
-        The origin is on every chain, so it is offered only while there is nothing to lose.
-        """
-        known = [point for point in (*self._points, *self.ahead) if point.hash or not self._has_reported]
-        known = [point for point in reversed(known) if before is None or point.slot < before.slot]
-        depths, depth = [], 0
-        while depth < len(known) - 1:
-            depths.append(depth)
-            depth = depth + 1 if depth < _DENSE else int(depth * _THINNING)
-        return [known[depth] for depth in depths] + known[-1:]
+        """The points from which a connection may begin, newest first."""
+        known = [*self._agreed, *self.ahead]
+        # The origin is on every chain. Without our first block, a server has another chain altogether.
+        if self._has_reported and self._start != ORIGIN and known[0] == ORIGIN and height_of(known[1]) <= 1:
+            del known[0]
+        read = known[: [point.hash for point in known].index(self._start.hash) + 1]
+        return _thinned([point for point in reversed(read) if before is None or point.slot < before.slot])
 
     def _set_aside_after(self, point: Point) -> None:
-        while self._points and self._points[-1].hash != point.hash and self._points[-1].slot >= point.slot:
-            self.ahead.appendleft(self._points.pop())
-        self._held = [(held, items) for held, items in self._held if held.slot <= point.slot]
-        is_known = bool(self._points) and self._points[-1].hash == point.hash
-        self.last = self._points[-1] if is_known else point
+        is_known = any(known.hash == point.hash for known in reversed(self._agreed))
+        while self._agreed and self._agreed[-1].hash != point.hash:
+            if not is_known and self._agreed[-1].slot < point.slot:
+                break
+            self.ahead.appendleft(self._agreed.pop())
+        self._held = [block for block in self._held if block.point.slot <= point.slot]
+        self.last = self._agreed[-1] if is_known else point
+        if not self._held:
+            self._base = self.last
 
-    def _announcement(self) -> Iterator[Event[Record]]:
-        if not self.ahead and not self._has_announced:
-            self._has_announced = True
-            yield RollBackward()
-
-    def begin_at(self, point: Point) -> Iterator[Event[Record]]:
+    def begin_at(self, point: Point) -> Steps:
         """A new connection starts from this point, which we offered."""
-        self._points += self.ahead
+        self._agreed += self.ahead
         self.ahead.clear()
         self._held.clear()
         self._set_aside_after(point)
-        yield from self._announcement()
+        if not self.ahead:
+            yield from self._release()
 
     def _may_be_on_our_chain(self, point: Point) -> bool:
         """Of a point that we do not know: whether it lies in a gap between those that we do."""
-        before = [known for known in self._points if known.slot < point.slot]
+        before = [known for known in self._agreed if known.slot < point.slot]
         if not before:
-            return self._is_young
-        after = next((known for known in self._points if known.slot >= point.slot), None)
+            return self._knows_beginning
+        after = next((known for known in self._agreed if known.slot >= point.slot), None)
         if after is None or after.height is None or before[-1].height is None:
             return True
         return after.slot > point.slot and after.height > before[-1].height + 1
@@ -96,46 +106,70 @@ class Tracker:
         if point.hash == self.last.hash:
             return
         if point.slot > self.last.slot:
-            raise Breach(f"{self._name} sent a rollback that leads forwards")
-        is_known = any(known[:2] == point[:2] for known in self._points)
+            raise ProtocolError(f"{self._name} sent a rollback that leads forwards")
+        is_known = any(known[:2] == point[:2] for known in self._agreed)
         if not is_known and not self._may_be_on_our_chain(point):
-            raise Breach(f"{self._name} went back to a block that is not on the chain that it sent")
+            raise ProtocolError(f"{self._name} went back to a block that is not on the chain that it sent")
         self._set_aside_after(point)
 
-    def _is_before_start(self, point: Point) -> bool:
-        began = self._start.point
-        return not self._points and began != ORIGIN and not _takes_place_of(point, began)
+    def _accept(self, block: Block[Record]) -> Block[Record]:
+        self._agreed.append(block.point)
+        self._start = block.point
+        self._has_reported = self._has_reported or bool(block.items)
+        while height_of(self._agreed[1]) <= height_of(block.point) - limits.ROLLBACK_BLOCKS:
+            self._agreed.popleft()
+            self.may_replay = self._knows_beginning = False
+        return block
 
-    def _hold(self, point: Point, items: list[Item]) -> None:
-        self._held.append((point, [] if self._is_before_start(point) else items))
-        if len(self._held) % (2 * self._kept) == 0:
-            self._held = [block for block in self._held[: -self._kept] if block[1]] + self._held[
-                -self._kept :
-            ]
+    def _hold(self, block: Block[Record]) -> None:
+        """Of a long run of blocks, only the newest and those that hold something are needed."""
+        self._held.append(block)
+        kept = limits.ROLLBACK_BLOCKS + 1
+        if len(self._held) % (2 * kept) == 0:
+            older, newest = self._held[:-kept], self._held[-kept:]
+            self._held = [one for one in older if one.items or one.notices] + newest
 
-    def _extend(self, point: Point, items: list[Item], tip_height: int) -> Iterator[Event[Record]]:
-        self._points.append(point)
-        if items:
-            self._has_reported = True
-            yield from events_of(items)
-        yield RollForward(point, point.height or 0, tip_height)
+    def _release(self) -> Steps:
+        """Nothing is ahead any more, so the held blocks that are past the start can be passed on."""
+        if not self._has_resumed:
+            self._has_resumed = True
+            yield Resumed(self._start)
+        while self._agreed[-1].slot > self._start.slot:  # They come again among the held blocks.
+            self._agreed.pop()
+        held, self._held = self._held, []
+        for block in held:
+            if block.point.slot > self._start.slot:
+                unreported = [one for one in block.items if transaction_of(one) not in self._reported]
+                yield self._accept(replace(block, items=unreported))
 
-    def go_forward(self, point: Point, items: list[Item], tip_height: int) -> Iterator[Event[Record]]:
+    def _drop_what_is_ahead(self) -> Rollback:
+        dropped = frozenset(point.hash for point in self.ahead)
+        self.ahead.clear()
+        self._reported = {tx: block for tx, block in self._reported.items() if block.hash not in dropped}
+        if not self._agreed:
+            self._agreed.append(self._base)
+        if self._start.hash in dropped:
+            self._start = self._agreed[-1]
+        return Rollback(dropped, self._agreed[-1])
+
+    def go_forward(self, block: Block[Record]) -> Steps:
         """The caller has checked that the block follows `last`."""
-        self.last = point
+        self.last = point = block.point
         if not self.ahead:
-            yield from self._extend(point, items, tip_height)
-        elif point.hash == self.ahead[0].hash:
-            self._points.append(self.ahead.popleft())
-            self._held.clear()
-            yield from self._announcement()
-        elif not _takes_place_of(point, self.ahead[0]):
-            self._hold(point, items)
-        else:
-            self._has_announced = True
-            dropped, held = frozenset(gone.hash for gone in self.ahead), self._held
-            self.ahead.clear()
-            self._held = []
-            yield RollBackward(dropped)
-            for block, its_items in (*held, (point, items)):
-                yield from self._extend(block, its_items, tip_height)
+            yield self._accept(block)
+            return
+        if point.hash == self.ahead[0].hash:
+            self._agreed.append(self.ahead.popleft())
+            if point.slot <= self._start.slot:
+                self._held.clear()
+            else:
+                self._hold(block)
+        elif _takes_place_of(point, self.ahead[0]):
+            self._hold(block)
+            yield self._drop_what_is_ahead()
+        elif self._agreed:
+            self._hold(block)
+        else:  # It is from before the watch began.
+            self._base = point
+        if not self.ahead:
+            yield from self._release()

@@ -21,8 +21,11 @@ from cip83.parsing.dialects import dbsync
 from cip83.parsing.records import Item, Notice, Record
 from cip83.sources.chain import Point, TransientError
 from cip83.sources.providers import dbsync_sql as sql
-from cip83.sources.providers.backend import Backend, Listed, Listing
+from cip83.sources.providers.backend import Description, Listed, Listing, Needs, Sighting, Traits
+from cip83.sources.providers.replies import read_reply
 
+_NAME = "db-sync"
+_DIJKSTRA_VERSION = 12
 VARIABLE = "CIP83_DBSYNC_URL"
 _NO_END = 2**62
 #: A server that has gone silent is given up after about a minute and a half.
@@ -69,13 +72,11 @@ class _Transfer:
         return self.keys
 
 
-class DbSyncBackend(Backend):
-    name = "db-sync"
-    group = 1_000
-    has_replicas = False
+class DbSyncBackend:
+    traits = Traits(_NAME, group=1_000, has_replicas=False)
 
-    def __init__(self, url: str | None) -> None:
-        super().__init__()
+    def __init__(self, url: str | None, needs: Needs) -> None:
+        self._needs, self.is_past_dijkstra = needs, False
         if not isinstance(url, str | None):
             raise UsageError(f"the URL is text, not {type(url).__name__}")
         try:
@@ -119,7 +120,7 @@ class DbSyncBackend(Backend):
                 f"db-sync failed: {escape(said[:300])}; check {VARIABLE}, and resume with `cursor=`"
             ) from None
 
-    def identity(self) -> str:
+    def _identity(self) -> str:
         with self._connected() as connection:
             return f"db-sync:{connection.info.host}:{connection.info.port}/{connection.info.dbname}"
 
@@ -149,7 +150,7 @@ class DbSyncBackend(Backend):
             rows = connection.cursor(name=f"cip83_{next(self._cursor_numbers)}")
             try:
                 waiting.call(partial(rows.execute, statement, parameters))
-                while batch := waiting.call(partial(rows.fetchmany, self.group)):
+                while batch := waiting.call(partial(rows.fetchmany, self.traits.group)):
                     yield from batch
             except waiting.Stopped:
                 self._abandon()
@@ -164,7 +165,8 @@ class DbSyncBackend(Backend):
                 for address in addresses:
                     address.check_network(networks.named(name))
 
-    def check_capabilities(self, addresses: Sequence[Address]) -> list[Notice]:
+    def _shortcomings(self) -> list[Notice]:
+        addresses = self._needs.addresses
         (has,) = self._rows(sql.CONTENTS)
         self._check_network(addresses)
         columns, faults, doubts = self._layout.columns, [], []
@@ -180,12 +182,16 @@ class DbSyncBackend(Backend):
             doubts.append(_NO_TOKENS)
         if addresses and has["scripts"] and not self._has_rows("collateral_tx_in", "tx_in_id"):
             doubts.append(_NO_PLUTUS)
-        return [Notice(self.name, message, failed=message in faults) for message in (*faults, *doubts)]
+        return [Notice(_NAME, message, failed=message in faults) for message in (*faults, *doubts)]
 
-    def remarks(self) -> list[Notice]:
+    def _check_protocol_version(self) -> None:
         if "epoch_param.protocol_major" in self._layout.columns:
-            self.protocol_version = self._rows(sql.PROTOCOL_VERSION)[0]["version"] or 0
-        return super().remarks()
+            self.is_past_dijkstra = (self._rows(sql.PROTOCOL_VERSION)[0]["version"] or 0) >= _DIJKSTRA_VERSION
+
+    def describe(self) -> Description:
+        description = Description(self._identity(), self._shortcomings())
+        self._check_protocol_version()
+        return description
 
     def _has_rows(self, table: str, column: str) -> bool:
         return f"{table}.{column}" in self._layout.columns and bool(
@@ -196,15 +202,23 @@ class DbSyncBackend(Backend):
         found = self._rows(sql.FIRST_ID, height=height)
         return found[0]["id"] if found else _NO_END
 
-    def listing(self, addresses: Listing, start: int, end: int | None = None) -> Iterator[Listed]:
-        address = addresses[0] if addresses else None
-        first = self._first_id(start)
-        after = _NO_END if end is None else self._first_id(end + 1)
-        statement = self._layout.by_address(address, self.all_payments) if address else sql.BY_LABEL
-        for row in self._streamed(
-            statement, first=first, after=after, **sql.parameters_of(address) if address else {}
-        ):
-            if start <= row["block_no"] <= (row["block_no"] if end is None else end):
+    def listings(self, addresses: Sequence[Address]) -> list[Listing]:
+        if not addresses:
+            return [partial(self._listing, None)]
+        return [partial(self._listing, address) for address in addresses]
+
+    def _listing(self, address: Address | None, start: int, end: int | None) -> Iterator[Listed]:
+        bounds = {
+            "first": self._first_id(start),
+            "after": _NO_END if end is None else self._first_id(end + 1),
+        }
+        if address is None:
+            rows = self._streamed(sql.BY_LABEL, **bounds)
+        else:
+            statement = self._layout.by_address(address, self._needs.all_payments)
+            rows = self._streamed(statement, **bounds, **sql.parameters_of(address))
+        for row in rows:
+            if row["block_no"] >= start and (end is None or row["block_no"] <= end):
                 yield Listed(row["tx_hash"], row["block_no"], row["id"], row["block_no"], row["time"], row)
 
     def _transfers(self, ids: list[int], addresses: Sequence[Address]) -> dict[int, _Transfer]:
@@ -224,20 +238,19 @@ class DbSyncBackend(Backend):
         if row["bytes"] is None:
             if row["valid_contract"] is not False:
                 place = {"slot": row["slot_no"], "block": row["block_no"], "block_hash": row["block_hash"]}
-                return [
-                    Record(self.name, tx_hash=row["tx_hash"], time=row["time"], transfer=transfer, **place)
-                ]
-            if self.all_payments and transfer is not None:  # Only its collateral's change is listed.
+                return [Record(_NAME, tx_hash=row["tx_hash"], time=row["time"], transfer=transfer, **place)]
+            if self._needs.all_payments and transfer is not None:  # Only its collateral's change is listed.
                 return []
             message = "it failed its scripts, and db-sync keeps none of its metadata"
-            return [Notice(f"{self.name}, transaction {row['tx_hash']}", f"{message}; ask another provider")]
-        items = self.read(row, Listed(row["tx_hash"]), (dbsync.Metadata,))
+            return [Notice(f"{_NAME}, transaction {row['tx_hash']}", f"{message}; ask another provider")]
+        items = read_reply(_NAME, row, Listed(row["tx_hash"]), (dbsync.Metadata,))
         for item in items:
             if isinstance(item, Record):
                 item.transfer = transfer
         return items
 
-    def fetch(self, group: list[Listed], addresses: Sequence[Address], locate: bool) -> dict[str, list[Item]]:
+    def fetch(self, group: list[Listed], locate: bool) -> dict[str, list[Item]]:
+        addresses = self._needs.addresses
         rows = [listed.row for listed in group if listed.row]
         if hashes := [bytes.fromhex(listed.tx_hash) for listed in group if not listed.row]:
             rows += self._rows(sql.BY_HASH, hashes=hashes)
@@ -248,6 +261,7 @@ class DbSyncBackend(Backend):
         return next((Point(**row) for row in self._rows(statement, **parameters)), None)
 
     def tip(self) -> Point:
+        self._check_protocol_version()
         if (found := self._block(sql.TIP)) is None:
             raise TransientError("db-sync has no block yet; wait for it to start")
         return found
@@ -255,5 +269,8 @@ class DbSyncBackend(Backend):
     def block_at(self, height: int) -> Point | None:
         return self._block(sql.BLOCK_AT, height=height)
 
-    def block_named(self, block_hash: str) -> Point | None:
-        return self._block(sql.BLOCK_NAMED, hash=bytes.fromhex(block_hash))
+    def blocks(self, hashes: Sequence[str]) -> Iterator[Sighting]:
+        if hashes:
+            tip_height = self._rows(sql.TIP)[0]["height"]  # The snapshot is the same.
+            for row in self._rows(sql.BLOCKS_NAMED, hashes=[bytes.fromhex(one) for one in hashes]):
+                yield Sighting(Point(**row), tip_height)

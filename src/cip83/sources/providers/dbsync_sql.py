@@ -36,7 +36,7 @@ FIRST_ID = """
 """
 TIP = f"{_BLOCK} ORDER BY block_no DESC LIMIT 1"
 BLOCK_AT = f"{_BLOCK} AND block_no = %(height)s"
-BLOCK_NAMED = f"{_BLOCK} AND hash = %(hash)s"
+BLOCKS_NAMED = f"{_BLOCK} AND hash = ANY(%(hashes)s)"
 COLUMNS = """
     SELECT relname || '.' || attname AS name FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid
     WHERE pg_table_is_visible(attrelid) AND NOT attisdropped AND relname IN (

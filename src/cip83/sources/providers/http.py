@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 import time
 from dataclasses import dataclass
 from functools import partial
@@ -214,3 +216,14 @@ class Client:
         if (found := number_of(row.get(key))) is None:
             raise self.unexpected()
         return found
+
+
+def token_from(given: str | None, variable: str) -> str | None:
+    if not isinstance(given, str | None):
+        raise UsageError(f"the token is text, not {type(given).__name__}")
+    token = (os.environ.get(variable, "") if given is None else given).strip()
+    if token and not re.fullmatch(r"[!-~]+", token):
+        raise UsageError(
+            f"the token ({variable}) holds a space or a character that no token has; copy it again"
+        )
+    return token or None

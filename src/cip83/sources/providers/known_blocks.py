@@ -1,110 +1,130 @@
-"""The blocks that a watch has passed on, and the check that they still stand.
+"""The blocks that a watch has passed on, and the check that they are still on the chain.
 
-No single reply is believed. A replica that lacks a block says nothing about it, and one that names another
-may itself be on a fork that lost. So only a clear majority for another hash drops a block.
+A provider's blocks do not name each other, so a new block says nothing of those before it. So each is
+checked again after a later one has been added, and a last time when the start moves past it. The newest is
+checked in every round.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from cip83 import limits
-from cip83.sources.chain import Point, no_intersection
-from cip83.sources.providers.backend import Backend
-
-#: By how many replies one answer must lead, once two differ. If one reply in four is wrong, the wrong answer
-#: gets there first once in 6,500 times.
-_LEAD = 8
-_MOST_ASKS = 60
-#: Replies without a block, after which a height is left for a later round.
-_SILENCES = 6
-#: Further rounds in which a block with a payment is checked, in case a stale replica vouched for it.
-_LATER_CHECKS = 3
-_CHECKS_IN_A_ROUND = 4
+from cip83.sources.chain import ORIGIN, Point, height_of
+from cip83.sources.providers.backend import Sighting
+from cip83.sources.providers.longest_chain import LongestChain, Unanswered
 
 
-def _height(point: Point) -> int:
-    return point.height or 0
+@dataclass
+class Known:
+    point: Point
+    #: The height of the longest chain that was seen to hold it. Only a longer one can take it away.
+    tip_height: int = -1
+    #: The transactions that were passed on.
+    txs: set[str] = field(default_factory=set)
+    #: The listings that have reached well past it since it became known.
+    listings: int = 0
+
+    @property
+    def height(self) -> int:
+        return height_of(self.point)
 
 
 class KnownBlocks:
-    def __init__(self, server: Backend) -> None:
-        self._server = server
-        self._points: dict[str, Point] = {}
-        #: By hash, the rounds in which a block is still to be checked.
-        self._checks_due: dict[str, int] = {}
+    def __init__(self, chain: LongestChain, blocks: Iterable[Known], start: Point) -> None:
+        self._chain = chain
+        self._blocks = {block.point.hash: block for block in blocks}
+        #: Everything up to this block has been read.
+        self.start = self._blocks[start.hash]
+        self._unchecked = {block.point.hash for block in self.after_start() if block.txs}
+        self._unchecked |= {start.hash, self.newest.point.hash}
+        self.has_forgotten = False
 
-    def __contains__(self, point: Point) -> bool:
-        return point.hash in self._points
+    def oldest_first(self) -> list[Known]:
+        return sorted(self._blocks.values(), key=lambda block: block.height)
 
-    def newest_first(self) -> list[Point]:
-        return sorted(self._points.values(), key=_height, reverse=True)
+    def after_start(self) -> list[Known]:
+        return [block for block in self.oldest_first() if block.height > self.start.height]
 
     @property
-    def newest(self) -> Point:
-        return max(self._points.values(), key=_height)
+    def newest(self) -> Known:
+        return max(self._blocks.values(), key=lambda block: block.height)
 
-    def add(self, point: Point, check_again: bool = False) -> None:
-        self._points[point.hash] = point
-        if check_again and self._server.has_replicas:
-            self._checks_due[point.hash] = _LATER_CHECKS
-        if len(self._points) > 2 * limits.ROLLBACK_BLOCKS:
-            self._points = {kept.hash: kept for kept in self.newest_first()[: limits.ROLLBACK_BLOCKS + 1]}
+    def transactions(self) -> set[str]:
+        return {tx_hash for block in self._blocks.values() for tx_hash in block.txs}
 
-    def suspect(self, points: Iterable[Point]) -> None:
-        for point in points:
-            self._checks_due.setdefault(point.hash, 1)
+    def add(self, sighting: Sighting, txs: Iterable[str] = ()) -> None:
+        point = sighting.point
+        block = self._blocks.setdefault(point.hash, Known(point))
+        block.tip_height = sighting.tip_height
+        block.txs.update(txs)
+        self._unchecked.add(point.hash)
 
-    def stands(self, point: Point) -> bool | None:
-        """None if the provider cannot tell yet."""
-        if not point.hash:
-            return True
-        lead = silences = 0
-        is_disputed = False
-        for _ in range(_MOST_ASKS if self._server.has_replicas else 1):
-            found = self._server.block_at(_height(point))
-            if found is None:
-                silences += 1
-                if silences >= _SILENCES and not is_disputed:
-                    break
-                continue
-            lead += 1 if found.hash == point.hash else -1
-            is_disputed = is_disputed or lead < 0
-            if not is_disputed or abs(lead) >= _LEAD or not self._server.has_replicas:
-                return lead > 0
-        return None
+    def _replaced_among(self, blocks: list[Known]) -> list[Known]:
+        """Those in whose place a longer chain has another block. Raises Unanswered unless all are settled."""
+        unsettled = {block.point.hash: block for block in reversed(blocks) if block.point != ORIGIN}
+        replaced, tied_at = [], None
+        for _ in range(self._chain.asks):
+            for sighting in self._chain.ask_once(unsettled):
+                unsettled.pop(sighting.point.hash).tip_height = sighting.tip_height
+            for block in list(unsettled.values()):
+                rival = self._chain.ask_once_at(block.height)
+                if rival is None or rival.point.hash == block.point.hash:
+                    continue
+                if rival.tip_height > block.tip_height or not self._chain.has_replicas:
+                    replaced.append(unsettled.pop(block.point.hash))
+                else:
+                    tied_at = rival.tip_height
+            if not unsettled:
+                return replaced
+        if tied_at is not None:  # The next block will decide.
+            self._chain.wait_for_height(tied_at + 1)
+        raise Unanswered(f"it neither shows block {unsettled.popitem()[1].height:,} nor another in its place")
 
-    def _due(self) -> set[str]:
-        """The newest few. The others keep their turn for a later round."""
-        waiting = [point for point in self.newest_first() if point.hash in self._checks_due]
-        due = {point.hash for point in waiting[:_CHECKS_IN_A_ROUND]}
-        left = {point.hash: self._checks_due[point.hash] - (point.hash in due) for point in waiting}
-        self._checks_due = {block_hash: rounds for block_hash, rounds in left.items() if rounds}
-        return due
+    def find_replaced(self, may_lose_all: bool) -> list[Known] | None:
+        """The blocks that have left the chain, oldest first; or None if all have, and that may not be."""
+        blocks = self.oldest_first()
+        due = {index for index, block in enumerate(blocks) if block.point.hash in self._unchecked}
+        checked: set[int] = set()
+        gone: set[int] = set()
+        while due:
+            replaced = {
+                block.point.hash for block in self._replaced_among([blocks[one] for one in sorted(due)])
+            }
+            checked |= due
+            gone |= {index for index in due if blocks[index].point.hash in replaced}
+            if 0 in gone and not may_lose_all:
+                return None
+            # The neighbours of a block that has gone are next, and the oldest shows another chain at once.
+            suspects = {neighbour for index in gone for neighbour in (0, index - 1, index + 1)}
+            due = {index for index in suspects - checked if 0 <= index < len(blocks)}
+        self._unchecked = {blocks[index].point.hash for index in (*gone, len(blocks) - 1)}
+        return [blocks[index] for index in sorted(gone)]
 
-    def drop_forked(self, tip: Point, may_lose_all: bool) -> list[Point]:
-        """Check the newest block, those that are due, and each one below a block that has gone."""
-        due, dropped = self._due(), []
-        follows_gap = True
-        points = self.newest_first()
-        for point in points:
-            if _height(point) > _height(tip) or not (follows_gap or point.hash in due):
-                continue
-            stands = True if point.hash == tip.hash else self.stands(point)
-            follows_gap = stands is False
-            if stands is None:
-                self.suspect([point])
-            elif not stands:
-                dropped.append(point)
-                if len(dropped) == 3 and not may_lose_all and self.stands(points[-1]) is False:
-                    raise no_intersection(self._server.name)
-        if dropped and dropped[-1] == points[-1] and not may_lose_all:
-            raise no_intersection(self._server.name)
-        # A block cannot stand on one that has gone, so those that were not looked at are looked at next.
-        self.suspect(point for point in points if dropped and _height(point) > _height(dropped[-1]))
-        for point in dropped:
-            del self._points[point.hash]
-        return dropped
+    def drop(self, gone: list[Known], base: Point | None) -> Point:
+        """`base` takes the place of the oldest, if that is among them. Returns the block before the fork."""
+        for block in gone:
+            del self._blocks[block.point.hash]
+        if base is not None:
+            self._blocks[base.hash] = Known(base)
+        before = [block for block in self.oldest_first() if block.height < gone[0].height][-1]
+        if gone[0].height <= self.start.height:
+            self.start = before
+        for block in self.after_start():
+            block.listings = 0
+        self._unchecked = {before.point.hash, self.newest.point.hash}
+        return before.point
 
-    def __len__(self) -> int:
-        return len(self._points)
+    def move_start(self, to: Known) -> bool:
+        """It checks the blocks that it passes for the last time, and returns False if one has gone."""
+        passed = [block for block in self.after_start() if block.height <= to.height]
+        if replaced := self._replaced_among([self.start, *passed]):
+            self._unchecked.update(block.point.hash for block in replaced)
+            return False
+        self.start = to
+        final = [block for block in self.oldest_first() if block.height <= to.height - limits.ROLLBACK_BLOCKS]
+        for block in final[:-1]:
+            del self._blocks[block.point.hash]
+            self.has_forgotten = True
+        return True

@@ -4,27 +4,23 @@ from __future__ import annotations
 
 import json
 from collections.abc import Generator, Iterator, Sequence
+from functools import partial
 from typing import Any
+from urllib.parse import urlencode
 
 from cip83.cardano.addresses import Address
 from cip83.cardano.metadata import LABEL
 from cip83.parsing.dialects import koios
 from cip83.parsing.dialects.fields import number_of
 from cip83.parsing.records import Item
-from cip83.sources.chain import Point
-from cip83.sources.providers.backend import (
-    DIJKSTRA_VERSION,
-    Backend,
-    Listed,
-    Listing,
-    Quota,
-    token_from,
-    wallets_of,
-)
-from cip83.sources.providers.http import Client, Policy, StatusError
+from cip83.sources.chain import Point, height_of
+from cip83.sources.providers.backend import Description, Listed, Listing, Needs, Quota, Sighting, Traits
+from cip83.sources.providers.http import Client, Policy, StatusError, token_from
+from cip83.sources.providers.replies import has_sub_transactions, in_groups, read_reply, wallets_of
 
+_NAME = "Koios"
 # Its limit is 100 requests in any 10 s, and going over costs a minute.
-_POLICY = Policy("Koios", "KOIOS_API_TOKEN", rate=8.5, burst=10, penalty=60.0)
+_POLICY = Policy(_NAME, "KOIOS_API_TOKEN", rate=8.5, burst=10, penalty=60.0)
 _PAGE = 1_000
 #: Ids that fit in a request body of 1 kB without a token, and of 5 kB with one.
 _PUBLIC_IDS, _REGISTERED_IDS = 14, 70
@@ -32,6 +28,8 @@ _PUBLIC_IDS, _REGISTERED_IDS = 14, 70
 _FIRST_WINDOW, _WIDEST_WINDOW = 1_000, 64_000
 #: Bytes in a request's body that every tier allows, less the rest of the request.
 _ADDRESS_BYTES = 940
+#: From this many on, addresses that share a stake key no longer fit in one request, and are listed by it.
+_LEAST_WALLET = 9
 _FREE_PLAN = Quota(allowed=5_000, aim=4_500, quickest=20.0, slowest=300.0)
 #: A token brings ten times as many requests.
 _REGISTERED_PLAN = Quota(allowed=50_000, aim=4_500, quickest=20.0, slowest=300.0)
@@ -43,154 +41,180 @@ def _compact(value: Any) -> bytes:
     return json.dumps(value, separators=(",", ":")).encode()
 
 
-class KoiosBackend(Backend):
-    name = _POLICY.name
+def hosted_url(network: str) -> str:
+    return f"https://{'api' if network == 'mainnet' else network}.koios.rest/api/v1"
 
-    def __init__(self, network: str, base_url: str | None, token: str | None) -> None:
-        super().__init__()
+
+def _fitting_one_request(addresses: list[Address]) -> Iterator[list[Address]]:
+    together: list[Address] = []
+    for address in addresses:
+        if together and sum(len(one.text) + 3 for one in (*together, address)) > _ADDRESS_BYTES:
+            yield together
+            together = []
+        together.append(address)
+    if together:
+        yield together
+
+
+class KoiosBackend:
+    def __init__(self, network: str, base_url: str | None, token: str | None, needs: Needs) -> None:
         token = token_from(token, _POLICY.variable)
-        host = "api" if network == "mainnet" else network
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._client = Client(_POLICY, base_url or f"https://{host}.koios.rest/api/v1", token, headers)
-        self.group = _REGISTERED_IDS if token else _PUBLIC_IDS
-        self.quota = None if base_url else _REGISTERED_PLAN if token else _FREE_PLAN
-        #: The stake addresses that stand for several of a watch's addresses.
-        self._wallets: list[Address] = []
+        self._client = Client(_POLICY, base_url or hosted_url(network), token, headers)
+        self._ids_in_request = _REGISTERED_IDS if token else _PUBLIC_IDS
+        plan = _REGISTERED_PLAN if token else _FREE_PLAN
+        self.traits = Traits(_NAME, self._ids_in_request, quota=None if base_url else plan)
+        self.is_past_dijkstra = False
 
-    def identity(self) -> str:
-        return f"koios:{self._client.base_url}"
+    def describe(self) -> Description:
+        return Description(f"koios:{self._client.base_url}")
+
+    def end_snapshot(self) -> None:
+        """It has none."""
 
     def close(self) -> None:
         self._client.close()
 
-    def _lookup(self, path: str, tx_hashes: list[str]) -> dict[str, Row]:
-        if len(tx_hashes) > self.group:
-            first, rest = tx_hashes[: self.group], tx_hashes[self.group :]
-            return self._lookup(path, first) | self._lookup(path, rest)
-        try:
-            reply = self._client.call(path, _compact({"_tx_hashes": tx_hashes})) if tx_hashes else []
-        except StatusError as error:
-            if error.status != 413 or len(tx_hashes) <= _PUBLIC_IDS:
-                raise
-            self.group = _PUBLIC_IDS  # The token is of a tier with the public limit.
-            return self._lookup(path, tx_hashes)
-        return {self._client.hash(row, "tx_hash"): row for row in self._client.checked_rows(reply)}
+    def _look_up(self, path: str, key: str, ids: Sequence[str]) -> Iterator[Row]:
+        for group in in_groups(ids, self._ids_in_request):
+            try:
+                yield from self._client.checked_rows(self._client.call(path, _compact({key: group})))
+            except StatusError as error:
+                if error.status != 413 or len(group) <= _PUBLIC_IDS:
+                    raise
+                self._ids_in_request = _PUBLIC_IDS  # The token is of a tier with the public limit.
+                yield from self._look_up(path, key, group)
 
-    def fetch(self, group: list[Listed], addresses: Sequence[Address], locate: bool) -> dict[str, list[Item]]:
+    def _transactions(self, path: str, tx_hashes: list[str]) -> dict[str, Row]:
+        return {
+            self._client.hash(row, "tx_hash"): row for row in self._look_up(path, "_tx_hashes", tx_hashes)
+        }
+
+    def fetch(self, group: list[Listed], locate: bool) -> dict[str, list[Item]]:
         """An instance that keeps no CBOR still has the metadata as JSON."""
         tx_hashes = [listed.tx_hash for listed in group]
-        rows = self._lookup("/tx_cbor", tx_hashes)
+        rows = self._transactions("/tx_cbor", tx_hashes)
         without = [tx_hash for tx_hash in tx_hashes if tx_hash in rows and not rows[tx_hash].get("cbor")]
-        for tx_hash, row in self._lookup("/tx_metadata", without).items():
+        for tx_hash, row in self._transactions("/tx_metadata", without).items():
             rows[tx_hash] = {**rows.get(tx_hash, {}), **row}
         answered = {tx_hash: row for tx_hash, row in rows.items() if row.get("cbor") or "metadata" in row}
-        return {
-            listed.tx_hash: self.read(answered[listed.tx_hash], listed, (koios.Transaction,))
+        found = {
+            listed.tx_hash: read_reply(_NAME, answered[listed.tx_hash], listed, (koios.Transaction,))
             for listed in group
             if listed.tx_hash in answered
         }
+        self.is_past_dijkstra = self.is_past_dijkstra or any(map(has_sub_transactions, found.values()))
+        return found
 
-    def listings_for(self, addresses: Sequence[Address]) -> list[Listing]:
+    def listings(self, addresses: Sequence[Address]) -> list[Listing]:
         """One request takes as many addresses as fit in its body, or one stake address."""
-        self._wallets, others = wallets_of(addresses, least=_ADDRESS_BYTES // 110 + 1)
-        listings: list[Listing] = [(one,) for one in (*self._wallets, *others) if one.is_stake]
-        together: list[list[Address]] = []
-        for address in (one for one in others if not one.is_stake):
-            if not together or sum(len(one.text) + 3 for one in (*together[-1], address)) > _ADDRESS_BYTES:
-                together.append([])
-            together[-1].append(address)
-        return [*listings, *map(tuple, together)] or [()]
+        wallets, others = wallets_of(addresses, least=_LEAST_WALLET)
+        groups = [[address] for address in others if address.is_stake]
+        groups += _fitting_one_request([address for address in others if not address.is_stake])
+        found: list[Listing] = [partial(self._of_wallet, stake) for stake in wallets]
+        found += [partial(self._of_addresses, group) for group in groups]
+        return found or [self._of_label]
 
-    def _page(self, addresses: Listing, start: int, end: int | None, offset: int) -> list[Row]:
-        """It starts a block early, which is right whether or not the server includes the height it is
-        given.
-        """
-        after = max(start - 1, 0)
+    def _page(self, addresses: list[Address], start: int, end: int | None, offset: int) -> list[Row]:
         query = f"order=block_height.asc,tx_hash.asc&limit={_PAGE}&offset={offset}"
         if end is not None:
             query += f"&block_height=gte.{start}&block_height=lte.{end}"
+        # A block early is right, whether or not the server includes the height that it is given.
+        after = {"_after_block_height": start - 1} if start > 0 else {}
         if not addresses:
-            reply = self._client.call(f"/tx_by_metalabel?_label={LABEL}&_after_block_height={after}&{query}")
+            reply = self._client.call(f"/tx_by_metalabel?{urlencode({'_label': LABEL, **after})}&{query}")
         elif addresses[0].is_stake:
-            reply = self._client.call(
-                f"/account_txs?_stake_address={addresses[0].text}&_after_block_height={after}&{query}"
-            )
+            given = {"_stake_address": addresses[0].text, **after}
+            reply = self._client.call(f"/account_txs?{urlencode(given)}&{query}")
         else:
-            body = _compact({"_addresses": [one.text for one in addresses], "_after_block_height": after})
+            body = _compact({"_addresses": [one.text for one in addresses], **after})
             reply = self._client.call(f"/address_txs?{query}", body)
         return self._client.checked_rows(reply)
 
-    def _window(
-        self, addresses: Listing, start: int, end: int | None
-    ) -> Generator[Listed, None, tuple[int, int]]:
-        """Lists from `start`, and returns the number of rows and the height up to which none is left.
+    def _listed(self, row: Row) -> Listed:
+        tx_hash, height = self._client.hash(row, "tx_hash"), self._client.number(row, "block_height")
+        return Listed(
+            tx_hash, height, tx_hash, height, number_of(row.get("block_time", row.get("tx_timestamp")))
+        )
 
-        A full page ends the window early, since a deep offset is slow and a rollback shifts it. Otherwise
-        only an empty page is the end, since a server may give fewer rows than it was asked for.
+    def _window(
+        self, addresses: list[Address], start: int, end: int | None
+    ) -> Generator[Listed, None, int | None]:
+        """Lists from `start`. Returns None at the end, or the height at which a full page made it stop.
+
+        It stops there since a deep offset is slow, and a rollback shifts it. Otherwise only an empty page is
+        the end, since a server may give fewer rows than it was asked for.
         """
         offset, previous = 0, None
-        by_wallet = any(address in self._wallets for address in addresses)
         while rows := self._page(addresses, start, end, offset):
             if rows == previous:  # It ignores the offset, and would go on for ever.
                 raise self._client.unexpected()
-            heights = [self._client.number(row, "block_height") for row in rows]
-            cut = len(rows) >= _PAGE and offset == 0 and max(heights) > start
-            last = min(max(heights) - cut, max(heights) if end is None else end)
-            for row, height in zip(rows, heights, strict=True):
-                if start <= height <= last:
-                    tx_hash, time = (
-                        self._client.hash(row, "tx_hash"),
-                        row.get("block_time", row.get("tx_timestamp")),
-                    )
-                    yield Listed(tx_hash, height, tx_hash, height, number_of(time), None, by_wallet)
-            if cut:
-                return len(rows), last
+            page = [self._listed(row) for row in rows]
+            highest = max(listed.position for listed in page)
+            in_bounds = [
+                one for one in page if one.position >= start and (end is None or one.position <= end)
+            ]
+            if offset == 0 and len(page) >= _PAGE and highest > start and in_bounds:
+                yield from (listed for listed in in_bounds if listed.position < highest)
+                return highest
+            yield from in_bounds
             offset, previous = offset + len(rows), rows
-        return offset, -1 if end is None else end
+        return None
+
+    def _of_addresses(self, addresses: list[Address], start: int, end: int | None) -> Iterator[Listed]:
+        while (stopped_at := (yield from self._window(addresses, start, end))) is not None:
+            start = stopped_at
+
+    def _of_wallet(self, stake: Address, start: int, end: int | None) -> Iterator[Listed]:
+        return (listed._replace(by_wallet=True) for listed in self._of_addresses([stake], start, end))
 
     def _last_height(self) -> int | None:
+        """None behind a proxy that passes only some routes. The listing will say if the base URL is wrong."""
         try:
             return self.tip().height
         except StatusError as error:
             if error.status != 404:
                 raise
-            return (
-                None  # A proxy that passes only some routes. The listing will say if the base URL is wrong.
-            )
+            return None
 
-    def listing(self, addresses: Listing, start: int, end: int | None = None) -> Iterator[Listed]:
-        if not addresses and end is None:
-            end = self._last_height()
+    def _of_label(self, start: int, end: int | None) -> Iterator[Listed]:
+        end = self._last_height() if end is None else end
+        if end is None:
+            yield from self._of_addresses([], start, None)
+            return
         width = _FIRST_WINDOW
-        while end is None or start <= end:
-            windowed = not addresses and end is not None
-            rows, done = yield from self._window(
-                addresses, start, min(start + width - 1, end or 0) if windowed else end
-            )
-            if done < 0:
-                return
-            width = done - start + 1 if rows >= _PAGE else min(2 * width, _WIDEST_WINDOW)
-            start = done + 1
+        while start <= end:
+            stopped_at = yield from self._window([], start, min(start + width - 1, end))
+            if stopped_at is None:
+                start, width = start + width, min(2 * width, _WIDEST_WINDOW)
+            else:
+                start, width = stopped_at, stopped_at - start
 
-    def _block(self, path: str, body: bytes | None = None) -> Point | None:
-        for row in self._client.checked_rows(self._client.call(path, body))[:1]:
-            height = self._client.number(row, "block_height" if "block_height" in row else "block_no")
-            slot, time = self._client.number(row, "abs_slot"), number_of(row.get("block_time"))
-            if row.get("era") == "Dijkstra":
-                self.protocol_version = DIJKSTRA_VERSION
-            return Point(slot, self._client.hash(row, "hash"), height, time)
-        return None
+    def _point(self, row: Row) -> Point:
+        self.is_past_dijkstra = self.is_past_dijkstra or row.get("era") == "Dijkstra"
+        height = self._client.number(row, "block_height" if "block_height" in row else "block_no")
+        slot, time = self._client.number(row, "abs_slot"), number_of(row.get("block_time"))
+        return Point(slot, self._client.hash(row, "hash"), height, time)
 
     def tip(self) -> Point:
-        if (found := self._block("/tip")) is None:
+        if not (rows := self._client.checked_rows(self._client.call("/tip"))):
             raise self._client.unexpected()
-        return found
+        return self._point(rows[0])
 
     def block_at(self, height: int) -> Point | None:
-        found = self._block(f"/blocks?block_height=eq.{height}")
-        if found and found.height != height:
+        if not (rows := self._client.checked_rows(self._client.call(f"/blocks?block_height=eq.{height}"))):
+            return None
+        point = self._point(rows[0])
+        if point.height != height:
             raise self._client.not_what_was_asked("block")
-        return found
+        return point
 
-    def block_named(self, block_hash: str) -> Point | None:
-        return self._block("/block_info", _compact({"_block_hashes": [block_hash]}))
+    def blocks(self, hashes: Sequence[str]) -> Iterator[Sighting]:
+        unseen = set(hashes)
+        for row in self._look_up("/block_info", "_block_hashes", hashes):
+            point, depth = self._point(row), number_of(row.get("num_confirmations"))
+            if point.hash not in unseen:
+                raise self._client.not_what_was_asked("block")
+            unseen.remove(point.hash)
+            # A copy of the API that gives no depth is taken to be one server.
+            yield Sighting(point, height_of(self.tip()) if depth is None else height_of(point) + depth)

@@ -3,39 +3,45 @@
 from __future__ import annotations
 
 from cip83.parsing.records import Notice
-from cip83.sources.providers.backend import Backend
+from cip83.sources.providers.backend import Traits
 
 _DAY = 86_400
-#: Seconds between two rounds on a server of the user's own.
-OWN_SERVER_SECONDS = 2.0
-#: Requests of an idle round beside its listings: the tip, the check of the last block, and at times a new
-#: one.
+#: Seconds between two rounds on a server of the user's own, and after an unfinished one while catching up.
+OWN_SERVER_SECONDS, _HURRIED_SECONDS = 2.0, 0.5
+#: Requests of an idle round beside its listings: the tip, the newest known block, and at times a new one.
 _OVERHEAD = 2.25
 
 
-def seconds_between_rounds(server: Backend, listings: int) -> float:
-    if server.quota is None:
-        return OWN_SERVER_SECONDS
-    fitting = _DAY * (listings + _OVERHEAD) / server.quota.aim
-    return min(max(fitting, server.quota.quickest), server.quota.slowest)
+class Pace:
+    def __init__(self, traits: Traits, listings: int) -> None:
+        self._traits, self._requests = traits, listings + _OVERHEAD
+        #: Between two rounds.
+        self.seconds = OWN_SERVER_SECONDS
+        if quota := traits.quota:
+            self.seconds = min(max(_DAY * self._requests / quota.aim, quota.quickest), quota.slowest)
+        #: Rounds since there was a reason to list.
+        self._idle_rounds = -1
 
+    def seconds_after_unfinished(self, is_in_a_hurry: bool) -> float:
+        return _HURRIED_SECONDS if is_in_a_hurry else self.seconds
 
-def is_worth_listing(server: Backend, quiet_rounds: int) -> bool:
-    """While the tip stands still, only a replica that lagged can say more, so it is asked ever less."""
-    is_power_of_two = quiet_rounds & (quiet_rounds - 1) == 0
-    return quiet_rounds == 1 or (server.has_replicas and (quiet_rounds < 4 or is_power_of_two))
+    def list_next_time(self) -> None:
+        self._idle_rounds = -1
 
+    def is_worth_listing(self, has_reason: bool) -> bool:
+        """While the tip stands still, only a replica that lagged can say more, so it is asked ever less."""
+        self._idle_rounds = 0 if has_reason else self._idle_rounds + 1
+        is_power_of_two = self._idle_rounds.bit_count() == 1
+        return self._idle_rounds == 0 or (self._traits.has_replicas and is_power_of_two)
 
-def remarks(server: Backend, listings: int) -> list[Notice]:
-    if server.quota is None:
-        return []
-    daily = round(_DAY / seconds_between_rounds(server, listings) * (listings + _OVERHEAD), -2)
-    if daily <= server.quota.allowed:
-        return []
-    message = (
-        f"these addresses need about {daily:,.0f} requests a day, "
-        f"and the free plan has {server.quota.allowed:,}; "
-        "once it is spent, payments wait until it renews. Use addresses that share a stake key, "
-        "a paid plan or a node"
-    )
-    return [Notice(server.name, message, failed=False)]
+    def remarks(self) -> list[Notice]:
+        quota, daily = self._traits.quota, round(_DAY / self.seconds * self._requests, -2)
+        if quota is None or daily <= quota.allowed:
+            return []
+        message = (
+            f"these addresses need about {daily:,.0f} requests a day, "
+            f"and the free plan has {quota.allowed:,}; "
+            "once it is spent, payments wait until it renews. Use addresses that share a stake key, "
+            "a paid plan or a node"
+        )
+        return [Notice(self._traits.name, message, failed=False)]

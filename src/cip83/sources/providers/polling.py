@@ -1,273 +1,245 @@
-"""A provider as a live chain: its tip is polled, and the blocks that are deep enough are listed.
+"""A provider as a live chain. Each round has four steps: find the tip, find a fork, list, and fetch.
 
-An empty reply may come from a replica that lags. So each round lists the last blocks again, and reports
-what it has not seen.
+A listing does not show how far its server has come, so an empty one proves nothing. So each round lists
+everything after the start again. The start moves on only to a block that many listings have covered.
 """
 
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import count, groupby
+from itertools import groupby
 
-from cip83 import limits, waiting
-from cip83.errors import ProviderError
-from cip83.parsing.events import FLUSH, Event, events_of
+from cip83 import waiting
+from cip83.errors import ProviderError, UsageError
+from cip83.parsing.events import FLUSH, Event
 from cip83.parsing.records import Item, Notice, Record
 from cip83.sources.chain import (
-    ORIGIN,
     AtTip,
     ChainEvents,
-    NotReady,
-    Point,
     Position,
-    RollBackward,
-    RollForward,
-    Start,
+    Resumed,
+    Rollback,
     TransientError,
+    block_of,
+    height_of,
     no_intersection,
 )
-from cip83.sources.providers import pace
-from cip83.sources.providers.backend import Listed, Query, merged
+from cip83.sources.providers import pace, resuming
+from cip83.sources.providers.backend import Listed
 from cip83.sources.providers.known_blocks import KnownBlocks
+from cip83.sources.providers.longest_chain import LongestChain, Unanswered
+from cip83.sources.providers.query import Query
+from cip83.sources.providers.replies import merged, past_dijkstra, records_in
 
 Steps = Iterator[Event[Record]]
 
-#: Blocks that each round lists again. A replica may lag by 100 and lose nothing.
-OVERLAP = 120
-#: From the tip, these blocks below it are remembered too, so that a fork of the tip itself can be followed.
-_SEED_DEPTHS = (100, 20, 6, 3, 2, 1)
-#: Without a memo, a block is noted in the cursor once in this many.
-_ANCHOR_BLOCKS = 10
-#: Transactions that are fetched before their blocks are passed on.
-_GROUP = 200
-#: Rounds with nothing new after which the tip counts as reached, where one would end the watch.
-_SETTLING_ROUNDS = 8
+#: The start moves to a block once this many listings have reached this far past it. So a replica may always
+#: lag by 120 blocks, and by any number seven times in a row.
+OVERLAP, LISTINGS = 120, 8
+#: New transactions after which a listing is left to the next round.
+_BATCH = 200
 #: Rounds in a row that may be left unfinished before that is said.
 _STALLED_ROUNDS = 5
 
 
-class _Unfinished(Exception):
-    """The replies did not fit together, as in a fork or from a replica that lags.
-
-    The next round tries again.
-    """
-
-
-def _height(point: Point) -> int:
-    return point.height or 0
-
-
 class Poller:
     def __init__(self, query: Query, position: Position, confirmations: int, until_tip: bool) -> None:
-        self._query, self._position, self._server = query, position, query.connect()
+        self._query, self._position = query, position
         self._confirmations, self._until_tip = confirmations, until_tip
-        self._listings = self._server.listings_for(query.addresses)
-        self._known = KnownBlocks(self._server)
-        self._start = position.start
-        #: The transactions that were passed on, each with its block; and those of no interest, with their
-        #: heights.
-        self._seen: dict[str, Point] = dict(position.reported)
-        self._ignored: dict[str, int] = {}
-        #: The highest tip that a reply has named, and the height up to which every block has been listed.
-        self._tip, self._done = ORIGIN, 0
-        self._has_announced = False
-        #: Rounds since the tip last moved or a memo was found.
-        self._quiet_rounds = 0
-
-    def _best_tip(self, asks: int) -> Point:
-        return max((self._server.tip() for _ in range(asks if self._server.has_replicas else 1)), key=_height)
-
-    def _with_height(self, point: Point) -> Point | None:
-        if point.height is not None:
-            return point
-        return next(filter(None, (self._server.block_named(point.hash) for _ in range(4))), None)
-
-    def _start_at_tip(self) -> Steps:
-        tip = self._best_tip(3)
-        depths = [depth for depth in _SEED_DEPTHS if depth < _height(tip)]
-        seeds = [seed for depth in depths if (seed := self._server.block_at(_height(tip) - depth))]
-        self._start = Start(tip, at_tip=True)
-        for point in (*seeds, tip):
-            self._known.add(point)
-        yield from (RollForward(seed, _height(tip), _height(tip)) for seed in seeds)
-        yield self._start
-
-    def _resume(self, start: Start) -> Steps:
-        points = [
-            found for point in self._position.points or [start.point] if (found := self._with_height(point))
-        ]
-        if not points and self._best_tip(3).slot < start.point.slot:
-            raise NotReady(f"{self._server.name} is behind the cursor, so it is waited for")
-        if not points:
-            raise no_intersection(self._server.name)
-        self._start = Start(self._with_height(start.point) or points[0], start.at_tip)
-        for point in points:
-            self._known.add(point)
-        if self._position.is_new:
-            yield self._start
-
-    def _begin(self) -> Steps:
-        for notice in self._server.check_capabilities((*self._query.addresses, *self._query.wanted)):
-            if notice.failed:
-                raise ProviderError(str(notice))
-            yield notice
-        yield from pace.remarks(self._server, len(self._listings))
-        yield from self._start_at_tip() if self._start is None else self._resume(self._start)
-        self._done = _height(self._known.newest)
-
-    def _drop_forked(self) -> Steps:
-        assert self._start is not None
-        dropped = self._known.drop_forked(self._tip, may_lose_all=self._start.at_tip)
-        is_level = _height(self._tip) >= self._done
-        if not dropped and (self._has_announced or not is_level):
-            return
-        if not self._known:
-            self._known.add(self._server.block_at(_height(dropped[-1]) - 1) or ORIGIN)
-        hashes = frozenset(point.hash for point in dropped)
-        self._seen = {tx_hash: block for tx_hash, block in self._seen.items() if block.hash not in hashes}
-        self._has_announced = True
-        if dropped:
-            below = next(
-                (point for point in self._known.newest_first() if _height(point) < _height(dropped[-1])),
-                ORIGIN,
+        self._backend = query.connect()
+        self._name, has_replicas = self._backend.traits.name, self._backend.traits.has_replicas
+        if self._backend.traits.numbers_rows:
+            raise UsageError(
+                f"{self._name}'s rows by label have no block heights, so their depth cannot be known; "
+                "give `addresses=`, or watch a node, Ogmios, Koios or db-sync"
             )
-            self._done, self._quiet_rounds = min(self._done, _height(below)), 0
-            if _height(below) < _height(self._start.point):
-                self._start = Start(below, self._start.at_tip)
-                yield self._start
-        yield RollBackward(hashes)
+        self._overlap, self._listings_needed = (OVERLAP, LISTINGS) if has_replicas else (0, 1)
+        self._listings = self._backend.listings(query.addresses)
+        self._pace = pace.Pace(self._backend.traits, len(self._listings))
+        self._chain = LongestChain(self._backend, max(position.tip_heights.values(), default=0))
+        self._known: KnownBlocks | None = None
+        #: The transactions after the start that were fetched and are of no interest, with their heights.
+        self._ignored: dict[str, int] = {}
+        #: Whole listings since the last one that showed something new, and whether the last was cut short.
+        self._quiet_listings, self._is_catching_up = 0, False
+        self._has_resumed = self._has_said_dijkstra = self._has_said_behind = False
 
-    def _unseen(self, first: int, last: int) -> Iterator[list[Listed]]:
-        """The new transactions of these heights, a few whole blocks at a time."""
-        listings = [self._server.listing(addresses, first, last) for addresses in self._listings]
-        unlisted = {tx_hash for tx_hash, block in self._seen.items() if first <= _height(block) <= last}
-        group: list[Listed] = []
-        for height, entries in groupby(merged(listings), key=lambda entry: entry[0].position):
-            for listed, _ in entries:
-                if listed.tx_hash not in self._seen:
-                    group += [] if listed.tx_hash in self._ignored else [listed]
-                elif _height(self._seen[listed.tx_hash]) == height:
-                    unlisted.discard(listed.tx_hash)
-                else:
-                    unlisted.add(listed.tx_hash)
-            if len(group) >= _GROUP:
-                yield group
-                group = []
-        # What is missing or has moved is a reason to check its block, and no more than that.
-        self._known.suspect(self._seen[tx_hash] for tx_hash in unlisted & self._seen.keys())
-        yield group
+    # One round, step by step.
 
-    def _block_of(self, listed: Listed, items: list[Item]) -> Point:
-        """The block that the transaction's own reply names, which a listing's height alone would not."""
-        for record in items:
-            if isinstance(record, Record) and record.block_hash and record.slot is not None:
-                if record.block not in (None, listed.position):
-                    raise _Unfinished(f"it gives two heights for transaction {listed.tx_hash}")
-                return Point(record.slot, record.block_hash, listed.position, record.time)
-        if (point := self._server.block_at(listed.position)) is None:
-            raise _Unfinished(f"it lists a transaction in block {listed.position:,}, and has no such block")
-        for record in items:
-            if isinstance(record, Record):
-                record.slot, record.block_hash = point.slot, point.hash
-        return point
+    def _round(self, known: KnownBlocks) -> Steps:
+        has_grown = self._find_tip()
+        if self._is_behind(known) or not self._pace.is_worth_listing(has_grown or self._is_in_a_hurry):
+            return
+        yield from self._find_fork(known)
+        new, last = self._list(known)
+        yield from self._fetch(known, new)
+        yield from self._move_start(known, last)
+
+    def _find_tip(self) -> bool:
+        """Returns whether the chain has changed."""
+        before = self._chain.tip
+        self._chain.ask_tip()
+        # Rounds of unequal length cannot all meet the same replica of a balancer that takes them in turn.
+        if self._until_tip and self._quiet_listings % 2:
+            self._chain.ask_tip()
+        return self._chain.tip != before
+
+    def _find_fork(self, known: KnownBlocks) -> Steps:
+        oldest = known.oldest_first()[0]
+        gone = known.find_replaced(may_lose_all=self._position.began_at_tip and not known.has_forgotten)
+        if gone is None:
+            raise no_intersection(self._name)
+        if gone:
+            base = resuming.block_before(self._chain, oldest.point) if gone[0] is oldest else None
+            before = known.drop(gone, base)
+            self._quiet_listings = 0
+            yield Rollback(frozenset(block.point.hash for block in gone), before)
+        if not self._has_resumed:
+            self._has_resumed = True
+            yield Resumed(known.start.point)
+
+    def _list(self, known: KnownBlocks) -> tuple[list[Listed], int]:
+        """The transactions after the start that are deep enough and new, and the last height listed."""
+        first, last = known.start.height + 1, self._chain.tip_height - self._confirmations + 1
+        self._is_catching_up = False
+        if first > last:
+            return [], last
+        seen = known.transactions() | self._ignored.keys()
+        rows = (listed for listed, _ in merged([listing(first, last) for listing in self._listings]))
+        new: dict[str, Listed] = {}
+        for height, together in groupby(rows, key=lambda listed: listed.position):
+            new |= {listed.tx_hash: listed for listed in together if listed.tx_hash not in seen}
+            if len(new) >= max(_BATCH, self._backend.traits.group):
+                self._is_catching_up, last = True, height
+                break
+        return list(new.values()), last
+
+    def _fetch(self, known: KnownBlocks, new: list[Listed]) -> Steps:
+        """A transaction's own reply names its block, and that block's own reply shows how deep it is."""
+        found = self._query.fetch(self._backend, new, locate=True)
+        unknown = [listed.tx_hash for listed in new if listed.tx_hash not in found]
+        by_block: dict[str, list[str]] = {}
+        for listed in (one for one in new if one.tx_hash in found):
+            found[listed.tx_hash] = [*filter(self._is_wanted, found[listed.tx_hash])]
+            if found[listed.tx_hash]:
+                by_block.setdefault(self._block_hash(listed, found[listed.tx_hash]), []).append(
+                    listed.tx_hash
+                )
+            else:
+                self._ignored[listed.tx_hash], self._quiet_listings = listed.position, 0
+
+        sightings = self._chain.blocks(by_block)
+        for block_hash, txs in by_block.items():
+            sighting = sightings.get(block_hash)
+            if sighting is None:
+                unknown += txs
+            elif (
+                sighting.confirmations >= self._confirmations
+                and height_of(sighting.point) > known.start.height
+            ):
+                known.add(sighting, txs)
+                self._quiet_listings = 0
+                items = [item for tx_hash in txs for item in found[tx_hash]]
+                yield block_of(sighting.point, sighting.tip_height, items, is_complete=False)
+        if unknown:
+            raise Unanswered(f"it lists transaction {unknown[0]}, and does not show it in a block")
+
+    def _move_start(self, known: KnownBlocks, last: int) -> Steps:
+        """The listing up to `last` was read whole."""
+        self._quiet_listings += 1
+        covered = [block for block in known.after_start() if block.height <= last - self._overlap]
+        for height in (last - self._overlap, last):
+            yield from self._mark(known, height)
+        if not self._chain.has_replicas:  # The listing and the marks are of one snapshot.
+            covered = [block for block in known.after_start() if block.height <= last]
+        for block in covered:
+            block.listings += 1
+        ripe = [block for block in covered if block.listings >= self._listings_needed]
+        if ripe and known.move_start(ripe[-1]):
+            self._ignored = {
+                tx: height for tx, height in self._ignored.items() if height > known.start.height
+            }
+            yield block_of(known.start.point, self._chain.tip_height, [])
+
+    # What the steps need.
+
+    def _is_behind(self, known: KnownBlocks) -> bool:
+        return self._chain.tip_height < max(self._chain.required_height, known.newest.height)
+
+    @property
+    def _is_in_a_hurry(self) -> bool:
+        """The next round should follow at once."""
+        wants_more_listings = self._until_tip and self._quiet_listings < self._listings_needed
+        return self._is_catching_up or wants_more_listings
 
     def _is_wanted(self, item: Item) -> bool:
         return isinstance(item, Notice) or item.has_memo or bool(item.problems) or self._query.all_payments
 
-    def _read_block(self, listed: list[Listed], found: dict[str, list[Item]], is_last: bool) -> Steps:
-        for one in listed:
-            if one.tx_hash not in found:
-                raise _Unfinished(f"it lists transaction {one.tx_hash}, and does not have it")
-        wanted = [one for one in listed if any(map(self._is_wanted, found[one.tx_hash]))]
-        if wanted:
-            block, *others = (self._block_of(one, found[one.tx_hash]) for one in wanted)
-            # Asking after each block would double the requests. The others are checked by the next listing.
-            if any(other.hash != block.hash for other in others) or (
-                is_last and not self._known.stands(block)
-            ):
-                raise _Unfinished(f"it names two blocks at height {_height(block):,}")
-            self._known.add(block, check_again=is_last)
-            yield from events_of(
-                [item for one in wanted for item in found[one.tx_hash] if self._is_wanted(item)]
-            )
-            yield RollForward(block, _height(self._tip), _height(self._tip))
-            self._seen |= dict.fromkeys((one.tx_hash for one in wanted), block)
-        self._ignored |= {one.tx_hash: one.position for one in listed if one not in wanted}
-        self._quiet_rounds = 0
+    def _block_hash(self, listed: Listed, items: list[Item]) -> str:
+        named = [record.block_hash for record in records_in(items) if record.block_hash]
+        if named:
+            return named[0]
+        point = self._chain.block_at(listed.position).point  # Its reply could not be read, or names none.
+        for record in records_in(items):
+            record.slot, record.block_hash = point.slot, point.hash
+        return point.hash
 
-    def _read_up_to(self, last: int) -> Steps:
-        assert self._start is not None
-        overlap = OVERLAP if self._server.has_replicas else 0
-        first = max(_height(self._start.point), self._done - overlap, 0) + 1
-        wants_anchor = last - _height(self._known.newest) >= (
-            1 if self._until_tip or not overlap else _ANCHOR_BLOCKS
-        )
-        # It is taken before the listing, so a fork in between is found by the next round's check of it.
-        anchor = self._server.block_at(last) if wants_anchor else None
-        for group in self._unseen(first, last) if first <= last else ():
-            found: dict[str, list[Item]] = {}
-            for some in self._server.in_groups(group):
-                found |= self._query.fetch(self._server, some, locate=True)
-            for height, together in groupby(group, key=lambda one: one.position):
-                yield from self._read_block(list(together), found, is_last=height == group[-1].position)
-                self._done = max(self._done, height)
-            self._forget_before(self._done - 2 * OVERLAP)
-            yield FLUSH
-        self._done = max(self._done, last)
-        if anchor and anchor not in self._known:
-            self._known.add(anchor)
-            yield RollForward(anchor, _height(self._tip), _height(self._tip))
+    def _mark(self, known: KnownBlocks, height: int) -> Steps:
+        """The start can only move to a known block, so one is kept in each half of the overlap."""
+        below = [block.height for block in known.oldest_first() if block.height <= height]
+        if height > known.start.height and height - below[-1] > self._overlap // 2:
+            sighting = self._chain.block_at(height)
+            known.add(sighting)
+            yield block_of(sighting.point, sighting.tip_height, [], is_complete=False)
 
-    def _forget_before(self, height: int) -> None:
-        self._ignored = {tx_hash: at for tx_hash, at in self._ignored.items() if at >= height}
-        oldest = height - limits.ROLLBACK_BLOCKS
-        self._seen = {tx_hash: block for tx_hash, block in self._seen.items() if _height(block) >= oldest}
+    # Round after round.
 
-    def _round(self, number: int) -> Steps:
-        # Rounds of unequal length cannot all meet the same replica of a balancer that takes them in turn.
-        tip = self._best_tip(1 + number % 2 * self._until_tip)
-        if _height(tip) >= _height(self._tip) and tip.hash != self._tip.hash:
-            self._tip = tip
-            self._quiet_rounds = self._quiet_rounds if self._until_tip else 0
-        self._quiet_rounds += 1
-        if self._until_tip or pace.is_worth_listing(self._server, self._quiet_rounds):
-            yield from self._drop_forked()
-            if self._has_announced and _height(self._tip) >= self._done:
-                yield from self._read_up_to(_height(self._tip) - self._confirmations + 1)
-        yield from self._server.remarks()
+    def _begin(self) -> Generator[Event[Record], None, KnownBlocks]:
+        for notice in self._backend.describe().notices:
+            if notice.failed:
+                raise ProviderError(str(notice))
+            yield notice
+        yield from self._pace.remarks()
+        return resuming.known_blocks(self._name, self._chain, self._position)
 
-    def _try_round(self, number: int) -> Generator[Event[Record], None, str | None]:
+    def _try_round(self) -> Generator[Event[Record], None, str | None]:
         """Returns why it was left unfinished, if it was."""
         try:
-            yield from self._round(number)
-        except _Unfinished as cause:
-            self._quiet_rounds = 0
+            self._known = self._known or (yield from self._begin())
+            yield from self._round(self._known)
+        except Unanswered as cause:
+            self._pace.list_next_time()
             return str(cause)
         finally:
-            self._server.end_snapshot()
+            self._backend.end_snapshot()
         return None
 
+    def _remarks(self, is_behind: bool) -> Steps:
+        if self._backend.is_past_dijkstra and not self._has_said_dijkstra:
+            self._has_said_dijkstra = True
+            yield past_dijkstra(self._name)
+        if is_behind and not self._has_said_behind:
+            message = (
+                "it is behind the cursor, or on a rival chain that is no longer; waiting for it to catch up"
+            )
+            yield Notice(self._name, message, failed=False)
+        self._has_said_behind = is_behind
+
     def connect(self) -> ChainEvents:
-        with closing(self._server):
-            if not self._known:
-                yield from self._begin()
-            settling = _SETTLING_ROUNDS if self._until_tip and self._server.has_replicas else 1
-            stalled, has_said_behind = 0, False
-            for number in count():
-                cause = yield from self._try_round(number)
-                stalled = stalled + 1 if cause else 0
+        self._chain.forget_tip()
+        stalled = 0
+        with closing(self._backend):
+            while True:
+                cause = yield from self._try_round()
+                is_behind = self._known is not None and self._is_behind(self._known)
+                stalled = stalled + 1 if cause and not is_behind else 0
                 if stalled >= _STALLED_ROUNDS:
-                    raise TransientError(f"{self._server.name} contradicts itself: {cause}; check the server")
-                if cause or (self._until_tip and self._quiet_rounds < settling):
+                    raise TransientError(f"{self._name} contradicts itself: {cause}; check the server")
+                yield from self._remarks(is_behind)
+                if is_behind or not (stalled or self._is_in_a_hurry):
+                    yield AtTip(self._chain.tip, in_step=not is_behind)
+                    waiting.sleep(self._pace.seconds)
+                else:
                     yield FLUSH
-                    waiting.sleep(0.5 if cause else 0)
-                    continue
-                is_behind = _height(self._tip) < self._done
-                if is_behind and not has_said_behind:
-                    yield Notice(
-                        self._server.name, "it is behind the cursor; waiting for it to catch up", failed=False
-                    )
-                has_said_behind = is_behind
-                yield AtTip(self._tip, in_step=not is_behind)
-                waiting.sleep(pace.seconds_between_rounds(self._server, len(self._listings)))
+                    waiting.sleep(self._pace.seconds_after_unfinished(self._is_in_a_hurry) if stalled else 0)

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from itertools import chain
 from typing import NamedTuple
 
+from cip83 import limits
 from cip83.parsing.events import FLUSH, Batch, Event, Events, events_of
 from cip83.parsing.records import Item, Notice, Record, is_failure
 from cip83.problems import errors_in
-from cip83.sources.providers.backend import Backend, Listed, Query, merged
+from cip83.sources.chain import TransientError
+from cip83.sources.providers.backend import Backend, Listed, Listing
+from cip83.sources.providers.query import Query
+from cip83.sources.providers.replies import in_groups, merged, past_dijkstra
 from cip83.sources.scan_cursor import ScanCursor, ScanPosition, SeenTransactions
 
 #: Transactions that were seen before pass in groups of at most this many.
 _LARGEST_GROUP = 1_000
 #: The end of a listing is read again until it shows nothing new, and at most this often.
 _PASSES = 5
+#: Where a listing has no heights, a resumed scan goes back by this many rows.
+_ROLLBACK_ROWS = 300
 
 
 class _Entry(NamedTuple):
@@ -30,26 +37,23 @@ def _was_read(items: list[Item]) -> bool:
     return not any(map(is_failure, items)) and not any(errors_in(record.problems) for record in lost)
 
 
-def _named(query: Query, server: Backend) -> Events[Record]:
-    for group in server.in_groups(map(Listed, query.txs)):
-        found = query.fetch(server, group, locate=True)
+def _named(query: Query, backend: Backend) -> Events[Record]:
+    for group in in_groups(map(Listed, query.txs), backend.traits.group):
+        found = query.fetch(backend, group, locate=True)
         for tx_hash in (listed.tx_hash for listed in group):
             unknown = f"it knows no transaction {tx_hash}; check the id and the network"
-            yield from events_of(found.get(tx_hash, [Notice(server.name, unknown)]))
+            yield from events_of(found.get(tx_hash, [Notice(backend.traits.name, unknown)]))
         yield FLUSH
 
 
 class _Scan:
-    def __init__(self, query: Query, server: Backend, cursor: ScanCursor) -> None:
-        self._query, self._server, self._cursor = query, server, cursor
-        self._seen_lists = [
-            SeenTransactions(
-                cursor,
-                f"{self._server.identity()} {address.text if address else 'label 674'}",
-                self._server.rollback_depth(address),
-            )
-            for address in query.listings
-        ]
+    def __init__(self, query: Query, backend: Backend, cursor: ScanCursor, identity: str) -> None:
+        """Each address has a listing of its own, and so its own place in the cursor."""
+        self._query, self._backend, self._cursor = query, backend, cursor
+        asked = {"label 674": []} if query.by_label else {one.text: [one] for one in query.addresses}
+        depth = _ROLLBACK_ROWS if backend.traits.numbers_rows else limits.ROLLBACK_BLOCKS
+        self._listings = [backend.listings(addresses)[0] for addresses in asked.values()]
+        self._seen_lists = [SeenTransactions(cursor, f"{identity} {name}", depth) for name in asked]
 
     def _checkpoint(self) -> Events[Record]:
         if self._cursor.is_kept:
@@ -60,25 +64,40 @@ class _Scan:
         """What earlier runs could not read."""
         waiting = {tx_hash: facts for seen in self._seen_lists for tx_hash, facts in seen.again.items()}
         listed = (Listed(tx_hash, height=height, time=time) for tx_hash, (height, time) in waiting.items())
-        for group in self._server.in_groups(listed):
-            found = self._query.fetch(self._server, group)
+        for group in in_groups(listed, self._backend.traits.group):
+            found = self._query.fetch(self._backend, group)
             for tx_hash in (one.tx_hash for one in group):
                 gone = f"transaction {tx_hash} could not be read before, and is now unknown to it"
-                yield from events_of(found.get(tx_hash, [Notice(self._server.name, gone, failed=False)]))
+                yield from events_of(
+                    found.get(tx_hash, [Notice(self._backend.traits.name, gone, failed=False)])
+                )
                 if tx_hash in found and _was_read(found[tx_hash]):
                     for seen in self._seen_lists:
                         seen.again.pop(tx_hash, None)
             yield from self._checkpoint()
 
+    def _resumed(self, listing: Listing, seen: SeenTransactions, notices: list[Item]) -> Iterator[Listed]:
+        rows = listing(seen.start, None)
+        if not self._backend.traits.numbers_rows or seen.start == 0:
+            return rows
+        first = next(rows, None)
+        if first and seen.position_of(first.tx_hash) == seen.start:
+            return chain([first], rows)
+        # The oldest row that we remember has moved, so the rows before it may have changed too.
+        message = "the chain changed further back than the cursor remembers, so the scan starts again"
+        notices.append(Notice(self._backend.traits.name, message, failed=False))
+        seen.restart()
+        return listing(0, None)
+
     def _groups(self, notices: list[Item]) -> Iterator[list[_Entry]]:
-        pairs = zip(self._query.listings, self._seen_lists, strict=True)
+        pairs = zip(self._listings, self._seen_lists, strict=True)
         group: list[_Entry] = []
         new = 0
-        for listed, numbers in merged([self._server.resumed_listing(*pair, notices) for pair in pairs]):
+        for listed, numbers in merged([self._resumed(*pair, notices) for pair in pairs]):
             seen_lists = [self._seen_lists[number] for number in numbers]
             group.append(_Entry(listed, seen_lists, any(listed.tx_hash not in seen for seen in seen_lists)))
             new += group[-1].is_new
-            if new >= self._server.group or len(group) == _LARGEST_GROUP:
+            if new >= self._backend.traits.group or len(group) == _LARGEST_GROUP:
                 yield group
                 group, new = [], 0
         yield group
@@ -88,7 +107,7 @@ class _Scan:
         notices: list[Item] = []
         has_new = False
         for group in self._groups(notices):
-            found = self._query.fetch(self._server, [entry.listed for entry in group if entry.is_new])
+            found = self._query.fetch(self._backend, [entry.listed for entry in group if entry.is_new])
             has_new = has_new or bool(found)
             batch = notices.copy()
             notices.clear()
@@ -96,7 +115,10 @@ class _Scan:
                 if is_new and listed.tx_hash not in found:
                     yield from events_of(batch)
                     yield from self._checkpoint()
-                    raise self._server.vanished(listed.tx_hash)
+                    raise TransientError(
+                        f"{self._backend.traits.name} listed transaction {listed.tx_hash} "
+                        "and then did not have it, as in a rollback; run the scan again"
+                    )
                 items = found.get(listed.tx_hash, [])
                 if listed.tx_hash not in self._query.txs:  # Those were reported already.
                     batch += items
@@ -110,7 +132,7 @@ class _Scan:
 
     def listed(self) -> Events[Record]:
         """One pass proves little: a replica may lag, and a fork between two pages moves the rows."""
-        for number in range(_PASSES if self._server.has_replicas else 1):
+        for number in range(_PASSES if self._backend.traits.has_replicas else 1):
             has_new = yield from self._one_pass()
             is_empty = not all(self._seen_lists)
             if not has_new and (number or not is_empty):
@@ -119,29 +141,31 @@ class _Scan:
 
 def events(query: Query, cursor: ScanCursor) -> Events[Record]:
     """Raises ProviderError. Transactions that are named by their ids are always read."""
-    if not query.txs and not query.listings:
+    if not query.txs and not query.has_listings:
         return
     yield FLUSH
-    with closing(query.connect()) as server:
-        yield from server.check_capabilities((*query.addresses, *query.wanted))
-        scan = _Scan(query, server, cursor)
-        yield from _named(query, server)
-        if query.listings:
+    with closing(query.connect()) as backend:
+        description = backend.describe()
+        yield from description.notices
+        scan = _Scan(query, backend, cursor, description.identity)
+        yield from _named(query, backend)
+        if query.has_listings:
             yield from scan.retried()
             yield from scan.listed()
-        yield from server.remarks()
+        if backend.is_past_dijkstra:
+            yield past_dijkstra(backend.traits.name)
 
 
 def named_transactions(query: Query) -> list[Item]:
     """Raises ProviderError."""
     items: list[Item] = []
-    with closing(query.connect()) as server:
-        for event in _named(query, server):
+    with closing(query.connect()) as backend:
+        for event in _named(query, backend):
             if isinstance(event, Batch):
                 items += event.items
             elif isinstance(event, Notice):
                 items.append(event)
         # A database that keeps no memos must not be taken to say that the transaction has none.
         if not any(isinstance(item, Record) and item.has_memo for item in items):
-            items += server.check_capabilities(())
+            items += backend.describe().notices
     return items

@@ -1,0 +1,1 @@
+"""Blockfrost, and the servers that copy its routes."""

@@ -1,0 +1,119 @@
+"""Blockfrost's listings: of an address, of a wallet, and of label 674."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cip83.cardano.addresses import Address
+from cip83.cardano.metadata import LABEL
+from cip83.errors import ProviderError
+from cip83.parsing.dialects import blockfrost
+from cip83.parsing.dialects.fields import number_of
+from cip83.sources.providers.backend import Listed
+from cip83.sources.providers.blockfrost.routes import PAGE, Routes, Row
+from cip83.sources.providers.http import StatusError
+from cip83.sources.providers.replies import merged
+
+
+class Listings:
+    def __init__(self, routes: Routes) -> None:
+        self._routes, self._client = routes, routes.client
+        #: The server has given a label's value alone, so no row of its is {label: value}.
+        self.has_bare_values = False
+        #: The server takes no notice of `from` and `to`, as Dingo, or refuses them, as Dolos can.
+        self._lacks_bounds = False
+        #: Whether the server lists a wallet by its stake address. None while that is not known.
+        self._lists_wallets: bool | None = True if routes.is_hosted else None
+
+    def _listed(self, rows: list[Row]) -> list[Listed]:
+        found = []
+        for row in rows:
+            height, order = self._client.number(row, "block_height"), number_of(row.get("tx_index")) or 0
+            tx_hash, time = self._client.hash(row, "tx_hash"), number_of(row.get("block_time"))
+            found.append(Listed(tx_hash, height, order, height, time))
+        return found
+
+    def _newest_back_to(self, path: str, start: int) -> list[Listed]:
+        """The pages are read from the newest, so that a long history is not read each time."""
+        found: list[Listed] = []
+        try:
+            for page in map(self._listed, self._routes.pages(path, query="&order=desc")):
+                found += page
+                heeds_order = bool(page) and page[0].position > page[-1].position
+                if heeds_order and page[-1].position < start:
+                    break
+        except StatusError as error:
+            if error.status == 400 and found:
+                raise ProviderError(
+                    f"Blockfrost lists only {len(found):,} transactions of an address, as Dolos does; "
+                    "start from a later block, or read the node"
+                ) from None
+            raise
+        return sorted(found, key=lambda listed: (listed.position, listed.order))
+
+    def _with_bounds(self, path: str, start: int, end: int | None) -> Iterator[Listed]:
+        """It ends early if the server turns out to lack them."""
+        query = "&order=asc"
+        if start > 1:
+            query += f"&from={start}"
+        if end is not None:
+            query += f"&to={end}"
+        try:
+            for page in map(self._listed, self._routes.pages(path, query=query)):
+                if len(page) == PAGE and page[0].position < start:
+                    self._lacks_bounds = True
+                    return
+                yield from page
+        except StatusError as error:
+            if error.status != 400:
+                raise
+            self._lacks_bounds = True
+
+    def _from_height(self, path: str, start: int, end: int | None) -> Iterator[Listed]:
+        reached = start
+        if not self._lacks_bounds:
+            for listed in self._with_bounds(path, start, end):
+                reached = max(reached, listed.position)
+                yield listed
+        if self._lacks_bounds:
+            yield from (
+                listed for listed in self._newest_back_to(path, reached) if listed.position >= reached
+            )
+
+    def of_address(self, address: Address, start: int, end: int | None) -> Iterator[Listed]:
+        path = f"/{'accounts' if address.is_stake else 'addresses'}/{address.text}/transactions"
+        for listed in self._from_height(path, start, end):
+            if listed.position >= start and (end is None or listed.position <= end):
+                yield listed
+
+    def _try_wallet_route(self, stake: Address, members: list[Address]) -> None:
+        """Servers that copy the API may lack the route, and some then answer as for an unknown wallet."""
+        members.append(members.pop(0))  # Each round tries another, until one has been used.
+        try:
+            if self._routes.find(f"/accounts/{stake.text}/transactions?count=1") is not None:
+                self._lists_wallets = True
+                return
+        except StatusError:
+            self._lists_wallets = False
+            return
+        if self._routes.find(f"/addresses/{members[0].text}/transactions?count=1"):
+            self._lists_wallets = False
+
+    def of_wallet(
+        self, stake: Address, members: list[Address], start: int, end: int | None
+    ) -> Iterator[Listed]:
+        if self._lists_wallets is None:
+            self._try_wallet_route(stake, members)
+        if self._lists_wallets is False:
+            return (listed for listed, _ in merged([self.of_address(one, start, end) for one in members]))
+        return (listed._replace(by_wallet=True) for listed in self.of_address(stake, start, end))
+
+    def of_label(self, start: int, end: int | None) -> Iterator[Listed]:
+        """Its positions are row numbers, from 0."""
+        number = start - start % PAGE
+        for rows in self._routes.pages(f"/metadata/txs/labels/{LABEL}/cbor", first=start // PAGE + 1):
+            self.has_bare_values = self.has_bare_values or any(map(blockfrost.has_bare_value, rows))
+            for row in rows:
+                if number >= start:
+                    yield Listed(self._client.hash(row, "tx_hash"), number, row={**row, "label": LABEL})
+                number += 1

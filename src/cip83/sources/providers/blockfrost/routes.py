@@ -1,0 +1,56 @@
+"""Blockfrost's way of saying "nothing", and of paging."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+from cip83.errors import ProviderError
+from cip83.sources.providers.http import Client, StatusError
+
+PAGE = 100
+Row = dict[str, Any]
+
+
+class Routes:
+    def __init__(self, client: Client, is_hosted: bool) -> None:
+        self.client, self.is_hosted = client, is_hosted
+        self._has_blocks_route = is_hosted
+
+    def find(self, path: str) -> Any:
+        """None for Blockfrost's own 404. Any other means that the base URL is wrong."""
+        try:
+            found = self.client.call(path)
+        except StatusError as error:
+            if re.search(r'"status_code"\s*:\s*404\b', error.body):
+                return None
+            raise
+        self._has_blocks_route = self._has_blocks_route or path.startswith("/blocks/")
+        return found
+
+    def row(self, path: str) -> Row | None:
+        reply = self.find(path)
+        return None if reply is None else self.client.checked_rows([reply])[0]
+
+    def check_base_url(self) -> None:
+        """Dingo gives Blockfrost's own 404 for any route, so that alone does not mean "nothing"."""
+        if not self._has_blocks_route and self.find("/blocks/latest") is None:
+            raise ProviderError(
+                "Blockfrost has no /blocks/latest there; check the base URL, which may end in /api/v0"
+            )
+
+    def pages(self, path: str, first: int = 1, query: str = "&order=asc") -> Iterator[list[Row]]:
+        previous = None
+        for page in count(first):
+            rows = self.find(f"{path}?count={PAGE}&page={page}{query}")
+            if rows is None:
+                self.check_base_url()
+            rows = self.client.checked_rows([] if rows is None else rows)
+            if rows == previous:  # It ignores the page, and would go on for ever.
+                raise self.client.unexpected()
+            yield rows
+            if len(rows) < PAGE:
+                return
+            previous = rows

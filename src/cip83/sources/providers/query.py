@@ -1,0 +1,61 @@
+"""A provider, and what it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from cip83 import waiting
+from cip83.cardano.addresses import Address
+from cip83.cardano.networks import Network
+from cip83.parsing.records import Item
+from cip83.sources.providers.backend import Backend, Listed, Needs
+from cip83.sources.providers.replies import in_groups, records_in
+
+#: Seconds before each request for a transaction that is not known yet.
+_ASK_AGAIN = (0, 0, 0, 0.1, 0.2, 0.5)
+
+
+@dataclass(frozen=True, repr=False)
+class Query:
+    #: Each scan or watch has a backend of its own.
+    make_backend: Callable[[Needs], Backend]
+    txs: tuple[str, ...]
+    addresses: tuple[Address, ...]
+    by_label: bool
+    #: None where only the server knows it.
+    network: Network | None
+    #: The addresses of the scan or the watch itself.
+    wanted: tuple[Address, ...] = ()
+    all_payments: bool = False
+
+    @property
+    def has_listings(self) -> bool:
+        return self.by_label or bool(self.addresses)
+
+    def narrowed(self, wanted: tuple[Address, ...], all_payments: bool) -> Query:
+        """The addresses of a scan or a watch narrow a query by label to themselves."""
+        if self.network:
+            for address in wanted:
+                address.check_network(self.network)
+        query = replace(self, wanted=wanted, all_payments=all_payments)
+        return replace(query, addresses=wanted, by_label=False) if wanted and self.by_label else query
+
+    def connect(self) -> Backend:
+        addresses = tuple(dict.fromkeys((*self.addresses, *self.wanted)))
+        return self.make_backend(Needs(addresses, self.all_payments, self.by_label))
+
+    def fetch(self, backend: Backend, listed: list[Listed], locate: bool = False) -> dict[str, list[Item]]:
+        """What one replica does not know is asked for again, since the next may."""
+        found: dict[str, list[Item]] = {}
+        for pause in _ASK_AGAIN if backend.traits.has_replicas else _ASK_AGAIN[:1]:
+            missing = [one for one in listed if one.tx_hash not in found]
+            if not missing:
+                break
+            waiting.sleep(pause)
+            for group in in_groups(missing, backend.traits.group):
+                found |= backend.fetch(group, locate)
+        for one in listed:
+            for record in records_in(found.get(one.tx_hash, ())):
+                record.asked_for, record.listed_by_wallet = self.addresses, one.by_wallet
+        return found
