@@ -5,8 +5,9 @@ NPM_BIN := tests/peers/node_modules/.bin
 NATIVE := $(wildcard src/cip83/formats/*/*.[ch] src/cip83/cardano/*.[ch])
 FUZZ_SECONDS ?= 240
 SIMULATE_SECONDS ?= 1800
+MUTANTS ?= 150
 
-.PHONY: demo test test-all test-nodes simulate lint bench fuzz fuzz-native
+.PHONY: demo test test-all test-nodes simulate mutants lint bench fuzz fuzz-native
 
 demo: .venv/.installed
 	$(BIN)/cip83 validate fixtures/cip83-example.json
@@ -29,6 +30,10 @@ test-nodes: .venv/.dev
 
 simulate: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/python tests/simulation/run.py $(SIMULATE_SECONDS) $(SEED)
+
+mutants: .venv/.dev tests/peers/node_modules/.installed
+	$(BIN)/pip install -q -e '.[mutants]'
+	$(BIN)/python tests/mutants/run.py $(MUTANTS) $(SEED)
 
 lint: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/ruff check .

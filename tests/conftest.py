@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import cip83
 
@@ -15,6 +15,8 @@ settings.register_profile(
     deadline=None,
     max_examples=100,
     suppress_health_check=list(HealthCheck),
+    # `make mutants` needs only to know that a test fails.
+    phases=[Phase.explicit, Phase.generate] if os.environ.get("CIP83_NO_SHRINKING") else list(Phase),
 )
 settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and the commands that the tests start would inherit that.

@@ -208,3 +208,20 @@ def test_keep_fee_suits_plutus_and_warns_of_a_low_fee():
         cbor2.dumps(transaction(witnesses=PLUTUS, fee=156_000)), MEMO, keep_fee=True
     )
     assert result.fee == 156_000 and "too low" in result.warnings[0]
+
+
+def test_a_transaction_may_be_exactly_as_large_as_the_limit():
+    def attach(most):
+        parameters = cip83.FeeParameters(max_tx_size=most)
+        unsigned = cbor2.dumps(transaction())
+        return cip83.attach_to_transaction(
+            unsigned, memo("a"), keep_fee=True, signers=1, parameters=parameters
+        )
+
+    signed = cbor2.loads(attach(16_384).cbor)
+    signed[1] = {0: cbor2.CBORTag(258, [[bytes(32), bytes(64)]])}
+    # The ledger leaves the validity flag out of a transaction's size.
+    size = len(cbor2.dumps(signed)) - 1
+    assert attach(size).cbor == attach(16_384).cbor
+    with pytest.raises(cip83.AttachError, match="1 more than the limit"):
+        attach(size - 1)

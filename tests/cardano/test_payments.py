@@ -1,7 +1,10 @@
 import csv
+import hashlib
 import io
 import json
+import zlib
 
+import base58
 import cbor2
 import pycardano as pc
 import pytest
@@ -10,7 +13,7 @@ import cip83
 from cip83.cardano import addresses, block_walk, networks
 from cip83.cardano.outputs import outputs_of
 from cip83.cardano.payments import CborTransfer
-from support import cli, data, data_json, scan
+from support import cli, data, data_json, scan, write
 from support.chain import (
     ADDRESS,
     SHOP,
@@ -37,6 +40,12 @@ def shared_transactions():
                 yield from ((view.body, view.witnesses()) for view in found.transactions(only_memos=False))
 
 
+def byron_root(key, chain_code, attributes):
+    """As CIP-19's CDDL has it: the hash of the address's type, its key and its attributes."""
+    spending = cbor2.dumps([0, [0, key + chain_code], attributes])
+    return hashlib.blake2b(hashlib.sha3_256(spending).digest(), digest_size=28).digest()
+
+
 @pytest.mark.slow
 def test_every_shared_output_and_signer_as_pycardano_reads_it():
     compared = byron = bootstraps = 0
@@ -58,7 +67,11 @@ def test_every_shared_output_and_signer_as_pycardano_reads_it():
             compared, byron = compared + 1, byron + (raw[0][0] == 0x82)
         signed = cbor2.loads(witnesses)
         keys = {pc.VerificationKey(witness[0]).hash().payload for witness in signed.get(0, ())}
-        assert keys <= CborTransfer(body, lambda held=witnesses: held).signers()
+        keys |= {
+            byron_root(key, chain_code, cbor2.loads(attributes))
+            for key, _, chain_code, attributes in signed.get(2, ())
+        }
+        assert keys == CborTransfer(body, lambda held=witnesses: held).signers()
         bootstraps += 2 in signed
     assert compared > 5_000 and byron and bootstraps
 
@@ -101,10 +114,17 @@ def test_another_network_a_stake_address_and_a_pasted_key_are_refused():
         assert "6161" not in str(caught.value)
 
 
-def test_times_agree_with_the_genesis_files_and_with_blockfrosts_own():
-    assert networks.named("mainnet").time_of(4_492_800) == 1_596_059_091
-    assert networks.named("mainnet").time_of(1) == 1_506_203_111
+def test_a_byron_slot_lasts_20_seconds_and_a_later_one_1():
+    mainnet = networks.named("mainnet")
+    assert [mainnet.time_of(slot) - 1_596_059_091 for slot in (4_492_799, 4_492_800, 4_492_801)] == [
+        -20,
+        0,
+        1,
+    ]
     assert networks.named("preprod").time_of(90_000) == 90_000 + 1_655_683_200
+
+
+def test_the_magics_and_the_starts_agree_with_the_genesis_files():
     for name, network in networks.NETWORKS.items():
         genesis = data_json(f"cardano/genesis/{name}-shelley-genesis.json")
         start = cip83.parsing.dialects.fields.time_of(genesis["systemStart"])
@@ -147,8 +167,24 @@ def test_ogmios_5():
 
 
 def test_a_source_without_outputs_is_an_error_and_is_read_again():
-    done = scan("--address", ADDRESS, stdin=json_lines([row(0, {"msg": ["hi"]})]), status=2)
+    arguments = (write("rows.jsonl", json_lines([row(0, {"msg": ["hi"]})])), "--cursor", "cursor")
+    done = scan(*arguments, "--address", ADDRESS, status=2)
     assert "no outputs" in done.err and done.rows == []
+    assert [found["lines"] for found in scan(*arguments).rows] == [["hi"]]
+
+
+def test_a_byron_address_signs_with_a_bootstrap_witness():
+    key, chain_code = b"\1" * 32, b"\2" * 32
+    payload = cbor2.dumps([byron_root(key, chain_code, {}), {}, 0])
+    address = base58.b58encode(cbor2.dumps([cbor2.CBORTag(24, payload), zlib.crc32(payload)])).decode()
+    spent = transaction(memo("spent"), witnesses={2: [[key, bytes(64), chain_code, b"\xa0"]]})
+    assert [(r.own, r.paid) for r in cip83.scan(block_of([spent]), addresses=address)] == [(True, [])]
+
+
+def test_a_token_in_two_outputs_is_summed():
+    outputs = [[SHOP_BYTES, [1, {bytes(28): {b"a": amount, b"b": 1}}]] for amount in (3, 4)]
+    (result,) = cip83.scan(block_of([transaction(memo("two"), extra={1: outputs})]), addresses=SHOP)
+    assert json.loads(result.to_row()["assets"]) == {"00" * 28 + ".61": 7, "00" * 28 + ".62": 2}
 
 
 def test_the_reports_show_the_date_and_the_ada():

@@ -15,6 +15,7 @@ from support import COMMAND, cli, scan
 from support.chain import SHOP
 from support.receiver import until
 
+pytestmark = pytest.mark.timeout(2_000)
 SHOPS = ("--address", SHOP, "--pass", "pass:s3cret")
 WATCH = ("watch", *SHOPS, "--format", "jsonl", "--confirmations", "2")
 

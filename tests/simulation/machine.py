@@ -304,7 +304,6 @@ def simulate(sources, examples, seed, database=None):
         database=None,
         deadline=None,
         report_multiple_bugs=False,
-        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
         suppress_health_check=list(hypothesis.HealthCheck),
     )
     run_state_machine_as_test(hypothesis.seed(seed)(machine_for(sources, database)), settings=settings)

@@ -14,7 +14,7 @@ import requests
 import cip83
 from cip83.sinks import webhook
 from support import COMMAND, ROOT, cli, node_peer, tool
-from support.chain import SHOP, id_of, memo, payment
+from support.chain import ADDRESS, SHOP, id_of, memo, payment
 from support.live import NodeServer
 from support.receiver import SECRET, Receiver, free_port, until
 
@@ -197,3 +197,11 @@ def test_the_sample_receivers(node, ledger, name):
         assert requests.post(url, "{}", headers=forged).status_code == 401
     assert [path.stem for path in Path().glob("*.json")] == [id_of(stays)]
     assert len(sample.read_text().splitlines()) < 50
+
+
+def test_two_watchers_with_one_receiver_do_not_drop_each_others_events(node, ledger, receiver):
+    ledger.grow(payment(memo("pays both"), 5))
+    for address in (SHOP, ADDRESS):
+        flags = [address if flag == SHOP else flag for flag in arguments(node, receiver.url, "--until-tip")]
+        cli(*flags, "--cursor", address)
+    assert [event["data"]["paid"][0]["address"] for event in receiver.accepted.values()] == [SHOP, ADDRESS]

@@ -12,7 +12,7 @@ import pytest
 import cip83
 from cip83.sources import recovery
 from support import CASES, FIXTURES, cli, codes, scan, write
-from support.chain import block, id_of, memo, payment, transaction
+from support.chain import SHOP, block, id_of, memo, payment, transaction
 from support.live import Ledger, NodeServer, items_in
 from support.live_ogmios import OgmiosServer
 from support.quirks import DingoLike, DolosLike
@@ -270,3 +270,11 @@ def test_a_break_far_below_the_tip_is_found(ledger):
         with pytest.raises(cip83.ProviderError, match=r"block 201 .* does not follow"):
             before += watch(server, start="origin")
         assert [(r.lines, r.confirmations) for r in before] == [(["a"], 2_452)]
+
+
+def test_a_payment_without_a_memo_far_below_the_tip(ledger):
+    ledger.grow(empty=9)
+    ledger.grow(payment(None, 5), empty=2_300)
+    with NodeServer(ledger) as server:
+        found = watch(server, start="origin", addresses=SHOP, all_payments=True)
+        assert [(result.status, result.block) for result in found] == [("no-memo", 10)]

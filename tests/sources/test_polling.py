@@ -173,3 +173,28 @@ def test_servers_that_copy_blockfrost(monkeypatch, quirk):
         assert [(r.lines, r.paid[0]["lovelace"]) for r in found] == [(["memo 102"], 5), (["memo 103"], 5)]
         with pytest.raises(cip83.ProviderError, match="base URL"):
             list(cip83.scan(cip83.Blockfrost(base_url=server.url[:-4], token=servers.TOKEN, addresses=SHOP)))
+
+
+def test_a_listing_may_always_lag_by_120_blocks(server, play):
+    """Every other request is answered from the tip."""
+
+    def script():
+        for _ in range(300):
+            server.height += 1
+            server.chain += [Tx(1, 230, pays=5)] * (server.height == 230)
+            yield
+
+    server.height, server.limits_rate = 200, False
+    server.lag = lambda: 120 * server.requests[-1][1].endswith(("transactions", "_txs"))
+    play(script())
+    with watch(server) as results:
+        assert texts([next(results)]) == ["1"] and server.height == 350
+
+
+def test_a_listing_may_lag_by_any_number_of_blocks_seven_times_in_a_row(server):
+    def lag():
+        is_listing = server.requests[-1][1].endswith(("transactions", "_txs"))
+        return next(lags, 0) if is_listing else 0
+
+    server.chain, server.height, lags, server.lag = [Tx(1, 500, pays=5)], 1_000, iter([900] * 7), lag
+    assert texts(watch(server, start="origin", until_tip=True)) == ["1"]

@@ -283,3 +283,17 @@ def test_a_transaction_that_could_not_be_read_is_asked_for_again(server, bad):
     server.chain[1].cbor = good
     assert [(row["lines"], row["block"]) for row in scan(*arguments).rows] == [(["memo 1"], 1)]
     assert scan(*arguments).rows == []
+
+
+@only["blockfrost"]
+def test_without_cbor_a_collateral_return_and_failed_scripts_pay_nothing(server):
+    def with_collateral_return(tx):
+        reply = utxos(tx)
+        return reply | {
+            "outputs": [*reply["outputs"], reply["outputs"][1] | {"collateral": True, "output_index": 2}]
+        }
+
+    server.chain, server.keeps_cbor = [Tx(1, 2, pays=7), Tx(2, 3, pays=8, valid=False)], False
+    utxos, server.utxos = server.utxos, with_collateral_return
+    found = [(r.paid, r.scripts_failed) for r in cip83.scan(server.source(addresses=SHOP))]
+    assert found == [([{"address": SHOP, "index": 1, "lovelace": 7}], False), ([], True)]

@@ -188,3 +188,9 @@ def test_no_worker_outlives_the_command(stop):
     deadline = time.monotonic() + 30
     while [state for state in group() if state[0].isupper()]:
         assert time.monotonic() < deadline
+
+
+def test_a_damaged_file_is_read_again():
+    good = json_lines([row(0, {"msg": ["a"]})])
+    arguments = (write("rows.jsonl", good + "{broken\n"), "--cursor", "cursor")
+    assert [len(scan(*arguments, status=2).rows) for _ in range(2)] == [1, 1]

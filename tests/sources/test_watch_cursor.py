@@ -1,6 +1,7 @@
 """Where a cursor of `watch` begins, what it forgets, and the cursors of release 0.2.0."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -87,3 +88,23 @@ def test_it_takes_back_as_deep_a_fork_as_can_be_and_stops_at_a_deeper_one(node, 
     ledger.grow(empty=7)
     with pytest.raises(cip83.ProviderError, match="none of the blocks"):
         texts(node)
+
+
+def test_what_was_not_taken_is_kept_however_far_the_watch_has_read(node, ledger, monkeypatch):
+    monkeypatch.setattr(limits, "ROLLBACK_BLOCKS", 5)
+    ledger.grow(payment(memo("a"), 5), empty=50)
+    with cip83.watch(node.source(), cursor="cursor", confirmations=1, start="origin") as results:
+        assert next(results).lines == ["a"]
+    assert texts(node) == ["a"]
+
+
+def test_a_result_leaves_only_once_it_is_synced(node, ledger, monkeypatch):
+    def fsync(descriptor):
+        synced.append(Path("cursor").read_text() if Path("cursor").exists() else "")
+
+    synced = []
+    monkeypatch.setattr(os, "fsync", fsync)
+    ledger.grow(payment(memo("Invoice 1"), 5))
+    with cip83.watch(node.source(), cursor="cursor", confirmations=1, start="origin") as results:
+        next(results)
+        assert "Invoice 1" in synced[-1]
