@@ -44,6 +44,10 @@ REPLY_BYTES = 32 * MIB
 MESSAGE_BYTES = 16 * MIB
 #: One message of Ogmios, whose JSON takes some five times a block's bytes, and a stranger's far more.
 OGMIOS_MESSAGE_BYTES = 128 * MIB
+#: One event of the webhook. Express refuses a body over 100 KiB unless it is told otherwise.
+EVENT_BYTES = 100_000
+#: Delimiters in one row of a table, with those inside its cells. A value of metadata takes three at most.
+ROW_DELIMITERS = 400_000
 #: Chain data, full of hashes, shrinks less than 20 times; deflate's ceiling is 1,032.
 GZIP_RATIO = 500
 #: The ratio is judged only after this much output, since small files can shrink a great deal.

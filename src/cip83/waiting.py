@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from time import monotonic as _real_time
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -47,8 +49,8 @@ def slices(seconds: float) -> Iterator[float]:
         yield min(left, SLICE)
 
 
-def call(blocking: Callable[[], T]) -> T:
-    """Run a call that cannot be interrupted. After a stop it is left to end by itself."""
+def call(blocking: Callable[[], T], seconds: float = math.inf) -> T:
+    """Run a call that cannot be interrupted. After a stop or a TimeoutError it is left to end by itself."""
     results: list[T] = []
     failures: list[BaseException] = []
     done = threading.Event()
@@ -62,8 +64,11 @@ def call(blocking: Callable[[], T]) -> T:
 
     check()
     threading.Thread(target=run, name="cip83-call", daemon=True).start()
-    while not done.wait(SLICE):
+    deadline = _real_time() + seconds
+    while not done.wait(max(0, min(SLICE, deadline - _real_time()))):
         check()
+        if _real_time() >= deadline:
+            raise TimeoutError
     if failures:
         raise failures.pop()
     return results[0]

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,7 +20,7 @@ import requests
 
 import cip83
 from support import ROOT, write
-from support.chain import SHOP, block, json_lines, memo, payment, row, tx_hash
+from support.chain import SHOP, block, json_lines, memo, payment, row, transaction, tx_hash
 from support.live import NodeServer
 from support.receiver import free_port, until
 
@@ -154,3 +155,22 @@ def test_an_exception_names_the_argument_and_not_the_flag():
     with pytest.raises(cip83.LockedError, match="`passphrase=`") as caught:
         cip83.decrypt(cip83.encrypt("hi", passphrase="mine"))
     assert "--" not in str(caught.value)
+
+
+def test_many_watches_starve_neither_each_other_nor_the_event_loop(ledger):
+    async def first_of(server):
+        async with cip83.watch(server.source(), start="origin", confirmations=1) as results:
+            return (await anext(results)).lines
+
+    async def main(server):
+        loop = asyncio.get_running_loop()
+        loop.set_default_executor(ThreadPoolExecutor(1))
+        watches = asyncio.gather(*(first_of(server) for _ in range(7)))
+        while server.connections < 7:
+            await asyncio.sleep(0.01)
+        await loop.getaddrinfo("127.0.0.1", 80)
+        ledger.grow(transaction(memo("a")))
+        return await watches
+
+    with NodeServer(ledger) as server:
+        assert asyncio.run(asyncio.wait_for(main(server), 30)) == [["a"]] * 7

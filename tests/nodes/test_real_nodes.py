@@ -9,11 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+import requests
 from nodes.devnet import Dingo, Dolos
 
 from support import COMMAND, cli, scan
 from support.chain import SHOP
-from support.receiver import until
+from support.receiver import SECRET, Receiver, free_port, until
 
 pytestmark = pytest.mark.timeout(2_000)
 SHOPS = ("--address", SHOP, "--pass", "pass:s3cret")
@@ -157,3 +158,28 @@ def test_a_cursor_that_has_seen_1100_blocks(node):
     node.pay("later")
     node.wait_blocks(2)
     assert texts(cli(*WATCH, *node.flags, "--cursor", "cursor", "--until-tip").out) == ["later"]
+
+
+@pytest.mark.parametrize("route", ["socket", "blockfrost"])
+def test_the_shops_whole_command(node, route):
+    port = free_port()
+    with Receiver() as receiver:
+        flags = (
+            "--all-payments",
+            "--mode",
+            "basic",
+            "--health",
+            f"127.0.0.1:{port}",
+            "--webhook",
+            receiver.url,
+        )
+        source = node.flags if route == "socket" else routes(node)
+        with watching(*source, *flags, "--webhook-secret", f"pass:{SECRET}"):
+            paid = [node.pay(None), node.pay("Invoice 42")]
+            until(lambda: receiver.standing() == {tx["hash"]: tx["block"] for tx in paid})
+            assert [event["data"]["status"] for event in receiver.accepted.values()] == [
+                "no-memo",
+                "decrypted",
+            ]
+            until(lambda: requests.get(f"http://127.0.0.1:{port}/health").status_code == 200)
+    assert "is on the network with magic 42" in scan(*routes(node)[:4], *SHOPS, "--network", 2, status=2).err

@@ -68,6 +68,8 @@ class Balancer:
     def exchange(self, url, body):
         """The status and the body."""
         parts = urlsplit(url)
+        if parts.path.endswith("/genesis"):
+            return 200, json.dumps({"network_magic": 1, "networkmagic": "1"})
         kind, query = kind_of(parts.path), dict(parse_qsl(parts.query))
         self.scene.pause(kind)
         chain, fault = self.scene.next_replica(), self.scene.next_fault()

@@ -19,11 +19,13 @@ from greenlet import greenlet
 import cip83
 from cip83 import limits, waiting
 from cip83.api.results import run_of
+from cip83.http_client import Reply
 from cip83.pipeline import journal
+from cip83.sinks.tokens import Tokens
 from cip83.sinks.webhook import Webhook
 from cip83.sources import cursor_file
 from cip83.sources.chain_sync import ogmios, transports
-from cip83.sources.providers import dbsync, http, polling
+from cip83.sources.providers import dbsync, http, rounds
 from simulation.chain_sync import DolosSocket, NodeSocket, OgmiosSocket
 from simulation.providers import Balancer, DbSync
 from simulation.world import World
@@ -65,13 +67,13 @@ class Scene:
 
         def exchange(client, url, body):
             status, text = balancer.exchange(url, body)
-            return status, "", text
+            return Reply(status, text.encode())
 
         for owner, name, value in (
             (limits, "ROLLBACK_BLOCKS", ROLLBACK_BLOCKS),
-            (polling, "OVERLAP", OVERLAP),
-            (polling, "LISTINGS", LISTINGS),
-            (polling, "_BATCH", 3),
+            (rounds, "OVERLAP", OVERLAP),
+            (rounds, "LISTINGS", LISTINGS),
+            (rounds, "_BATCH", 3),
             (waiting, "time", self.clock),
             (waiting, "SLICE", 100),
             (waiting, "sleep", self._sleep),
@@ -132,10 +134,10 @@ class Scene:
     def _post(self, event_id, body):
         self.pause("delivery")
         if self.receiver_is_down:
-            return 503, ""
+            return Reply(503)
         self.receive(event_id, json.loads(body))
         self.pause("delivery")
-        return 204, ""
+        return Reply(204)
 
     # The watch's own life.
 
@@ -158,7 +160,7 @@ class Scene:
         def fail(place, message):
             self.errors.append(message)
 
-        webhook = Webhook(URL, SECRET.encode(), False, warn)
+        webhook = Webhook(URL, SECRET.encode(), False, warn, Tokens())
         settings = {"addresses": SHOP, "cursor": self.cursor, "jobs": 1, **self.options}
         try:
             with cip83.watch(self._source(), on_warning=warn, on_error=fail, **settings) as results:

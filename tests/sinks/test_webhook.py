@@ -1,10 +1,12 @@
 import json
 import os
 import random
+import resource
 import signal
 import socket
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -89,7 +91,9 @@ def test_it_heeds_retry_after_follows_no_redirect_and_stops_on_410(node, ledger,
     receiver.answer = iter(
         [(429, ("Retry-After", "1")), (307, ("Location", "/elsewhere")), (410,), (204,)]
     ).__next__
+    receiver.refusal = b"<h1>Slow\n  down\x1b[2J" + b"x" * 9_000
     said = cli(*arguments(node, receiver.url), status=2).err
+    assert "<h1>Slow down\\x1b[2Jxxx" in said and "x" * 300 not in said
     assert "HTTP 429" in said and "not followed" in said and "410" in said
     assert receiver.attempts[1]["at"] - receiver.attempts[0]["at"] >= 1
     cli(*arguments(node, receiver.url, "--until-tip"))
@@ -205,3 +209,15 @@ def test_two_watchers_with_one_receiver_do_not_drop_each_others_events(node, led
         flags = [address if flag == SHOP else flag for flag in arguments(node, receiver.url, "--until-tip")]
         cli(*flags, "--cursor", address)
     assert [event["data"]["paid"][0]["address"] for event in receiver.accepted.values()] == [SHOP, ADDRESS]
+
+
+def test_a_thousand_idle_clients_neither_end_the_watch_nor_block_its_health(node, ledger, receiver):
+    port, few = free_port(), partial(resource.setrlimit, resource.RLIMIT_NOFILE, (64, 64))
+    command = (COMMAND, *arguments(node, receiver.url, "--health", f"127.0.0.1:{port}"))
+    with running(*command, preexec_fn=few), ExitStack() as idle:
+        until(Path("cursor").exists)
+        for _ in range(900):
+            idle.enter_context(socket.create_connection(("127.0.0.1", port)))
+        ledger.grow(payment(memo("a"), 5))
+        until(lambda: receiver.accepted, 30)
+        assert requests.get(f"http://127.0.0.1:{port}/health", timeout=3).status_code == 200

@@ -278,3 +278,49 @@ def test_a_payment_without_a_memo_far_below_the_tip(ledger):
     with NodeServer(ledger) as server:
         found = watch(server, start="origin", addresses=SHOP, all_payments=True)
         assert [(result.status, result.block) for result in found] == [("no-memo", 10)]
+
+
+def test_a_block_of_dingos_own_has_null_for_its_auxiliary_data(ledger):
+    address = (
+        "addr_test1qrqvqahau6y67jdq0kfm9dy0hjmgv4u962nmk9pslsl7ryy"
+        "tyxzzftt5mujaxhpw4rsfffx9ckht9ja5gfqexv2kjvfs4f80e0"
+    )
+    options, wire = (
+        {"addresses": address, "all_payments": True},
+        (CASES / "blocks/null-auxiliary.cbor").read_bytes(),
+    )
+    ledger.add(wire)
+    with NodeServer(ledger) as server:
+        for results in (cip83.scan(wire, **options), watch(server, start="origin", **options)):
+            assert [(result.status, len(result.paid)) for result in results] == [("no-memo", 1)]
+
+
+@pytest.mark.parametrize("moment", ["before the find", "before the first step", "before the first block"])
+def test_a_fork_of_the_tip_before_a_new_watchs_first_block_costs_one_block(ledger, moment):
+    def fork():
+        ledger.cut(1)
+        ledger.grow(empty=1)
+
+    def find(follower, points):
+        if points != [[]] and forks:
+            forks.pop()()
+        return true_find(follower, points)
+
+    def pay(place, message):
+        said.append(message)
+
+    ledger.grow(tx("history"), empty=50)
+    with NodeServer(ledger) as server:
+        said, forks, true_find, server.find = [], [fork] * (moment == "before the find"), server.find, find
+        server.faults = {1: fork} if moment == "before the first step" else {}
+        server.faults[2] = lambda: (moment == "before the first block" and fork(), ledger.grow(tx("a")))[1]
+        with watch(server, until_tip=False, cursor=None, on_warning=pay) as results:
+            assert texts([next(results)]) == ["a"] and said == [] and server.steps < 8
+
+
+def test_a_node_that_has_dropped_every_version_that_we_know(ledger):
+    with NodeServer(ledger) as server:
+        server.handshake = lambda offered: (
+            [1, 32_798, [1, False]] if 32_798 in offered else [2, [0, [32_798]]]
+        )
+        assert texts(watch(server)) == []

@@ -10,7 +10,7 @@ import pytest
 import cip83
 from cip83 import waiting
 from cip83.sources.providers.dbsync import DbSyncBackend
-from support import postgres, scan, succeed, tool
+from support import cli, postgres, scan, succeed, tool
 from support.chain import ADDRESS, SHOP, SHOP_STAKE, memo, tx_hash
 from support.postgres import PASSWORD, add
 
@@ -220,11 +220,28 @@ def test_all_payments(db):
         ]
 
 
-def test_watch_refuses_what_scan_refuses_and_both_tell_of_the_fork(db, caplog):
+def test_a_chain_that_is_too_young_for_a_memo_is_watched_and_a_grown_one_without_is_refused(db, caplog):
+    assert list(cip83.watch(cip83.DbSync(), until_tip=True)) == [] and "no block yet" in caplog.text
     add(db, 1, {721: 1})
+    assert list(cip83.watch(cip83.DbSync(), until_tip=True)) == [] and "no memo yet" in caplog.text
     assert "metadata.keys" in next(cip83.scan(cip83.DbSync())).problems[0].message
-    with pytest.raises(cip83.ProviderError, match=r"metadata\.keys"):
+    add(db, 2, {721: 1}, height=100_000)
+    with pytest.raises(cip83.ProviderError, match=r"add 674 to metadata\.keys"):
         next(cip83.watch(cip83.DbSync()))
+
+
+def test_its_network_is_told_by_its_start_before_its_name(db):
+    add(db, 1, memo("a"))
+    arguments = ("--provider", "db-sync", "--by-label", "--network")
+    assert "on preprod, and not on preview" in scan(*arguments, "preview", status=2).err
+    assert "not on preview" in cli("watch", "--provider", "db-sync", "--network", "preview", status=2).err
+    db.execute("UPDATE meta SET network_name = 'testnet'")
+    assert 'on "testnet", and not on preview' in scan(*arguments, "preview", status=2).err
+    db.execute("ALTER TABLE meta ADD start_time timestamp DEFAULT '2022-10-25'")
+    assert len(scan(*arguments, "preview").rows) == 1
+
+
+def test_scan_and_watch_tell_of_the_fork_to_dijkstra(db, caplog):
     add(db, 2, memo("a"))
     db.execute("CREATE TABLE epoch_param AS SELECT 12 AS protocol_major")
     list(cip83.scan(cip83.DbSync()))

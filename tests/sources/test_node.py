@@ -21,16 +21,16 @@ def test_recorded_messages_give_the_hash_that_names_them():
     paths = sorted(data("cardano/following/ouroboros").glob("rollforward_*"))
     for path in paths:
         _, wrapped, tip = cip83.formats.cbor.decode(bytes.fromhex(path.read_text()))
-        assert node._forward(wrapped, node._tip(tip)).link.hash == path.stem[-64:]
+        assert node.next_block(wrapped.value, node._tip(tip), None, 21_600).link.hash == path.stem[-64:]
     assert len(paths) == 2
 
 
 def test_the_golden_block_of_every_era():
     found = {
-        path.name: node._forward(cip83.formats.cbor.decode(path.read_bytes()), ORIGIN)
+        path.name: node.next_block(cip83.formats.cbor.decode(path.read_bytes()).value, ORIGIN, None, 21_600)
         for path in data("cardano/following/ouroboros").glob("Block_*")
     }
-    assert [name for name, step in found.items() if step.is_boundary] == ["Block_Byron_EBB"]
+    assert [name for name, step in found.items() if not step.has_point] == ["Block_Byron_EBB"]
     assert (found["Block_Conway"].link.height, found["Block_Conway"].link.slot, len(found)) == (3, 9, 8)
 
 
@@ -40,7 +40,7 @@ def test_another_projects_codecs_read_what_we_send(ledger):
     with NodeServer(ledger) as server:
         list(cip83.watch(server.source(), start=f"{first.slot}.{first.hash.hex()}", until_tip=True))
     assert node_peer(*PEER, {"read": [segment.hex() for segment in server.received[:3]]}) == [
-        {"protocol": 0, "versions": 8, "magics": [1]},
+        {"protocol": 0, "versions": 25, "magics": [1]},
         {"protocol": 5, "points": [{"blockHeader": {"hash": first.hash.hex(), "slot": first.slot}}]},
         {"protocol": 5, "next": True},
     ]

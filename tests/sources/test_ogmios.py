@@ -4,7 +4,7 @@ import pytest
 
 import cip83
 from cip83 import limits
-from support import cli
+from support import cli, codes
 from support.chain import SHOP, block, memo, payment, transaction
 from support.live_ogmios import OgmiosServer, detailed
 
@@ -59,3 +59,12 @@ def test_a_bad_token_stops_it_and_is_never_shown(ledger):
     assert "HTTP 401" in done.err and "s3cret" not in done.err
     assert "cannot connect" in cli("watch", *server.flags, status=2).err
     assert "ws://" in cli("watch", "--ogmios", "ftp://127.0.0.1", status=2).err
+
+
+def test_a_memo_that_plain_json_may_have_cut_gets_advice(ledger):
+    ledger.grow(
+        transaction({674: {"enc": "basic", "msg": [b"bytes"]}}), transaction({674: {"text": "whole"}})
+    )
+    with OgmiosServer(ledger) as server:
+        cut, whole = watched(server)
+    assert "--include-metadata-cbor" in str(cut.problems[-1]) and codes(whole) == ["msg-missing"]

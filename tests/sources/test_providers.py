@@ -85,7 +85,7 @@ def test_retries_are_bounded(server):
 
 
 def test_a_silent_server_times_out(server, monkeypatch):
-    monkeypatch.setattr(http, "READ_TIMEOUT", 0.05)
+    monkeypatch.setattr(http, "TIMEOUT", 0.05)
     release = threading.Event()
     server.faults = dict.fromkeys(range(1, 7), lambda: release.wait(60) and "hang up")
     assert "timed out" in read(server)[1]
@@ -144,7 +144,7 @@ def test_wrong_calls_are_refused_before_any_request(server):
 
 @QUERIES
 def test_a_cursor_resumes_after_a_failure_and_on_later_runs(server, query):
-    server.chain, server.faults = chain(450, blocks_apart=40), {4: refusal(402)}
+    server.chain, server.faults = chain(450, blocks_apart=40), {5: refusal(402)}
     first, error = read(server, "cursor", **query)
     assert first and error
     second, error = read(server, "cursor", **query)
@@ -174,7 +174,7 @@ def test_a_rollback_past_the_cursor_starts_again(server, caplog):
 
 @only["koios"]
 def test_a_transaction_that_vanishes_is_not_passed_over(server):
-    server.chain, server.faults = chain(3), dict.fromkeys(range(4, 10), (200, []))
+    server.chain, server.faults = chain(3), dict.fromkeys(range(5, 11), (200, []))
     assert "did not have it" in read(server, "cursor")[1]
     assert read(server, "cursor") == ([0, 1, 2], None)
 
@@ -191,7 +191,7 @@ def test_a_result_that_was_not_taken_is_not_marked_as_read(server):
 def test_a_kill_misses_nothing(server):
     server.chain = chain(450)
     arguments = [*server.flags, "--by-label", "--cursor", "cursor", "--format", "jsonl", "-o", "out"]
-    server.faults = {4: lambda: os.kill(process.pid, signal.SIGKILL) or "hang up"}
+    server.faults = {5: lambda: os.kill(process.pid, signal.SIGKILL) or "hang up"}
     with subprocess.Popen([COMMAND, "scan", *arguments]) as process:
         assert process.wait(60) == -signal.SIGKILL
     before = Path("out").read_text()
@@ -293,7 +293,8 @@ def test_without_cbor_a_collateral_return_and_failed_scripts_pay_nothing(server)
             "outputs": [*reply["outputs"], reply["outputs"][1] | {"collateral": True, "output_index": 2}]
         }
 
-    server.chain, server.keeps_cbor = [Tx(1, 2, pays=7), Tx(2, 3, pays=8, valid=False)], False
+    server.chain, server.keeps_cbor = [Tx(1, 2, pays=7), Tx(2, 3, pays=8)], False
+    summary, server.summary = server.summary, lambda tx: summary(tx) | {"valid_contract": tx.number == 1}
     utxos, server.utxos = server.utxos, with_collateral_return
     found = [(r.paid, r.scripts_failed) for r in cip83.scan(server.source(addresses=SHOP))]
     assert found == [([{"address": SHOP, "index": 1, "lovelace": 7}], False), ([], True)]

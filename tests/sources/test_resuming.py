@@ -18,9 +18,10 @@ from click.testing import CliRunner
 
 import cip83
 from cip83.cli import main
-from support import COMMAND, FIXTURES, cli, run, scan, write
+from support import COMMAND, FIXTURES, cli, peak_mib, run, scan, write
 from support.chain import ADDRESS, json_lines, memo, row
 from support.provider_apis import Tx, refusal
+from support.receiver import until
 
 
 def rows_in(path, form):
@@ -194,3 +195,31 @@ def test_a_damaged_file_is_read_again():
     good = json_lines([row(0, {"msg": ["a"]})])
     arguments = (write("rows.jsonl", good + "{broken\n"), "--cursor", "cursor")
     assert [len(scan(*arguments, status=2).rows) for _ in range(2)] == [1, 1]
+
+
+def test_a_killed_worker_is_an_error_and_leaves_no_output():
+    path = write("in", json_lines([row(0, cip83.encrypt("a", passphrase="cardano")[674])] * 20_000))
+    environment = {**os.environ, "CIP83_KERNEL": "cryptography"}
+    command = [COMMAND, "scan", path, "--jobs", "2", "-o", "out"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=environment, text=True) as process:
+        until(lambda: list(Path().glob(".out*")))
+        workers = run("ps", "-o", "pid=", "--ppid", process.pid).out.split()
+        os.kill(int(workers[-1]), signal.SIGKILL)
+        said = process.stderr.read()
+    assert process.returncode == 2 and "a worker was killed" in said and "Traceback" not in said
+    assert not Path("out").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "content",
+    [
+        lambda: "tx_hash,key,json\n" + "ab," * 8_000_000 + "\n",
+        lambda: "tx_hash|key|json\n" + "ab|" * 8_000_000 + "\n",
+        lambda: 'tx_hash,key,json,note\naa,674,"{\n' + ("x" * 700_000 + "\n") * 300,
+    ],
+    ids=["cells", "bars", "open quote"],
+)
+def test_a_damaged_table_takes_little_memory(content):
+    assert "line 2" in cli("scan", path := write("in.csv", content()), status=2).err
+    assert peak_mib(COMMAND, "scan", path, "-o", "out") < 150

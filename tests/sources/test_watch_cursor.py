@@ -32,7 +32,8 @@ def test_a_new_cursor_says_where_it_begins_and_only_once(node, ledger):
     ledger.grow(empty=2)
     arguments = ("watch", *node.flags, "--cursor", "cursor", "--until-tip", "-q")
     said = cli(*arguments).err
-    assert f"begins at the tip, after block {ledger.blocks[1].slot}.{ledger.blocks[1].hash.hex()}" in said
+    assert "begins at the tip, " in said
+    assert f"{ledger.blocks[1].slot}.{ledger.blocks[1].hash.hex()}" in said
     assert "empty" not in said and cli(*arguments).err == ""
 
 

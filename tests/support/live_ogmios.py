@@ -58,10 +58,19 @@ def detailed(value):
     )
 
 
+def is_left_out(value):
+    """Of Ogmios's plain JSON."""
+    is_list = isinstance(value, list | tuple)
+    return isinstance(value, bytes) or value == {} or (is_list and any(map(is_left_out, value)))
+
+
 def label_json(value, flags):
+    shown = value
+    if isinstance(value, Mapping):
+        shown = {key: held for key, held in value.items() if not is_left_out(held)} or b""
     try:
         found = {
-            "json": detailed(value) if "detailed" in flags else json.loads(json.dumps(value, default=dict))
+            "json": detailed(value) if "detailed" in flags else json.loads(json.dumps(shown, default=dict))
         }
     except (TypeError, ValueError):
         found = {}
@@ -183,6 +192,9 @@ class OgmiosServer(Server):
         )
         return {"result": {"direction": direction, **what, "tip": point_json(tip, height=tip and tip.height)}}
 
+    def encode(self, reply):
+        return json.dumps(reply)
+
     def serve(self, socket):
         self.connections += 1
         follower, silent = Follower(self), False
@@ -199,4 +211,4 @@ class OgmiosServer(Server):
                 self.check(f"{name}Response", reply)
                 if "strict" in self.options:
                     del reply["method"]
-                socket.send(json.dumps(reply))
+                socket.send(self.encode(reply))

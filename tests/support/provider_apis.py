@@ -41,6 +41,11 @@ class Tx:
         )
         self.hash, self.cbor = id_of(value), cbor2.dumps(value).hex()
 
+    @property
+    def kept_metadata(self):
+        """db-sync keeps none of a transaction whose scripts failed."""
+        return self.metadata if self.valid else None
+
     def touches(self, address):
         return address == ADDRESS or (self.pays and address in (SHOP, SHOP_STAKE))
 
@@ -52,7 +57,7 @@ def chain(count, start=0, blocks_apart=1, per_block=3):
 class Api:
     """A chain that is known by its transactions and the height of its tip."""
 
-    first_height = 1
+    first_height, magic = 1, 1
 
     def __init__(self, clock):
         self.clock, self.chain, self.requests = clock, [], []
@@ -140,6 +145,8 @@ class BlockfrostApi(Api):
             return refusal(429)
         if not path.startswith("/api/"):
             return 404, {"message": "no such route"}
+        if path == "/api/genesis":
+            return 200, {"network_magic": self.magic}
         route, reply = self.route(path.split("/")[2:], query)
         parameters, validator = operation(route)
         if not query.keys() <= parameters or not 1 <= int(query.get("count", 100)) <= 100:
@@ -165,7 +172,8 @@ class BlockfrostApi(Api):
         match parts:
             case ["metadata", "txs", "labels", "674", "cbor"]:
                 rows = [
-                    {"tx_hash": tx.hash, **encoded(tx)} for tx in page([t for t in self.chain if t.has_memo])
+                    {"tx_hash": tx.hash, **encoded(tx)}
+                    for tx in page([t for t in self.chain if t.kept_metadata])
                 ]
                 return "/metadata/txs/labels/{label}/cbor", rows or None
             case ["txs", _, "cbor"]:
@@ -175,7 +183,7 @@ class BlockfrostApi(Api):
             case ["txs", _, "utxos"]:
                 return "/txs/{hash}/utxos", self.utxos(found[0]) if found else None
             case ["txs", _, "metadata", "cbor"]:
-                rows = [{"label": "674", **encoded(tx)} for tx in found if tx.has_memo]
+                rows = [{"label": "674", **encoded(tx)} for tx in found if tx.kept_metadata]
                 return "/txs/{hash}/metadata/cbor", rows if found else None
             case ["addresses" | "accounts" as kind, address, "transactions"]:
                 first, last = int(query.get("from", 0)), int(query.get("to", 10**9))
@@ -273,6 +281,8 @@ class KoiosApi(Api):
         after = int(given.get("_after_block_height", -1))
         operator, _, bound = query.get("block_height", "lte.1000000000").partition(".")
         match path.removeprefix("/api/"), operator:
+            case "genesis", _:
+                return 200, [{"networkmagic": str(self.magic)}]
             case "tip", _:
                 return 200, [self.block(self.tip, "block_no")]
             case "blocks", "eq":
@@ -282,9 +292,9 @@ class KoiosApi(Api):
             case "tx_cbor", _:
                 return 200, [self.transaction(tx) for tx in wanted]
             case "tx_metadata", _:
-                return 200, [{"tx_hash": tx.hash, "metadata": tx.metadata} for tx in wanted]
+                return 200, [{"tx_hash": tx.hash, "metadata": tx.kept_metadata} for tx in wanted]
             case "tx_by_metalabel", "lte" if given["_label"] == "674":
-                listed = [tx for tx in self.chain if tx.has_memo and after < tx.height <= int(bound)]
+                listed = [tx for tx in self.chain if tx.kept_metadata and after < tx.height <= int(bound)]
                 self.most_sorted = max(self.most_sorted, len(listed))
             case "address_txs" | "account_txs", "lte":
                 addresses = given.get("_addresses") or [given["_stake_address"]]

@@ -39,10 +39,12 @@ class Handler(BaseHTTPRequestHandler):
         status, *more = self.server.answer()
         if status == 204:
             self.server.accepted.setdefault(headers["webhook-id"], event)
+        said = b"" if status == 204 else self.server.refusal
         self.send_response(status)
-        for name, value in (*more, ("Content-Length", "0")):
+        for name, value in (*more, ("Content-Length", len(said))):
             self.send_header(name, value)
         self.end_headers()
+        self.wfile.write(said)
 
 
 class Receiver(ThreadingHTTPServer):
@@ -51,7 +53,7 @@ class Receiver(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}/hook"
         #: Every attempt, and the events without their repeats.
         self.attempts, self.accepted = [], {}
-        self.answer = lambda: (204,)
+        self.answer, self.refusal = lambda: (204,), b""
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def standing(self):

@@ -105,3 +105,22 @@ def test_ctrl_c_ends_a_wait_at_a_quiet_tip():
         with pytest.raises(KeyboardInterrupt):
             next(results)
         assert time.monotonic() - began < 60  # Its wait for a block lasts five minutes.
+
+
+def test_a_busy_pipe_is_waited_for():
+    import _winapi
+
+    from cip83.sources.chain_sync import transports
+
+    def new_instance():
+        instances.append(
+            _winapi.CreateNamedPipe(pipe, _winapi.PIPE_ACCESS_DUPLEX, 0, 255, 1_024, 1_024, 0, 0)
+        )
+
+    pipe, instances = r"\\.\pipe\cip83-busy", []
+    new_instance()
+    first = transports.connect(pipe, 30)
+    threading.Timer(1, new_instance).start()
+    transports.connect(pipe, 30).close()
+    first.close()
+    assert len(instances) == 2

@@ -137,14 +137,20 @@ class DbSync(Provider):
 
     It gives the memos of the transactions `txs` and of `addresses`, or with neither all of them.
     `url` is a libpq URL or connection string. It defaults to the environment's CIP83_DBSYNC_URL, and then
-    to libpq's own PG* variables.
+    to libpq's own PG* variables. With `network`, a database of another network is refused.
     """
 
     NAME = "db-sync"
 
     def __init__(
-        self, *, txs: str | Iterable[str] | None = None, addresses: Addresses = None, url: str | None = None
+        self,
+        *,
+        txs: str | Iterable[str] | None = None,
+        addresses: Addresses = None,
+        url: str | None = None,
+        network: NetworkName | None = None,
     ) -> None:
         from cip83.sources.providers.dbsync import DbSyncBackend
 
-        super().__init__(partial(DbSyncBackend, url), txs, addresses, None)
+        known = None if network is None else networks.named(network)
+        super().__init__(partial(DbSyncBackend, url), txs, addresses, known)

@@ -6,7 +6,7 @@ import io
 import os
 import sys
 import time
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any, cast
 
@@ -21,6 +21,7 @@ from cip83.parsing.dialects.fields import hash_of
 from cip83.parsing.dialects.reader import Reader
 from cip83.parsing.events import FLUSH, Events, events_of
 from cip83.parsing.records import Notice, Record
+from cip83.pipeline.tally import Tally
 from cip83.pipeline.validate import Validator
 from cip83.sources import local
 from cip83.sources.local import Feed, Input, Rows, Stream
@@ -81,10 +82,10 @@ class CallersRecords:
         validator: Validator,
         cursor: ScanCursor,
         skip: Collection[str],
-        progress: Callable[[int], None],
+        tally: Tally,
     ) -> None:
         self._records, self._validator, self._cursor = records, validator, cursor
-        self._skip, self._progress = skip, progress
+        self._skip, self._tally = skip, tally
         self._reader = Reader(validator.wanted())
         self._is_table = "csv" in sys.modules and isinstance(records, sys.modules["csv"].DictReader)
         self._remaining: Iterator[Any] = iter(())
@@ -132,12 +133,14 @@ class CallersRecords:
         if isinstance(record, Provider):
             from cip83.sources.providers import scanning
 
-            query = record._query.narrowed(self._validator.addresses, self._validator.all_payments)
-            yield Feed(scanning.events(query, self._cursor))
+            query = record._query.narrowed(
+                self._validator.addresses, self._validator.all_payments, self._validator.network
+            )
+            yield Feed(scanning.events(query, self._cursor, self._tally.set_network))
             return
         settings.refuse_stake_addresses(self._validator)
         if isinstance(record, os.PathLike):
-            yield from local.inputs_at(os.fsdecode(record), self._skip, self._cursor, self._progress)
+            yield from local.inputs_at(os.fsdecode(record), self._skip, self._cursor, self._tally.add_bytes)
         elif isinstance(record, Stream):
             yield record
         elif hasattr(record, "read"):

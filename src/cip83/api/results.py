@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from types import TracebackType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from cip83 import waiting
 from cip83.parsing.events import Batch
 from cip83.pipeline.deliver import Delivered
 from cip83.pipeline.results import Result
 from cip83.pipeline.tally import Tally
+
+T = TypeVar("T")
 
 #: Seconds that `close` waits for another thread's step. That thread then does the closing.
 _PATIENCE = 0.9
@@ -23,6 +25,25 @@ def _releasing(batches: Delivered, resources: ExitStack) -> Delivered:
     """So that results which are simply dropped let go of everything too."""
     with resources:
         yield from batches
+
+
+async def _in_own_thread(blocking: Callable[[], T]) -> T:
+    """A watch waits for hours, so it must not take one of the few threads that the event loop shares out."""
+    import asyncio
+    import contextvars
+    from concurrent.futures import Future
+
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        if outcome.set_running_or_notify_cancel():
+            try:
+                outcome.set_result(blocking())
+            except BaseException as failure:
+                outcome.set_exception(failure)
+
+    threading.Thread(target=contextvars.copy_context().run, args=(run,), name="cip83", daemon=True).start()
+    return await asyncio.wrap_future(outcome)
 
 
 class Run:
@@ -142,7 +163,7 @@ class Results(Generator[Result, None, None]):
         import asyncio
 
         try:
-            has_more = self._fill() if self._ready else await asyncio.to_thread(self._fill)
+            has_more = self._fill() if self._ready else await _in_own_thread(self._fill)
         except asyncio.CancelledError:
             await self.aclose()
             raise
@@ -155,7 +176,7 @@ class Results(Generator[Result, None, None]):
         import asyncio
 
         self._run.stop.set()
-        await asyncio.shield(asyncio.to_thread(self.close))
+        await asyncio.shield(_in_own_thread(self.close))
 
     async def __aenter__(self) -> Results:
         return self

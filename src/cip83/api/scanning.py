@@ -115,7 +115,7 @@ def scan(
     with ExitStack() as resources:
         place = ScanCursor(resources.enter_context(closing(CursorFile(cursor, SCAN, before_save))))
         resources.callback(place.save)
-        inputs = CallersRecords(many, validator, place, skip, stages.tally.add_bytes).inputs()
+        inputs = CallersRecords(many, validator, place, skip, stages.tally).inputs()
         batches = assemble(resources.enter_context(closing(inputs)), stages, place.commit)
         if cursor is not None:
             batches = _with_cursor_remarks(batches, stages, place, bool(keyring.secrets.kinds()))

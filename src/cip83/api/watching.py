@@ -12,6 +12,7 @@ from cip83.api.providers import Provider
 from cip83.api.results import Results
 from cip83.api.types import Addresses, Keys, Names, NetworkName, Passphrases
 from cip83.cardano import networks
+from cip83.cardano.networks import StatedNetwork
 from cip83.errors import UsageError
 from cip83.files import StrPath
 from cip83.parsing.events import Events
@@ -76,6 +77,7 @@ def _follower(
     position: Position,
     confirmations: int,
     until_tip: bool,
+    on_network: Callable[[StatedNetwork], None],
 ) -> Follower:
     if not isinstance(source, Provider):
         settings.refuse_stake_addresses(validator)
@@ -84,8 +86,8 @@ def _follower(
 
     if source._query.txs or not source._query.has_listings:
         raise UsageError("watch follows addresses, or every memo; read single transactions with scan")
-    query = source._query.narrowed(validator.addresses, validator.all_payments)
-    return Poller(query, position, confirmations, until_tip)
+    query = source._query.narrowed(validator.addresses, validator.all_payments, None)
+    return Poller(query, position, confirmations, until_tip, on_network)
 
 
 @types.naming_misspelt_arguments
@@ -144,7 +146,12 @@ def watch(
             place.filters = settings.compare_filters(stages, watched, file.path, place.filters)
         journal = Journal(place, decryptor.reopen, stages.tally)
         position = Position(first, began_at_tip=first is None) if place.start is None else journal.position()
-        follower = _follower(source, validator, position, confirmations, until_tip)
+
+        def on_network(stated: StatedNetwork) -> None:
+            place.set_magic(stated.magic)
+            stages.tally.set_network(stated)
+
+        follower = _follower(source, validator, position, confirmations, until_tip, on_network)
         events = resources.enter_context(
             closing(recovery.follow(follower, until_tip, stages.tally.set_failing))
         )

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cip83.cardano import builder
-from cip83.cardano.networks import Network
-from cip83.errors import MalformedError, UsageError
+from cip83.cardano.networks import Network, StatedNetwork
+from cip83.errors import MalformedError, ProviderError, UsageError
 from cip83.formats import bech32, cbor
 
 _BYRON = 8
@@ -57,6 +57,17 @@ class Address:
             raise UsageError(
                 f"the address {self.text[:20]}... is of {home}, and not of {network.name}; "
                 "check it, or name its network with `network=`"
+            )
+
+    def check_server(self, server: str, stated: StatedNetwork) -> None:
+        is_byron = self.raw[0] >> 4 == _BYRON
+        if is_byron and self.magic is None:  # Test networks pay such addresses too.
+            return
+        if self.is_mainnet != stated.is_mainnet or (is_byron and stated.magic not in (None, self.magic)):
+            home = "mainnet" if self.is_mainnet else "a test network"
+            raise ProviderError(
+                f"the address {self.text[:20]}... is of {home}, and not of {stated.name}, "
+                f"which {server} is on; check the address and the server"
             )
 
 

@@ -158,7 +158,10 @@ class Block(msgspec.Struct, gc=False):
         data = self.data
         if only_memos and not may_hold_memo(data, *self.parts[3]):
             return []
-        auxiliary = cbor.fields(data, self.parts[3][0])
+        is_null = (
+            data[self.parts[3][0]] == cbor.NULL[0]
+        )  # As Dingo writes for a block of its own that has none.
+        auxiliary = {} if is_null else cbor.fields(data, self.parts[3][0])
         bodies, failed = cbor.children(data, self.parts[1][0])[0], self._failed()
         if auxiliary and max(auxiliary) >= len(bodies):
             raise MalformedError("the block has auxiliary data for a transaction that it does not hold")

@@ -22,7 +22,6 @@ else:
     NATIVE = True
 
 DIJKSTRA = 8
-_BYRON_EPOCH_SLOTS = 21_600
 #: What the native walk hashes with and makes, and the methods that it calls.
 _MAKERS = (new_blake2b_256, UsualMemo, "update", "digest", "hex")
 
@@ -153,13 +152,13 @@ def header_only(data: bytes, pos: int) -> tuple[Link, int]:
     return link_of(data, header, fields), header[1] + cbor.uint(data, fields[SIZE_FIELD[len(fields)]][0])
 
 
-def byron_link(data: bytes) -> tuple[Link, bool]:
+def byron_link(data: bytes, epoch_slots: int) -> tuple[Link, bool]:
     """The link of a wrapped Byron block, and whether it is an epoch's boundary block."""
     header = data[3 : cbor.skip(data, 3)]
     block_hash = blake2b_256(data[:2] + header).hex()
     match cbor.decode(header):
         case [_, bytes(previous), _, [int(epoch), [int(height)]], _]:
-            return Link(height, epoch * _BYRON_EPOCH_SLOTS, block_hash, previous.hex()), True
+            return Link(height, epoch * epoch_slots, block_hash, previous.hex()), True
         case [_, bytes(previous), _, [[int(epoch), int(slot)], _, [int(height)], _], _]:
-            return Link(height, epoch * _BYRON_EPOCH_SLOTS + slot, block_hash, previous.hex()), False
+            return Link(height, epoch * epoch_slots + slot, block_hash, previous.hex()), False
     raise MalformedError("this is not the header of a Byron block")

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from cip83 import limits
-from cip83.errors import InputError, UsageError
+from cip83.errors import InputError, ProviderError, UsageError
 from cip83.files import read_file
 from cip83.formats import json_text, text
 
@@ -18,6 +18,8 @@ _MAINNET_MAGIC = 764_824_073
 #: Networks other than the three public ones that are known to have begun with Byron: the old testnet, and
 #: guild.
 _BEGAN_WITH_BYRON = (1_097_911_063, 141)
+#: Slots in a Byron epoch, by magic: ten times the network's security parameter.
+BYRON_EPOCH_SLOTS = {_MAINNET_MAGIC: 21_600, 1: 21_600, 1_097_911_063: 21_600, 141: 360}
 _CHOICES = (
     "the network must be mainnet, preprod, preview, a magic number, or the path of a Shelley genesis file"
 )
@@ -54,6 +56,30 @@ def public_name(magic: int) -> str | None:
 
 def describe(magic: int) -> str:
     return public_name(magic) or f"the network with magic {magic}"
+
+
+class StatedNetwork(NamedTuple):
+    """The network that a server says it is on."""
+
+    name: str
+    #: None where it gives only a name, which is none of the public networks'.
+    magic: int | None
+
+    @classmethod
+    def of(cls, magic: int) -> StatedNetwork:
+        return cls(describe(magic), magic)
+
+    @property
+    def is_mainnet(self) -> bool:
+        return self.magic == _MAINNET_MAGIC
+
+    def check(self, server: str, named: Network) -> None:
+        """Raises ProviderError if the user has named another."""
+        is_other = public_name(named.magic) is not None if self.magic is None else self.magic != named.magic
+        if is_other:
+            raise ProviderError(
+                f"{server} is on {self.name}, and not on {named.name}; name its network with `network=`"
+            )
 
 
 def _numbered(magic: int) -> Network:

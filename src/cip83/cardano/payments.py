@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol, TypedDict
 
 import msgspec
 
-from cip83.errors import Cip83Error, MalformedError
+from cip83.errors import Cip83Error, InputError, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
@@ -112,6 +112,23 @@ class CborTransfer(msgspec.Struct, gc=False):
             if kind in (_KEY_WITNESSES, _BOOTSTRAP_WITNESSES):
                 found.update(map(_signer_of, _listed(witnesses, span)))
         return found
+
+
+class ByronTransfer(msgspec.Struct, gc=False):
+    """It has no memo, and from a provider no signatures by which to tell a payment from change."""
+
+    data: bytes
+
+    def payments(self, addresses: Sequence[Address]) -> list[Payment]:
+        if any(address.raw in self.data for address in addresses):
+            raise InputError(
+                "this Byron transaction pays one of the addresses, and such payments are not read from CBOR; "
+                "start after Byron, or ask Blockfrost, db-sync or Ogmios"
+            )
+        return []
+
+    def signers(self) -> set[bytes]:
+        return set()
 
 
 class Wanted(msgspec.Struct, frozen=True, gc=False):

@@ -43,7 +43,7 @@ def provider(name: str, network: str | None, base_url: str | None, **query: Any)
         return kind(**query, network=network, base_url=base_url)
     if base_url:
         raise cip83.UsageError("db-sync is found through CIP83_DBSYNC_URL, and takes no --base-url")
-    return cip83.DbSync(**query)
+    return cip83.DbSync(**query, network=network)
 
 
 class Origin(msgspec.Struct, frozen=True):

@@ -15,6 +15,7 @@ from cip83.cli.paths import FILE
 from cip83.cli.report_output import Sink
 from cip83.errors import UsageError
 from cip83.pipeline.tally import Tally
+from cip83.sinks.tokens import Tokens
 
 if TYPE_CHECKING:
     from cip83.sinks.webhook import Webhook
@@ -38,7 +39,7 @@ def _source(
 
 
 def _webhook(
-    url: str | None, secret: str | None, allow_http: bool, has_cursor: bool, sink: Sink
+    url: str | None, secret: str | None, allow_http: bool, has_cursor: bool, sink: Sink, tokens: Tokens
 ) -> Webhook | None:
     if url is None:
         if secret is not None or allow_http:
@@ -50,7 +51,9 @@ def _webhook(
         raise UsageError("--webhook needs --webhook-secret SOURCE; make one with `cip83 keygen --webhook`")
     from cip83.sinks.webhook import Webhook
 
-    return Webhook(url, secret_options.read_secret(secret, "--webhook-secret"), allow_http, sink.warning)
+    return Webhook(
+        url, secret_options.read_secret(secret, "--webhook-secret"), allow_http, sink.warning, tokens
+    )
 
 
 def _status_line(tally: Tally) -> str:
@@ -124,8 +127,11 @@ def command(
     source = _source(node, ogmios, shared)
     shared.check_files(*secret_options.files_of([webhook_secret or ""]))
     line = progress.Progress(not shared.quiet)
-    sink = Sink(form, shared.output_file, line, shared.layout(has_dates=True))
-    hook = _webhook(webhook, webhook_secret, webhook_allow_http, shared.cursor is not None, sink)
+    layout = shared.layout(has_dates=True)
+    sink = Sink(form, shared.output_file, line, layout)
+    hook = _webhook(
+        webhook, webhook_secret, webhook_allow_http, shared.cursor is not None, sink, layout.tokens
+    )
     results = cip83.watch(
         source, confirmations=confirmations, start=start, until_tip=until_tip, **shared.arguments(sink)
     )

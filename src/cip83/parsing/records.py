@@ -101,6 +101,8 @@ class Code(Enum):
     PAID_UNKNOWN = "paid-unknown"
     #: A server left out a block, and cannot be made to send it.
     SKIPPED_BLOCK = "skipped-block"
+    #: A database has no memo, and its chain may be too young to have one.
+    NO_MEMO_YET = "no-memo-yet"
     #: A block whose transactions are kept elsewhere.
     UNFILLED_BLOCK = "unfilled-block"
 

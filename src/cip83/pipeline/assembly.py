@@ -52,8 +52,9 @@ def assemble(
     with ExitStack() as resources:
         resources.callback(stages.decryptor.close)
         if stages.executor:
-            from cip83.pipeline.shared_reading import SharedReading
+            from cip83.pipeline.shared_reading import SharedReading, naming_dead_workers
 
+            resources.enter_context(naming_dead_workers())
             sharing = SharedReading(validator, stages.executor, stages.jobs, progress)
             events = resources.enter_context(closing(sharing)).run(inputs)
         else:

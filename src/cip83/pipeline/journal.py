@@ -17,15 +17,13 @@ from msgspec.structs import replace
 from cip83 import limits
 from cip83.parsing.events import Batch, Checkpoint, Event, Events, Flush, Stamp
 from cip83.parsing.records import ROLLED_BACK, Notice
-from cip83.pipeline.results import Entry, Result, Tried, results_of
+from cip83.pipeline.results import Entry, Result, Tried, results_of, with_few_problems
 from cip83.pipeline.tally import Tally
 from cip83.sources.chain import AtTip, Block, Point, Position, Resumed, Rollback, height_of
 from cip83.sources.watch_cursor import Reported, WatchCursor
 
 #: While catching up, this many blocks or bytes of memos are saved, and then handed over, together.
 _BATCH_BLOCKS, _BATCH_BYTES = 500, limits.MIB // 2
-#: Of one memo's problems the cursor keeps this many, and then the first of each code.
-_PROBLEMS_KEPT = 10
 
 
 class _Memo(msgspec.Struct, omit_defaults=True, gc=False):
@@ -47,12 +45,9 @@ def _memo_of(entry: Entry) -> _Memo:
     sealed = isinstance(entry, Tried)
     result = entry.before if isinstance(entry, Tried) else entry
     assert isinstance(result, Result)
-    if len(result.problems) > _PROBLEMS_KEPT:
-        first = result.problems[:_PROBLEMS_KEPT]
-        others = {problem.code: problem for problem in reversed(result.problems)}
-        result = replace(
-            result, problems=first + [one for one in reversed(others.values()) if one not in first]
-        )
+    # No event could hold so many problems, so a repeat from the cursor is sure to be the same event.
+    if result.problems and len(msgspec.json.encode(result.problems)) >= limits.EVENT_BYTES:
+        result = with_few_problems(result)
     return _Memo(result, sealed)
 
 
@@ -140,7 +135,8 @@ class Journal:
             yield Notice(path, message, failed=False)
         if path is not None and self._cursor.began_at_tip and start.hash:
             message = (
-                f"this new cursor begins at the tip, after block {start.slot}.{start.hash}; "
+                f"this new cursor begins at the tip, after the block with slot and hash "
+                f"{start.slot}.{start.hash}; "
                 "nothing earlier is reported"
             )
             yield Notice(path, message, failed=False)

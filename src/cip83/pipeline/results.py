@@ -6,12 +6,21 @@ from collections.abc import Iterable
 from typing import Any, Literal, get_args
 
 import msgspec
+from msgspec.structs import replace
 
 from cip83.cardano.payments import Payment, assets_in
-from cip83.problems import Problem
+from cip83.problems import Problem, warning
 
 Status = Literal["plain", "decrypted", "locked", "unsupported", "invalid", "no-memo"]
 STATUSES: tuple[Status, ...] = get_args(Status)
+CUT_SHORT = warning(
+    "cut-short",
+    "",
+    "this result was too large to pass on whole, so it may lack some problems, "
+    "and tokens that were not named; scan the transaction to see all",
+)
+#: A result that is cut short keeps this many problems, and then the first of each further code.
+_PROBLEMS_KEPT = 10
 
 
 class Result(msgspec.Struct, omit_defaults=True, gc=False):
@@ -82,6 +91,16 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
             "lovelace": None if paid is None else sum(payment["lovelace"] for payment in paid),
             "assets": None if paid is None else json.dumps(assets_in(paid)),
         }
+
+
+def with_few_problems(result: Result) -> Result:
+    """It says that it was cut short. To do this twice, with more problems added between, is to do it once."""
+    kept: list[Problem] = []
+    for problem in result.problems:
+        is_new = len(kept) < _PROBLEMS_KEPT or all(problem.code != other.code for other in kept)
+        if is_new and problem != CUT_SHORT:
+            kept.append(problem)
+    return replace(result, problems=[*kept, CUT_SHORT])
 
 
 class Pending(msgspec.Struct, gc=False):

@@ -5,20 +5,19 @@ from __future__ import annotations
 import pickle
 from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
 from itertools import chain, islice
-from typing import TYPE_CHECKING
 
 import msgspec
 
 from cip83 import limits
+from cip83.errors import InputError
 from cip83.parsing.events import Batch, Event, Events
 from cip83.pipeline.inputs import validated
 from cip83.pipeline.results import Entry, Pending, Result, results_of
 from cip83.pipeline.validate import Validator
 from cip83.sources.local import File, Input, Progress
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
 
 #: Small files go to a worker together, until they have this many bytes.
 _TASK_INPUT_BYTES = 3 * limits.MIB
@@ -66,6 +65,17 @@ def read_task(files: list[File], validator: Validator) -> _Packed:
         if size > _TASK_BYTES:
             return packed, False
     return packed, True
+
+
+@contextmanager
+def naming_dead_workers() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise InputError(
+            "a worker was killed, as for lack of memory, so the scan is not complete; "
+            "run it again with fewer `jobs=`"
+        ) from None
 
 
 class SharedReading:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
+from cip83.cardano.networks import StatedNetwork
+
 
 @dataclass
 class Tally:
@@ -30,6 +32,11 @@ class Tally:
     in_step: bool = False
     #: A watch has lost its source, and is trying again.
     source_failing: bool = False
+    #: The network that a provider says it is on.
+    network: str | None = None
+
+    def set_network(self, stated: StatedNetwork) -> None:
+        self.network = stated.name
 
     def add_bytes(self, count: int) -> None:
         self.bytes_read += count

@@ -8,7 +8,7 @@ import socketserver
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 from urllib.parse import urlsplit
@@ -18,6 +18,7 @@ from cip83.files import reason
 from cip83.pipeline.tally import Tally
 
 _IN_STEP, _CATCHING_UP, _FAILING = 200, 202, 503
+_MOST_CLIENTS = 16
 
 
 def state_of(tally: Tally, webhook_failing: bool) -> tuple[int, dict[str, Any]]:
@@ -61,12 +62,33 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class _Server(socketserver.ThreadingTCPServer):
+    """A new client takes the place of the oldest, so idle ones neither use up descriptors nor block it."""
+
     allow_reuse_address = daemon_threads = True
+    request_queue_size = 128
 
     def __init__(self, host: str, port: int, state: Callable[[], tuple[int, dict[str, Any]]]) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.state = state
+        #: Oldest first.
+        self._clients: list[socket.socket] = []
+        self._changed = threading.Condition()
         super().__init__((host, port), _Handler)
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        with self._changed:
+            while len(self._clients) >= _MOST_CLIENTS:
+                with suppress(OSError):
+                    self._clients[0].shutdown(socket.SHUT_RDWR)
+                self._changed.wait()
+            self._clients.append(request)
+        super().process_request(request, client_address)
+
+    def close_request(self, request: Any) -> None:
+        with self._changed:
+            request.close()
+            self._clients.remove(request)
+            self._changed.notify()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A client that hangs up is nothing to report."""

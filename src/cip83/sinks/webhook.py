@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import base64
-import hashlib
 import hmac
-import ipaddress
 import os
 import random
 import time
 from collections.abc import Callable, Sequence
-from email.utils import parsedate_to_datetime
-from functools import partial
 from urllib.parse import unquote, urlsplit
-
-import msgspec
-import urllib3
 
 from cip83 import limits, waiting
 from cip83.errors import InputError, UsageError
+from cip83.formats.text import quote
+from cip83.http_client import Bounds, HttpClient, Reply, RequestFailed, is_loopback
 from cip83.parsing.events import Stamp
 from cip83.pipeline.results import Result
+from cip83.sinks import events
+from cip83.sinks.tokens import Tokens
 
 _PREFIX = "whsec_"
 _SECRET_BYTES = range(24, 65)
@@ -28,7 +25,8 @@ _SECRET_BYTES = range(24, 65)
 TIMEOUT = 30.0
 #: Seconds before the next attempt. The pause doubles from the first to the last.
 FIRST_PAUSE, LAST_PAUSE = 0.5, 300.0
-_LONGEST_RETRY_AFTER = 86_400
+#: Only the status counts, so the body of an answer is waited for only this many seconds.
+_BODY_SECONDS = 1.0
 _GONE = 410
 
 
@@ -56,112 +54,66 @@ def signature(key: bytes, event_id: str, timestamp: int, body: bytes) -> str:
     return "v1," + base64.b64encode(hmac.digest(key, signed, "sha256")).decode()
 
 
-def _is_this_machine(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _seconds_in(retry_after: str) -> float:
-    """It is a number of seconds, or a date."""
-    try:
-        seconds = (
-            int(retry_after)
-            if retry_after.isdigit()
-            else parsedate_to_datetime(retry_after).timestamp() - time.time()
-        )
-    except (ValueError, OverflowError):
-        return 0.0
-    return min(max(seconds, 0), _LONGEST_RETRY_AFTER)
-
-
-def _body(kind: str, result: Result, stamp: Stamp) -> bytes:
-    moment = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(stamp.time or None))
-    return msgspec.json.encode({"type": kind, "timestamp": moment, "data": msgspec.structs.asdict(result)})
-
-
-def _event_id(kind: str, result: Result, stamp: Stamp) -> str:
-    """The addresses are in it, so that two watchers with one receiver do not drop each other's events."""
-    addresses = sorted({payment["address"] for payment in result.paid or ()})
-    parts = [kind, result.block_hash, result.tx_hash, stamp.serial, addresses]
-    return "msg_" + hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:32]
+def _refusal(reply: Reply) -> str:
+    redirect = ", a redirect, which is not followed" if 300 <= reply.status < 400 else ""
+    said = " ".join(reply.body[: limits.KIB].decode("utf-8", "replace").split())
+    return f"it answers HTTP {reply.status}{redirect}" + (f": {quote(said, 200)}" if said else "")
 
 
 class Webhook:
     """Its URL may hold a password or a token, so no message shows it."""
 
-    def __init__(self, url: str, secret: bytes, allow_http: bool, warn: Callable[[str, str], None]) -> None:
-        self._key, self._warn = _key_of(secret), warn
+    def __init__(
+        self, url: str, secret: bytes, allow_http: bool, warn: Callable[[str, str], None], tokens: Tokens
+    ) -> None:
+        self._key, self._warn, self._tokens = _key_of(secret), warn, tokens
         try:
             parts = urlsplit(url)
             host = parts.hostname if parts.scheme in ("http", "https") else None
-            self._url = urllib3.util.parse_url(url)._replace(auth=None, fragment=None).url
+            self._target = parts._replace(scheme="", netloc="", fragment="", path=parts.path or "/").geturl()
+            self._http = HttpClient(url, Bounds(TIMEOUT, _BODY_SECONDS, 64 * limits.KIB))
         except ValueError:
             host = None
         if not host:
             raise UsageError("the webhook's URL must read https://host/path")
-        if parts.scheme == "http" and not allow_http and not _is_this_machine(host):
+        if parts.scheme == "http" and not allow_http and not is_loopback(host):
             raise UsageError(
                 "the webhook would carry opened memos over the network in clear; "
                 "use https, or --webhook-allow-http on a network that you trust"
             )
-        self._headers = {"Content-Type": "application/json", "User-Agent": "cip83"}
+        self._headers = {}
         if parts.username is not None:
             credentials = f"{unquote(parts.username)}:{unquote(parts.password or '')}".encode()
             self._headers["Authorization"] = f"Basic {base64.b64encode(credentials).decode()}"
-        self._pool = urllib3.PoolManager(retries=False, timeout=TIMEOUT)
         #: The last attempt failed.
         self.is_failing = False
 
     def close(self) -> None:
-        self._pool.clear()
+        self._http.close()
 
-    def _post(self, event_id: str, body: bytes) -> tuple[int, str]:
-        """The status and Retry-After."""
+    def _post(self, event_id: str, body: bytes) -> Reply:
         now = int(time.time())
         signed = {
             "webhook-id": event_id,
             "webhook-timestamp": str(now),
             "webhook-signature": signature(self._key, event_id, now, body),
         }
-        reply = self._pool.request(
-            "POST",
-            self._url,
-            body=body,
-            headers=self._headers | signed,
-            redirect=False,
-            preload_content=False,
-        )
-        if reply.length_remaining is not None and reply.length_remaining <= 64 * limits.KIB:
-            reply.drain_conn()
-        else:  # Only the status counts, and a body may never end.
-            reply.close()
-        reply.release_conn()
-        return reply.status, reply.headers.get("Retry-After", "")
+        return self._http.request(self._target, self._headers | signed, body)
 
     def _attempt(self, event_id: str, body: bytes) -> tuple[str | None, float]:
         """What went wrong, if anything, and the seconds that the receiver asked us to wait."""
         try:
-            status, retry_after = waiting.call(partial(self._post, event_id, body))
-        except urllib3.exceptions.SSLError:
-            return "its TLS certificate or handshake fails", 0
-        except urllib3.exceptions.ReadTimeoutError:
-            return f"it has not answered in {TIMEOUT:g} s", 0
-        except (urllib3.exceptions.HTTPError, OSError):
-            return "the connection failed", 0
-        if status == _GONE:
+            reply = self._post(event_id, body)
+        except RequestFailed as failure:
+            return str(failure), 0
+        if reply.status == _GONE:
             raise InputError(
                 "the webhook answers 410, which asks us to stop; the cursor stays before this event"
             )
-        if 200 <= status < 300:
-            return None, 0
-        redirect = ", a redirect, which is not followed" if 300 <= status < 400 else ""
-        return f"it answers HTTP {status}{redirect}", _seconds_in(retry_after.strip())
+        return (None, 0) if 200 <= reply.status < 300 else (_refusal(reply), reply.retry_after or 0)
 
     def _send(self, result: Result, stamp: Stamp) -> None:
-        kind = "transaction.rolled_back" if result.rolled_back else "transaction.confirmed"
-        event_id, body = _event_id(kind, result, stamp), _body(kind, result, stamp)
+        event_id, body = events.id_of(result, stamp), events.body_of(result, stamp, self._tokens)
         pause = FIRST_PAUSE
         while True:
             trouble, asked = self._attempt(event_id, body)

@@ -129,8 +129,16 @@ class NotReady(TransientError):
     server_answered = True
 
 
+def behind_the_start(name: str, tip: Point, start: Point) -> NotReady:
+    return NotReady(
+        f"{name} is behind the cursor or `start=`, at slot {max(tip.slot, 0):,} of {start.slot:,}, "
+        "so it is waited for"
+    )
+
+
 def no_intersection(name: str) -> ProviderError:
     return ProviderError(
-        f"{name} has none of the blocks that the cursor or `start=` names; check that it is on the same "
-        "network. If the chain was made anew, name a new cursor, and start from origin so as to miss nothing"
+        f"{name} has none of the blocks that the cursor or `start=` names; check the start's slot and hash, "
+        "and that the network is the same. If the chain was made anew, name a new cursor, "
+        "and start from origin so as to miss nothing"
     )

@@ -171,19 +171,23 @@ class WatchCursor:
             raise self.file.damaged() from None
         if self.start is None:
             raise self.file.damaged()
-        magic = named.magic if named else header.get("magic")
-        if None not in (magic, self._magic) and magic != self._magic:
-            raise UsageError(
-                f"the cursor {self.file.path} is of another network; name that with `network=`, "
-                "or another cursor"
-            )
-        self._magic = magic if self._magic is None else self._magic
+        given, self._magic = self._magic, named.magic if named else header.get("magic")
+        self.set_magic(given)
         if self.start.hash not in self._hashes:
             self.began_at_tip = self.began_at_tip and len(self.blocks) <= limits.ROLLBACK_BLOCKS
             self.start = _start_among([block.point for block in self.blocks], self.start)
             self.add_point(self.start)
         self._forget_old_blocks()
         self._on_disk = (self.start, self.taken)
+
+    def set_magic(self, magic: int | None) -> None:
+        """Raises UsageError if the cursor is of another network."""
+        if None not in (magic, self._magic) and magic != self._magic:
+            raise UsageError(
+                f"the cursor {self.file.path} is of another network; check the server and `network=`, "
+                "or name another cursor"
+            )
+        self._magic = self._magic if magic is None else magic
 
     def _append(self, block: Reported) -> None:
         self.blocks.append(block)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from cip83.cardano import block_walk, metadata, transaction
 from cip83.cardano.block import Block, UnfilledBlock, UsualMemo
 from cip83.cardano.metadata import LABEL
-from cip83.cardano.payments import CborTransfer, Wanted
+from cip83.cardano.payments import ByronTransfer, CborTransfer, Wanted
 from cip83.cardano.transaction import Transaction, TransactionView, blake2b_256, may_hold_memo
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
@@ -164,7 +164,7 @@ def from_item(data: bytes, record: Record) -> list[Item]:
     if tx := Transaction.parse(data):
         return _from_transaction(tx, record)
     if transaction.is_byron_transaction(data):
-        pass
+        record.transfer = ByronTransfer(data)
     elif (major, argument) == (cbor.TAG, transaction.AUXILIARY_TAG) or (
         major == cbor.ARRAY and argument in (2, -1) and data[after] >> 5 == cbor.MAP
     ):

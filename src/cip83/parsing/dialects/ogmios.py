@@ -20,6 +20,7 @@ from cip83.parsing.dialects import labels, ledger, wrappers
 from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, Validity
 from cip83.parsing.dialects.rows import Part, Row
 from cip83.parsing.records import Item, Record
+from cip83.problems import warning
 
 if TYPE_CHECKING:
     from cip83.cardano.addresses import Address
@@ -29,6 +30,12 @@ ERAS = ("byron", "shelley", "allegra", "mary", "alonzo", "babbage", "conway", "d
 _PAST_THE_FORK = (
     "Ogmios has no settled form for Dijkstra, and may leave out sub-transactions, so memos may be missing; "
     "start it with --include-transaction-cbor, or read a node"
+)
+_MAY_BE_INCOMPLETE = warning(
+    "incomplete-json",
+    "674",
+    "Ogmios's plain JSON leaves out an entry that holds bytes or an empty map, and `msg` may be one; "
+    "start Ogmios with --include-metadata-cbor",
 )
 ONLY_AN_ID = 'this reply holds only a transaction\'s id; ask for it again with "fields": "all"'
 BAD_OUTPUTS = "the transaction's outputs or signers are not as Ogmios writes them; export it again"
@@ -153,6 +160,12 @@ class Transaction(Row):
             return labels.detailed(found, record)
         labels.no_schema({label: value for label, value in found.items() if value is not UNSET}, record)
         record.blurs_bytes = False  # Ogmios never writes bytes in its plain JSON, so its text is text.
+        if (
+            isinstance(memo.json, dict)
+            and "msg" not in memo.json
+            and not self.metadata.hashes_as_plain_json()
+        ):
+            record.problems += (_MAY_BE_INCOMPLETE,)
         return [record]
 
 
@@ -180,6 +193,13 @@ def _has_plain_json(transaction: Any) -> bool:
         return False
 
 
+def _without_cbor(transaction: Any) -> Any:
+    """A Byron transaction has the key `cbor` twice, and its JSON says all that we read."""
+    if not isinstance(transaction, dict | cbor.Pairs):
+        return transaction
+    return cbor.make_map([(key, value) for key, value in transaction.items() if key != "cbor"])
+
+
 class Block(Row):
     SIGNS = (
         {"era", "ancestor"},
@@ -200,6 +220,8 @@ class Block(Row):
     def read(self, record: Record, reader: Reader) -> list[Item]:
         if self.era not in ERAS:
             raise later_era("block")
+        if self.era == "byron":
+            return reader.inner([*map(_without_cbor, self.transactions)], record, (Transaction,))
         kind = PlainTransaction if any(map(_has_plain_json, self.transactions)) else Transaction
         items = reader.inner(self.transactions, record, (kind,) if self.ancestor else None)
         has_cbor = self.transactions and all(

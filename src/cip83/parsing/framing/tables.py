@@ -12,6 +12,7 @@ from itertools import repeat
 
 import msgspec
 
+from cip83 import limits
 from cip83.parsing.framing import cells, lines
 from cip83.parsing.framing.window import STOPPED, Frame, Frames, Window
 from cip83.parsing.records import Notice
@@ -129,6 +130,10 @@ class _Table:
         whole = last.lower() in ("true", "false", "674") or len(last) >= max(len(self._last_cell), 1)
         return name in self._columns.facts and (not whole or last in ("6", "67"))
 
+    def _is_too_wide(self, text: str) -> bool:
+        """Each cell takes far more memory than its text."""
+        return len(text) > limits.ROW_DELIMITERS and text.count(self._delimiter) > limits.ROW_DELIMITERS
+
     def _is_no_row(self, line: str) -> bool:
         bare = line.strip()
         return bare in ("", self._header_line) or _DECORATION.fullmatch(bare) is not None
@@ -137,6 +142,10 @@ class _Table:
         """None if the row goes on in the next line, or if this is no row."""
         if self._is_no_row(line):
             return None
+        if self._is_too_wide(line):
+            raise _BadRow(
+                f"the row has more than the limit of {limits.ROW_DELIMITERS:,} delimiters; export it again"
+            )
         found = self._split(line)
         if found is None and (self._has_free_text or line.rstrip().endswith(("{", "["))):
             self._open = [line]
@@ -148,11 +157,12 @@ class _Table:
     def _cells_of_later_line(self, line: str) -> list[str] | None:
         """None while the row's quote stays open."""
         self._open.append(line)
-        if len(self._open) > _LINES_IN_A_ROW:
+        if len(self._open) > _LINES_IN_A_ROW or sum(map(len, self._open)) > limits.ROW_CHARS:
             raise _Stop
         if line.count('"') % 2 == 0:
             return None
-        found = self._split("\n".join(self._open))
+        text = "\n".join(self._open)
+        found = None if self._is_too_wide(text) else self._split(text)
         self._open = []
         if found is None or not self._fits(found):
             raise _Stop
@@ -181,6 +191,8 @@ class _Table:
         if self._open or not found.closed or self._delimiter not in ",;" or len(self._names) < 2:
             return None
         if self._header_line in [*map(str.strip, found.texts)] or "\ufeff" in "".join(found.texts):
+            return None
+        if self._is_too_wide(max(found.texts, key=len, default="")):
             return None
         rows = cells.quoted_lines(found.texts, self._delimiter)
         if not rows or {*map(len, rows)} != {len(self._names)}:

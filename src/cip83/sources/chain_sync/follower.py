@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import time
+from contextlib import suppress
 
 from cip83.cardano.payments import Wanted
 from cip83.errors import ProviderError
 from cip83.parsing.events import FLUSH
 from cip83.parsing.records import Notice
-from cip83.sources.chain import ORIGIN, Block, ChainEvents, NotReady, Point, Position, no_intersection
+from cip83.sources.chain import ORIGIN, Block, ChainEvents, Point, Position, behind_the_start, no_intersection
 from cip83.sources.chain_sync.protocol import Connection, ProtocolError, Server
 from cip83.sources.chain_sync.session import AskEarlier, Session
 from cip83.sources.chain_sync.tracker import Steps, Tracker
+from cip83.sources.old_tip import OldTipWarning, age_in_words
 
 #: Protocol errors in a row, with no new block between them, that end the watch.
 _PROTOCOL_ERRORS = 3
-#: Seconds. An older tip means that the server is not in step with its network.
-_OLD_TIP = 600
+
+
+class _TipForked(Exception):
+    """The tip at which a new watch was to begin has left the chain already."""
 
 
 class ChainSync:
@@ -24,24 +27,15 @@ class ChainSync:
 
     def __init__(self, server: Server, position: Position, wanted: Wanted | None) -> None:
         self._server, self._position, self._wanted = server, position, wanted
-        self._tracker: Tracker | None = None
+        self._tracker = None if position.start is None else Tracker(server.name, position.start, position)
         self._protocol_errors = 0
-        self._has_said_old = False
+        self._old_tip = OldTipWarning(server.name)
 
     def _remark_on_tip(self, tip: Point, is_syncing: bool, starts_there: bool) -> Steps:
         made = self._server.network.time_of(tip.slot)
-        age = None if made is None else time.time() - made
-        result = (
-            "so older memos than you expect will follow"
-            if starts_there
-            else "so the newest memos are missing"
-        )
-        if is_syncing or (age is not None and age > _OLD_TIP):
-            how = f"its tip is {_in_words(age)} old" if age and age > _OLD_TIP else "it is still syncing"
-            if not self._has_said_old:
-                yield Notice(self._server.name, f"{how}, {result}", failed=False)
-            self._has_said_old = True
-        elif age is None and starts_there:
+        sign = age_in_words(made) or ("it is still syncing" if is_syncing else None)
+        yield from self._old_tip.of(sign, starts_there)
+        if sign is None and made is None and starts_there:
             message = (
                 f"starting at its tip, slot {max(tip.slot, 0):,}. Nothing shows whether it is still syncing, "
                 "since the network's times are unknown; a genesis file as `network=` gives them"
@@ -60,9 +54,11 @@ class ChainSync:
         if found is not None and is_offered:
             return found, tip
         if tip.slot < offers[-1].slot:  # An empty Dingo "finds" the origin, whatever it is asked.
-            raise NotReady(f"{name} is behind the cursor, at slot {max(tip.slot, 0):,}, so it is waited for")
+            raise behind_the_start(name, tip, offers[-1])
         if found is not None:
             raise ProtocolError(f"{name} found a block that it was not asked for")
+        if self._position.start is None and not tracker.has_resumed:
+            raise _TipForked
         if not tracker.may_replay:
             raise no_intersection(name)
         return self._find(connection, tracker, [ORIGIN])
@@ -85,25 +81,27 @@ class ChainSync:
                     self._protocol_errors = 0
                 yield event
 
-    def connect(self) -> ChainEvents:
-        starts_at_tip = self._tracker is None and self._position.start is None
-        if self._tracker is None:
-            start = self._position.start or self._tip()
-            self._tracker = Tracker(self._server.name, start, self._position)
+    def _begin_at_tip(self) -> Steps:
+        for _ in range(_PROTOCOL_ERRORS):
+            self._tracker = Tracker(self._server.name, self._tip(), self._position)
+            with suppress(_TipForked):
+                yield from self._follow(self._tracker, starts_at_tip=True)
+        raise ProtocolError(f"{self._server.name} does not find its own tip")
+
+    def _follow(self, tracker: Tracker, starts_at_tip: bool = False) -> Steps:
         try:
-            try:
-                yield from self._session(self._tracker, None, starts_at_tip)
-            except AskEarlier as skip:
-                yield from self._session(self._tracker, skip.intersection, False)
+            yield from self._session(tracker, None, starts_at_tip)
+        except AskEarlier as skip:
+            yield from self._session(tracker, skip.intersection, False)
+
+    def connect(self) -> ChainEvents:
+        try:
+            if self._tracker is not None and (self._tracker.has_resumed or self._position.start):
+                yield from self._follow(self._tracker)
+            else:
+                yield from self._begin_at_tip()
         except ProtocolError as error:
             self._protocol_errors += 1
             if self._protocol_errors < _PROTOCOL_ERRORS:
                 raise
             raise ProviderError(f"{error}, {_PROTOCOL_ERRORS} times in a row; check the server") from None
-
-
-def _in_words(seconds: float) -> str:
-    for unit, size in (("days", 86_400), ("hours", 3_600)):
-        if seconds >= 2 * size:
-            return f"{int(seconds // size):,} {unit}"
-    return f"{int(seconds // 60)} minutes"

@@ -24,8 +24,9 @@ from cip83.sources.chain_sync.protocol import Await, Connection, GoBack, NextBlo
 
 _NAME = "the node"
 _HANDSHAKE, _CHAIN_SYNC = 0, 5
-#: Versions 16 to 23, with the bit that marks node-to-client.
-_VERSIONS = range(32_784, 32_792)
+#: Versions 16 to 40, with the bit that marks node-to-client. We know those up to 23. A node passes over any
+#: that it does not know and drops old ones within months, while chain-sync stays the same.
+_VERSIONS = range(32_768 + 16, 32_768 + 41)
 #: A message's first item is its kind. In the handshake the node accepts (1) or refuses (2). In chain-sync it
 #: says wait (1), forward (2), backward (3), found (5) or not found (6).
 _PROPOSE, _NEXT, _FIND = 0, 0, 4
@@ -68,12 +69,6 @@ def _decoded(message: bytes) -> Any:
         raise ProviderError(NOT_A_NODE) from None
 
 
-def _forward(wrapped: Any, tip: Point, wanted: Wanted | None = None) -> NextBlock:
-    if not isinstance(wrapped, cbor.Tag) or not isinstance(wrapped.value, bytes):
-        raise ProviderError(NOT_A_NODE)
-    return _next_block(wrapped.value, tip, wanted)
-
-
 def _items_in(found: Block, wanted: Wanted | None) -> list[Item]:
     if not found.is_settled:
         found.check_size()
@@ -82,20 +77,21 @@ def _items_in(found: Block, wanted: Wanted | None) -> list[Item]:
     return ledger.from_block(found, Record("node", wanted=wanted), trusted=found.is_settled)
 
 
-def _next_block(data: bytes, tip: Point, wanted: Wanted | None) -> NextBlock:
+def next_block(data: bytes, tip: Point, wanted: Wanted | None, byron_epoch_slots: int | None) -> NextBlock:
     found, end = block_walk.parse_block(data)
-    if found is None:
-        block_walk.refuse_byron_payments(data, 0, end, wanted)
-        link, is_boundary = block_walk.byron_link(data)
-        return NextBlock(link, [], tip, is_boundary)
-    return NextBlock(found.link(), _items_in(found, wanted), tip)
+    if found is not None:
+        return NextBlock(found.link(), _items_in(found, wanted), tip)
+    block_walk.refuse_byron_payments(data, 0, end, wanted)
+    link, is_boundary = block_walk.byron_link(data, byron_epoch_slots or 0)
+    return NextBlock(link, [], tip, has_point=not is_boundary and byron_epoch_slots is not None)
 
 
 class _Connection:
     pipeline = 500
     is_syncing = False
 
-    def __init__(self, transport: transports.Transport, wanted: Wanted | None) -> None:
+    def __init__(self, transport: transports.Transport, wanted: Wanted | None, network: Network) -> None:
+        self._network, self._byron_epoch_slots = network, networks.BYRON_EPOCH_SLOTS.get(network.magic)
         self._multiplexer, self._wanted = Multiplexer(transport), wanted
         #: Every message names the tip, which seldom changes.
         self._tip, self._tip_bytes = ORIGIN, b""
@@ -107,7 +103,8 @@ class _Connection:
             raise protocol.silent(_NAME, protocol.REPLY_TIMEOUT)
         return _decoded(reply)
 
-    def shake_hands(self, network: Network) -> None:
+    def shake_hands(self) -> None:
+        network = self._network
         try:
             answer = self._ask(
                 _HANDSHAKE, [_PROPOSE, {version: [network.magic, False] for version in _VERSIONS}]
@@ -125,7 +122,7 @@ class _Connection:
                 raise _wrong_network(network, said)
             case [2, [0, _]]:
                 raise ProviderError(
-                    "the node speaks none of the protocol's versions 16 to 23; upgrade it or cip83"
+                    "the node speaks none of the protocol's versions 16 to 40; upgrade it or cip83"
                 )
             case [2, [1, _, str(said)]]:
                 raise ProviderError(
@@ -159,16 +156,16 @@ class _Connection:
             return None
         try:
             if data := self._block_under_same_tip(message):
-                return _next_block(data, self._tip, self._wanted)
+                return next_block(data, self._tip, self._wanted, self._byron_epoch_slots)
             return self._reply(_decoded(message))
         except MalformedError as error:
             raise ProviderError(f"the node sent a block that cannot be read: {error}") from None
 
     def _reply(self, message: Any) -> Reply:
         match message:
-            case [2, wrapped, tip]:
+            case [2, cbor.Tag(_, bytes(data)), tip]:
                 self._tip, self._tip_bytes = _tip(tip), cbor.encode(tip)
-                return _forward(wrapped, self._tip, self._wanted)
+                return next_block(data, self._tip, self._wanted, self._byron_epoch_slots)
             case [3, point, tip]:
                 return GoBack(_point(point), _tip(tip))
             case [1]:
@@ -193,6 +190,6 @@ class NodeServer:
                 "check the address, and that it has started"
             ) from None
         with closing(transport):
-            connection = _Connection(transport, wanted)
-            connection.shake_hands(self.network)
+            connection = _Connection(transport, wanted, self.network)
+            connection.shake_hands()
             yield connection

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import http.client
 import json
 import logging
 import re
@@ -18,15 +17,15 @@ from websockets.frames import CloseCode
 from websockets.sync.client import ClientConnection, connect
 
 from cip83 import limits, waiting
-from cip83.cardano import networks
 from cip83.cardano.block import Link
-from cip83.cardano.networks import NETWORKS, Network
+from cip83.cardano.networks import NETWORKS, Network, StatedNetwork
 from cip83.cardano.payments import Wanted
 from cip83.cardano.transaction import later_era
 from cip83.errors import ProviderError, UsageError
 from cip83.files import reason
 from cip83.formats import json_text
 from cip83.formats.text import quote
+from cip83.http_client import Bounds, HttpClient, RequestFailed, tls_context
 from cip83.parsing.dialects import ogmios as rows
 from cip83.parsing.dialects.reader import Reader
 from cip83.parsing.records import Record
@@ -142,7 +141,7 @@ class _Connection:
         for item in items:
             if isinstance(item, Record):
                 item.place = _NAME
-        return NextBlock(link, items, tip, is_boundary=header.slot is None)
+        return NextBlock(link, items, tip, has_point=header.slot is not None)
 
 
 class OgmiosServer:
@@ -152,23 +151,23 @@ class OgmiosServer:
         try:
             parts = urlsplit(url if "://" in url else f"ws://{url}")
             self._secure = {"ws": False, "http": False, "wss": True, "https": True}[parts.scheme]
-            self._host, self._port = parts.hostname or "", parts.port
+            host, _ = parts.hostname, parts.port
         except (ValueError, KeyError):
-            self._host = ""
-        if not self._host or parts.fragment:
+            host = None
+        if not host or parts.fragment:
             raise UsageError("the URL of Ogmios must read ws://host:port or wss://host")
         self._url = parts._replace(scheme="wss" if self._secure else "ws").geturl()
+        self._health_url = parts._replace(scheme="https" if self._secure else "http").geturl()
         self._health_path = f"{parts.path.rstrip('/')}/health"
         self.network = network
 
     def _health(self) -> dict[str, Any]:
         """Empty where a gateway does not pass it on."""
-        kind = http.client.HTTPSConnection if self._secure else http.client.HTTPConnection
+        bounds = Bounds(_HEALTH_TIMEOUT, _HEALTH_TIMEOUT, limits.SMALL_FILE_BYTES)
         try:
-            with closing(kind(self._host, self._port, timeout=_HEALTH_TIMEOUT)) as connection:
-                connection.request("GET", self._health_path, headers={"Accept": "application/json"})
-                health = json.loads(connection.getresponse().read(limits.SMALL_FILE_BYTES))
-        except (OSError, http.client.HTTPException, ValueError, RecursionError):
+            with closing(HttpClient(self._health_url, bounds)) as client:
+                health = json.loads(client.request(self._health_path, {}).body)
+        except (RequestFailed, ValueError, RecursionError):
             return {}
         return health if isinstance(health, dict) else {}
 
@@ -176,20 +175,13 @@ class OgmiosServer:
         """No block names its network, but the server's /health does."""
         if not isinstance(said, str):
             return
-        numbered = re.fullmatch(r"unknown \((\d{1,10})\)", said)
-        magic = (
-            int(numbered[1]) if numbered else NETWORKS[said].magic if said in NETWORKS else _MAGICS.get(said)
-        )
-        is_other = (
-            networks.public_name(self.network.magic) is not None
-            if magic is None
-            else magic != self.network.magic
-        )
-        if is_other:
-            actual = quote(said) if magic is None else networks.describe(magic)
-            raise ProviderError(
-                f"{_NAME} is on {actual}, and not on {self.network.name}; name its network with `network=`"
-            )
+        if numbered := re.fullmatch(r"unknown \((\d{1,10})\)", said):
+            stated = StatedNetwork.of(int(numbered[1]))
+        elif said in NETWORKS:
+            stated = StatedNetwork.of(NETWORKS[said].magic)
+        else:
+            stated = StatedNetwork(quote(said), _MAGICS.get(said))
+        stated.check(_NAME, self.network)
 
     @contextmanager
     def open(self, wanted: Wanted | None) -> Iterator[Connection]:
@@ -198,6 +190,7 @@ class OgmiosServer:
             connect,
             self._url,
             proxy=None,
+            ssl=tls_context() if self._secure else None,
             open_timeout=protocol.REPLY_TIMEOUT,
             close_timeout=0.5,
             ping_interval=PING_INTERVAL,
@@ -207,7 +200,7 @@ class OgmiosServer:
             logger=_QUIET,
         )
         with _worded_failures(), waiting.call(opening) as socket:
-            health = waiting.call(self._health)
+            health = self._health()
             self._check_network(health.get("network"))
             progress = health.get("networkSynchronization")
             yield _Connection(

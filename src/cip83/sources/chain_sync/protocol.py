@@ -23,8 +23,8 @@ class NextBlock(msgspec.Struct):
     link: Link
     items: list[Item]
     tip: Point
-    #: Byron's boundary blocks hold nothing and add no height.
-    is_boundary: bool = False
+    #: False for a Byron block that is only passed through: an epoch's boundary, or one whose slot is unknown.
+    has_point: bool = True
 
 
 class GoBack(msgspec.Struct):

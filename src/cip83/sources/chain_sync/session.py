@@ -28,7 +28,7 @@ class Session:
         self._has_had_block = False
         #: A block that the opening rollback named, and that has not been sent.
         self._skipped: Point | None = None
-        #: Of the last block, which may be a boundary block that the tracker never sees.
+        #: Of the last block, which may be one without a point, that the tracker never sees.
         self._last_hash = tracker.last.hash
         self._open_requests = 0
         #: About how many blocks the server has ready.
@@ -36,15 +36,11 @@ class Session:
         self._at_tip = False
         self._has_said_behind = False
 
-    def _opening_rollback(self, point: Point) -> None:
-        """It must name the intersection. Dolos names the block after it instead, and does not send that."""
+    def _note_skipped(self, point: Point) -> None:
+        """Dolos opens with a rollback to the block after the intersection, and does not send that block."""
         last = self._tracker.last
-        if point.hash == last.hash:
-            return
-        if point.slot <= last.slot or self._skipped:
-            raise ProtocolError(
-                f"{self._name} began with a rollback to another block than the one that it had found"
-            )
+        if self._skipped:
+            raise ProtocolError(f"{self._name} began with a rollback that leads forwards")
         if self._can_ask_earlier and not self._tracker.has_read(point):
             raise AskEarlier(last)
         self._skipped = point
@@ -69,21 +65,21 @@ class Session:
         )
 
     def _backward(self, reply: GoBack) -> None:
-        if self._has_had_block:
+        if not self._has_had_block and reply.point.slot > self._tracker.last.slot:
+            self._note_skipped(reply.point)
+        else:  # A fork may come before the first block too.
             self._tracker.go_back(reply.point)
-            self._last_hash = reply.point.hash
-        else:
-            self._opening_rollback(reply.point)
+            self._last_hash, self._skipped = reply.point.hash, None
         self._ready = 0
         self._at_tip = reply.point.hash == reply.tip.hash and self._skipped is None
 
-    def _check_follows(self, link: Link) -> None:
-        ahead = self._tracker.ahead
+    def _check_follows(self, reply: NextBlock) -> None:
+        link, ahead = reply.link, self._tracker.ahead
         if self._last_hash:
             follows = link.previous == self._last_hash
         else:  # A chain begins at height 0 or 1. A recording may begin later, if that disproves nothing.
             follows = not ahead or link.height <= min(1, height_of(ahead[0]))
-        if not follows or link.slot < self._tracker.last.slot:
+        if not follows or (reply.has_point and link.slot < self._tracker.last.slot):
             raise ProtocolError(f"block {link.height:,} from {self._name} does not follow the one before it")
 
     def _forward(self, reply: NextBlock) -> Steps:
@@ -94,12 +90,12 @@ class Session:
         self._skipped = None
         if link.hash == self._last_hash:  # Dolos sends its last block again on reaching the tip.
             return
-        self._check_follows(link)
+        self._check_follows(reply)
         self._has_had_block, self._last_hash = True, link.hash
         tip_height = max(height_of(tip), link.height)
         # Dolos gives no height for its tip.
         self._ready = tip_height - link.height if tip.height else tip.slot - link.slot
-        if not reply.is_boundary:
+        if reply.has_point:
             point = Point(link.slot, link.hash, link.height)
             yield from self._tracker.go_forward(block_of(point, tip_height, reply.items))
 

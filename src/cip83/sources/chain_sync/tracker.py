@@ -54,7 +54,7 @@ class Tracker:
         #: What earlier runs reported, and so is left out where a block is read again.
         self._reported = dict(position.reported)
         self._has_reported = bool(position.reported)
-        self._has_resumed = False
+        self.has_resumed = False
         #: Whether, with all our blocks gone, it is right to look for their place again from the origin.
         self.may_replay = position.began_at_tip
         #: We know the block at which the watch began, so no fork can take one that we have forgotten.
@@ -131,8 +131,8 @@ class Tracker:
 
     def _release(self) -> Steps:
         """Nothing is ahead any more, so the held blocks that are past the start can be passed on."""
-        if not self._has_resumed:
-            self._has_resumed = True
+        if not self.has_resumed:
+            self.has_resumed = True
             yield Resumed(self._start)
         while self._agreed[-1].slot > self._start.slot:  # They come again among the held blocks.
             self._agreed.pop()

@@ -51,12 +51,25 @@ if sys.platform == "win32":
     import _winapi
     import msvcrt
 
+    def _open_pipe(path: str, timeout: float) -> int:
+        """The node has one instance waiting at a time, so the pipe is busy while another client connects."""
+        access, deadline = _winapi.GENERIC_READ | _winapi.GENERIC_WRITE, time.monotonic() + timeout
+        while True:
+            try:
+                return _winapi.CreateFile(
+                    path, access, 0, _winapi.NULL, _winapi.OPEN_EXISTING, 0, _winapi.NULL
+                )
+            except OSError as error:
+                if error.winerror != _winapi.ERROR_PIPE_BUSY or time.monotonic() > deadline:
+                    raise
+            waiting.sleep(10 * _PIPE_POLL)
+
     class _NamedPipe:
         """A read on a pipe has no time-out, so only what has already come is read."""
 
-        def __init__(self, path: str) -> None:
-            self._file = open(path, "r+b", buffering=0)  # noqa: SIM115
-            self._handle = msvcrt.get_osfhandle(self._file.fileno())
+        def __init__(self, path: str, timeout: float) -> None:
+            self._handle = _open_pipe(path, timeout)
+            self._file = open(msvcrt.open_osfhandle(self._handle, 0), "r+b", buffering=0)  # noqa: SIM115
 
         def send(self, data: bytes) -> None:
             while data:
@@ -106,5 +119,5 @@ def connect(address: str, timeout: float) -> Transport:
     if sys.platform == "win32":
         if not address.replace("/", "\\").lower().startswith("\\\\.\\pipe\\"):
             raise UsageError("on Windows a node is a named pipe, as in \\\\.\\pipe\\NAME, or tcp://HOST:PORT")
-        return _NamedPipe(address)
+        return _NamedPipe(address, timeout)
     return _Socket(waiting.call(partial(_unix_socket, address, timeout)))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from cip83.cardano.addresses import Address
+from cip83.cardano.networks import StatedNetwork
 from cip83.parsing.records import Item, Notice
 from cip83.sources.chain import Point, height_of
 
@@ -77,6 +78,8 @@ class Needs(NamedTuple):
 class Description(NamedTuple):
     #: What sets this server apart in a cursor file. It holds no secret.
     identity: str
+    #: None if it does not say.
+    network: StatedNetwork | None
     #: Whatever keeps it from giving a whole answer.
     notices: Sequence[Notice] = ()
 
@@ -97,7 +100,8 @@ class Backend(Protocol):
         With `locate`, each record's block is worth a further request.
         """
 
-    def tip(self) -> Point: ...
+    def tip(self) -> Point:
+        """The origin, while it has no block."""
 
     def block_at(self, height: int) -> Point | None: ...
 

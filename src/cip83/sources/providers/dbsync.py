@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,15 +15,16 @@ from typing import Any
 from cip83 import waiting
 from cip83.cardano import networks
 from cip83.cardano.addresses import Address
+from cip83.cardano.networks import StatedNetwork
 from cip83.cardano.payments import Payment, payment
 from cip83.errors import ProviderError, UsageError
-from cip83.formats.text import escape
+from cip83.formats.text import escape, quote
 from cip83.parsing.dialects import dbsync
-from cip83.parsing.records import Item, Notice, Record
-from cip83.sources.chain import Point, TransientError
+from cip83.parsing.records import Code, Item, Notice, Record
+from cip83.sources.chain import ORIGIN, Point, TransientError, height_of
 from cip83.sources.providers import dbsync_sql as sql
 from cip83.sources.providers.backend import Description, Listed, Listing, Needs, Sighting, Traits
-from cip83.sources.providers.replies import read_reply
+from cip83.sources.providers.replies import failed_scripts, read_reply
 
 _NAME = "db-sync"
 _DIJKSTRA_VERSION = 12
@@ -41,6 +43,12 @@ _NO_MEMOS = (
     "this database has metadata and no label 674, so it shows no memo; "
     "add 674 to metadata.keys in db-sync's insert_options, or remove that list"
 )
+_NO_MEMO_YET = (
+    "this database has no memo yet, as on a young chain or while db-sync catches up. If its chain has some, "
+    "it keeps no metadata or no label 674; see metadata.enable and metadata.keys in db-sync's insert_options"
+)
+#: A chain of this many blocks, whose tip is of today, has had a memo. Preview's first is in block 36,424.
+_GROWN_HEIGHT, _DAY = 100_000, 86_400
 _NO_OUTPUTS = "this database keeps no outputs, so it cannot find an address; enable tx_out in db-sync"
 _PRUNED = (
     "this database is pruned of spent outputs, so memos and payments of an address are missing; "
@@ -159,21 +167,28 @@ class DbSyncBackend:
                 if connection is self._connection:
                     rows.close()
 
-    def _check_network(self, addresses: Sequence[Address]) -> None:
-        if addresses and "meta.network_name" in self._layout.columns:
-            for name in {row["network_name"] for row in self._rows(sql.NETWORK)} & networks.NETWORKS.keys():
-                for address in addresses:
-                    address.check_network(networks.named(name))
+    def _network(self) -> StatedNetwork | None:
+        """Its name is free text from db-sync's settings, so the chain's start counts first."""
+        if "meta.network_name" not in self._layout.columns:
+            return None
+        for row in self._rows(sql.NETWORK):
+            by_start = [one for one in networks.NETWORKS.values() if one.start == row["start"]]
+            if known := next(iter(by_start), networks.NETWORKS.get(row["network_name"])):
+                return StatedNetwork.of(known.magic)
+            return StatedNetwork(quote(row["network_name"] or ""), None)
+        return None
+
+    def _lack_of_memos(self, has_metadata: bool) -> Notice:
+        tip = self.tip()
+        if height_of(tip) < _GROWN_HEIGHT or (tip.time or 0) < time.time() - _DAY:
+            return Notice(_NAME, _NO_MEMO_YET, code=Code.NO_MEMO_YET)
+        return Notice(_NAME, _NO_MEMOS if has_metadata else _NO_METADATA)
 
     def _shortcomings(self) -> list[Notice]:
         addresses = self._needs.addresses
         (has,) = self._rows(sql.CONTENTS)
-        self._check_network(addresses)
         columns, faults, doubts = self._layout.columns, [], []
-        if has["tx"] and not has["metadata"]:
-            faults.append(_NO_METADATA)
-        elif has["metadata"] and not has["memos"]:
-            faults.append(_NO_MEMOS)
+        lack = [self._lack_of_memos(has["metadata"])] if has["tx"] and not has["memos"] else []
         if addresses and has["tx"] and not has["outputs"]:
             faults.append(_NO_OUTPUTS)
         elif addresses and "extra_migrations.token" in columns and self._rows(sql.PRUNED):
@@ -182,14 +197,14 @@ class DbSyncBackend:
             doubts.append(_NO_TOKENS)
         if addresses and has["scripts"] and not self._has_rows("collateral_tx_in", "tx_in_id"):
             doubts.append(_NO_PLUTUS)
-        return [Notice(_NAME, message, failed=message in faults) for message in (*faults, *doubts)]
+        return lack + [Notice(_NAME, message, failed=message in faults) for message in (*faults, *doubts)]
 
     def _check_protocol_version(self) -> None:
         if "epoch_param.protocol_major" in self._layout.columns:
             self.is_past_dijkstra = (self._rows(sql.PROTOCOL_VERSION)[0]["version"] or 0) >= _DIJKSTRA_VERSION
 
     def describe(self) -> Description:
-        description = Description(self._identity(), self._shortcomings())
+        description = Description(self._identity(), self._network(), self._shortcomings())
         self._check_protocol_version()
         return description
 
@@ -234,15 +249,12 @@ class DbSyncBackend:
                     found[row["id"]].keys.add(address.key_hash)
         return found
 
-    def _items(self, row: Row, transfer: _Transfer | None) -> list[Item]:
+    def _items(self, listed: Listed, row: Row, transfer: _Transfer | None) -> list[Item]:
         if row["bytes"] is None:
             if row["valid_contract"] is not False:
                 place = {"slot": row["slot_no"], "block": row["block_no"], "block_hash": row["block_hash"]}
                 return [Record(_NAME, tx_hash=row["tx_hash"], time=row["time"], transfer=transfer, **place)]
-            if self._needs.all_payments and transfer is not None:  # Only its collateral's change is listed.
-                return []
-            message = "it failed its scripts, and db-sync keeps none of its metadata"
-            return [Notice(f"{_NAME}, transaction {row['tx_hash']}", f"{message}; ask another provider")]
+            return [failed_scripts(_NAME, listed)]
         items = read_reply(_NAME, row, Listed(row["tx_hash"]), (dbsync.Metadata,))
         for item in items:
             if isinstance(item, Record):
@@ -255,22 +267,24 @@ class DbSyncBackend:
         if hashes := [bytes.fromhex(listed.tx_hash) for listed in group if not listed.row]:
             rows += self._rows(sql.BY_HASH, hashes=hashes)
         transfers = self._transfers([row["id"] for row in rows], addresses) if addresses else {}
-        return {row["tx_hash"]: self._items(row, transfers.get(row["id"])) for row in rows}
+        by_hash = {listed.tx_hash: listed for listed in group}
+        return {
+            row["tx_hash"]: self._items(by_hash[row["tx_hash"]], row, transfers.get(row["id"]))
+            for row in rows
+        }
 
     def _block(self, statement: str, **parameters: Any) -> Point | None:
         return next((Point(**row) for row in self._rows(statement, **parameters)), None)
 
     def tip(self) -> Point:
         self._check_protocol_version()
-        if (found := self._block(sql.TIP)) is None:
-            raise TransientError("db-sync has no block yet; wait for it to start")
-        return found
+        return self._block(sql.TIP) or ORIGIN
 
     def block_at(self, height: int) -> Point | None:
         return self._block(sql.BLOCK_AT, height=height)
 
     def blocks(self, hashes: Sequence[str]) -> Iterator[Sighting]:
         if hashes:
-            tip_height = self._rows(sql.TIP)[0]["height"]  # The snapshot is the same.
+            tip_height = height_of(self._block(sql.TIP) or ORIGIN)  # The snapshot is the same.
             for row in self._rows(sql.BLOCKS_NAMED, hashes=[bytes.fromhex(one) for one in hashes]):
                 yield Sighting(Point(**row), tip_height)

@@ -55,7 +55,10 @@ CONTENTS = """
 """
 PROTOCOL_VERSION = "SELECT max(protocol_major)::int AS version FROM epoch_param"
 PRUNED = "SELECT token FROM extra_migrations WHERE token LIKE 'PruneTxOut%%' OR token LIKE 'Bootstrap%%'"
-NETWORK = "SELECT network_name FROM meta"
+NETWORK = """
+    SELECT network_name, extract(epoch FROM (to_jsonb(meta) ->> 'start_time')::timestamp)::bigint AS start
+    FROM meta
+"""
 
 
 def parameters_of(address: Address) -> dict[str, Any]:

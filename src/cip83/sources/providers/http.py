@@ -4,31 +4,29 @@ from __future__ import annotations
 
 import os
 import re
-import time
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
-import requests
-import urllib3
-
 from cip83 import limits, waiting
+from cip83.cardano.networks import StatedNetwork
 from cip83.errors import ProviderError, UsageError
 from cip83.formats import json_text
 from cip83.formats.text import quote
+from cip83.http_client import BadCertificate, Bounds, HttpClient, Reply, RequestFailed, is_loopback
 from cip83.parsing.dialects.fields import hash_of, number_of
 from cip83.sources.chain import NotReady, TransientError
 
-#: Seconds to connect, between bytes (Koios gives up by itself at 30), and for a whole reply.
-CONNECT_TIMEOUT, READ_TIMEOUT, REPLY_TIMEOUT = 10.0, 40.0, 120.0
+#: Seconds for a whole request. Koios gives up on a query by itself at 30.
+TIMEOUT = 60.0
 #: Seconds before each further try.
 BACK_OFF = (1.0, 2.0, 4.0, 8.0, 16.0)
-#: A longer Retry-After is a quota, and not a rate.
+#: After a longer Retry-After, the request is not tried again.
 LONGEST_WAIT = 120.0
 #: Seconds between two looks at whether a spent quota has renewed, if the server does not say.
 _QUOTA_WAIT = 900.0
 _REDIRECTS = 3
+_BAD_URL = "the base URL must be http(s)://host/path, with no user, password or query"
 _FINAL = {
     401: "refuses the token; check {variable}",
     403: "refuses the token; check {variable}, and that the token is for this network",
@@ -71,19 +69,23 @@ class Client:
         """`headers` carry the token."""
         scheme, host, _ = self._origin = _origin(base_url)
         if not host or "?" in base_url or "#" in base_url:
-            raise UsageError("the base URL must be http(s)://host/path, with no user, password or query")
-        if token and scheme == "http" and host not in ("localhost", "127.0.0.1", "::1"):
+            raise UsageError(_BAD_URL)
+        if token and scheme == "http" and not is_loopback(host):
             raise UsageError(
                 f"the token would cross the network in clear; use https, or unset {policy.variable}"
             )
         self.base_url = base_url.rstrip("/")
         self._policy, self._token, self._headers = policy, token, headers
-        self._session = requests.Session()
-        self._session.headers["User-Agent"] = "cip83"
+        try:
+            self._http = HttpClient(
+                base_url, Bounds(TIMEOUT, TIMEOUT, limits.REPLY_BYTES), may_use_proxy=True
+            )
+        except ValueError:
+            raise UsageError(_BAD_URL) from None
         self._allowance, self._counted_at = float(policy.burst), waiting.now()
 
     def close(self) -> None:
-        self._session.close()
+        self._http.close()
 
     def _pace(self) -> None:
         now = waiting.now()
@@ -92,42 +94,13 @@ class Client:
         if self._allowance < 0:
             waiting.sleep(-self._allowance / self._policy.rate)
 
-    def _authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
-        """Given as `auth`, this also keeps requests from sending what it finds in .netrc."""
-        request.headers.update(self._headers)
-        return request
-
-    def _body(self, reply: requests.Response) -> bytes:
-        deadline = time.monotonic() + REPLY_TIMEOUT
-        body = bytearray()
-        # read1 returns what has come, so a server that drips bytes cannot outlast the deadline.
-        while chunk := reply.raw.read1(64 * limits.KIB, decode_content=True):
-            body += chunk
-            if len(body) > limits.REPLY_BYTES:
-                raise ProviderError(
-                    f"{self._policy.name} sent more than the limit of {limits.REPLY_BYTES:,} bytes"
-                )
-            if time.monotonic() > deadline:
-                raise requests.Timeout
-        return bytes(body)
-
-    def _exchange(self, url: str, body: bytes | None) -> tuple[int, str, str]:
-        """The status, Retry-After and text of the reply."""
+    def _exchange(self, url: str, body: bytes | None) -> Reply:
         for _ in range(1 + _REDIRECTS):
-            with self._session.request(
-                "GET" if body is None else "POST",
-                url,
-                data=body,
-                headers={} if body is None else {"Content-Type": "application/json"},
-                auth=self._authorise,
-                timeout=(CONNECT_TIMEOUT, READ_TIMEOUT),
-                allow_redirects=False,
-                stream=True,
-            ) as reply:
-                if not reply.is_redirect:
-                    text = self._body(reply).decode("utf-8", "surrogateescape")
-                    return reply.status_code, reply.headers.get("Retry-After", ""), text
-                url = urljoin(url, reply.headers["Location"])
+            target = urlsplit(url)._replace(scheme="", netloc="", fragment="").geturl() or "/"
+            reply = self._http.request(target, self._headers, body)
+            if reply.location is None:
+                return reply
+            url = urljoin(url, reply.location)
             if _origin(url) != self._origin:
                 raise ProviderError(
                     f"{self._policy.name} redirects to another host, where the token may not go; "
@@ -149,50 +122,71 @@ class Client:
             wait if wait > LONGEST_WAIT else _QUOTA_WAIT,
         )
 
-    def _trouble(self, status: int, retry_after: str, text: str) -> TransientError:
-        """Raises for a reply that asking again will not change."""
-        wait = float(retry_after) if retry_after.isascii() and retry_after.isdigit() else None
-        is_quota = status == 429 and ((wait or 0) > LONGEST_WAIT or "tier limit" in text.lower())
-        if status == 402 or is_quota:
-            raise self._quota_spent(status, min(wait or 0, 86_400))
+    def _trouble(self, reply: Reply, text: str) -> TransientError:
+        """Raises for a reply that asking again soon will not change."""
+        status, wait = reply.status, reply.retry_after or 0.0
+        if status == 402 or (status == 429 and (wait > LONGEST_WAIT or "tier limit" in text.lower())):
+            raise self._quota_spent(status, wait)
         if status == 429:
-            return TransientError("HTTP 429", self._policy.penalty if wait is None else wait)
+            return TransientError("HTTP 429", self._policy.penalty if reply.retry_after is None else wait)
         if status < 500 and status != 408:
             raise self._refusal(status, text)
-        return TransientError(f"HTTP {status}")
+        if wait > LONGEST_WAIT:
+            message = f"{self._policy.name} is out of service for {wait:,.0f} s (HTTP {status})"
+            raise NotReady(f"{message}; resume with `cursor=` then", wait)
+        return TransientError(f"HTTP {status}", wait)
 
     def _attempt(self, path: str, body: bytes | None) -> Any:
         """The reply's JSON, or a TransientError that says in a few words what went wrong."""
         self._pace()
         try:
-            status, retry_after, text = waiting.call(partial(self._exchange, self.base_url + path, body))
-            if status in (200, 206):
-                return json_text.parse(text, limits.REPLY_BYTES)
-        except requests.exceptions.SSLError:
-            raise ProviderError(f"{self._policy.name}'s TLS certificate or handshake fails") from None
-        except (requests.Timeout, urllib3.exceptions.TimeoutError):
-            return TransientError("it timed out")
-        except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError):
-            return TransientError("the connection failed")
+            reply = self._exchange(self.base_url + path, body)
+        except BadCertificate as failure:
+            raise ProviderError(f"{self._policy.name}: {failure}") from None
+        except (RequestFailed, ValueError) as failure:
+            return TransientError(
+                str(failure) if isinstance(failure, RequestFailed) else "it redirects nowhere"
+            )
+        if len(reply.body) > limits.REPLY_BYTES:
+            raise ProviderError(
+                f"{self._policy.name} sent more than the limit of {limits.REPLY_BYTES:,} bytes"
+            )
+        if not reply.is_whole:
+            return TransientError("its reply broke off or timed out")
+        text = reply.body.decode("utf-8", "surrogateescape")
+        if reply.status not in (200, 206):
+            return self._trouble(reply, text)
+        try:
+            return json_text.parse(text, limits.REPLY_BYTES)
         except json_text.JsonError:
             return TransientError("its reply is not JSON")
-        return self._trouble(status, retry_after, text)
 
-    def call(self, path: str, body: bytes | None = None) -> Any:
+    def call(self, path: str, body: bytes | None = None, retries: int = len(BACK_OFF)) -> Any:
         """The JSON of a GET, or of a POST if there is a body. Raises ProviderError."""
         outcome = self._attempt(path, body)
-        for pause in BACK_OFF:
+        for pause in BACK_OFF[:retries]:
             if not isinstance(outcome, TransientError):
                 break
             waiting.sleep(max(pause, outcome.wait))
             outcome = self._attempt(path, body)
         if isinstance(outcome, TransientError):
             raise TransientError(
-                f"{self._policy.name} failed {len(BACK_OFF) + 1} times in a row ({outcome}); "
+                f"{self._policy.name} failed {retries + 1} times in a row ({outcome}); "
                 "check the network and the base URL, and resume with `cursor=`",
                 outcome.wait,
             )
         return outcome
+
+    def network(self, field: str) -> StatedNetwork | None:
+        """From /genesis. None if the server lacks that route, as behind a proxy that passes only some."""
+        try:
+            reply = self.call("/genesis")
+        except StatusError as error:
+            if error.status == 404 or "Invalid path" in str(error):  # The second is Blockfrost's own 400.
+                return None
+            raise
+        row = reply[0] if isinstance(reply, list) and reply else reply
+        return StatedNetwork.of(self.number(self.checked_rows([row])[0], field))
 
     def checked_rows(self, found: Any) -> list[dict[str, Any]]:
         if not isinstance(found, list) or not all(isinstance(row, dict) for row in found):

@@ -9,14 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from cip83 import limits
-from cip83.sources.chain import ORIGIN, Point, height_of
+from cip83.sources.chain import ORIGIN, Point, height_of, no_intersection
 from cip83.sources.providers.backend import Sighting
 from cip83.sources.providers.longest_chain import LongestChain, Unanswered
 
 
-@dataclass
+@dataclass(eq=False)
 class Known:
     point: Point
     #: The height of the longest chain that was seen to hold it. Only a longer one can take it away.
@@ -32,14 +33,17 @@ class Known:
 
 
 class KnownBlocks:
-    def __init__(self, chain: LongestChain, blocks: Iterable[Known], start: Point) -> None:
+    def __init__(
+        self, chain: LongestChain, blocks: Iterable[Known], start: Point, began_at_tip: bool
+    ) -> None:
         self._chain = chain
         self._blocks = {block.point.hash: block for block in blocks}
         #: Everything up to this block has been read.
         self.start = self._blocks[start.hash]
         self._unchecked = {block.point.hash for block in self.after_start() if block.txs}
         self._unchecked |= {start.hash, self.newest.point.hash}
-        self.has_forgotten = False
+        #: The watch chose its own beginning, and no block has been forgotten since.
+        self._may_lose_all = began_at_tip
 
     def oldest_first(self) -> list[Known]:
         return sorted(self._blocks.values(), key=lambda block: block.height)
@@ -79,52 +83,64 @@ class KnownBlocks:
             if not unsettled:
                 return replaced
         if tied_at is not None:  # The next block will decide.
-            self._chain.wait_for_height(tied_at + 1)
+            self._chain.require(tied_at + 1)
         raise Unanswered(f"it neither shows block {unsettled.popitem()[1].height:,} nor another in its place")
 
-    def find_replaced(self, may_lose_all: bool) -> list[Known] | None:
-        """The blocks that have left the chain, oldest first; or None if all have, and that may not be."""
+    def find_replaced(self) -> list[Known]:
+        """The blocks that have left the chain, oldest first."""
         blocks = self.oldest_first()
-        due = {index for index, block in enumerate(blocks) if block.point.hash in self._unchecked}
-        checked: set[int] = set()
-        gone: set[int] = set()
+        due = [block for block in blocks if block.point.hash in self._unchecked]
+        checked: set[Known] = set()
+        gone: set[Known] = set()
         while due:
-            replaced = {
-                block.point.hash for block in self._replaced_among([blocks[one] for one in sorted(due)])
-            }
-            checked |= due
-            gone |= {index for index in due if blocks[index].point.hash in replaced}
-            if 0 in gone and not may_lose_all:
-                return None
-            # The neighbours of a block that has gone are next, and the oldest shows another chain at once.
-            suspects = {neighbour for index in gone for neighbour in (0, index - 1, index + 1)}
-            due = {index for index in suspects - checked if 0 <= index < len(blocks)}
-        self._unchecked = {blocks[index].point.hash for index in (*gone, len(blocks) - 1)}
-        return [blocks[index] for index in sorted(gone)]
+            checked.update(due)
+            gone.update(self._replaced_among(due))
+            if blocks[0] in gone and not self._may_lose_all:
+                raise no_intersection(self._chain.name)
+            # A fork takes a run of blocks, so the neighbours of one that has gone are next. So is the oldest,
+            # which shows at once if this is another chain altogether.
+            suspects = {block for pair in pairwise(blocks) if gone.intersection(pair) for block in pair}
+            suspects |= {blocks[0]} if gone else set()
+            due = [block for block in blocks if block in suspects and block not in checked]
+        self._unchecked = {block.point.hash for block in (*gone, blocks[-1])}
+        return [block for block in blocks if block in gone]
 
-    def drop(self, gone: list[Known], base: Point | None) -> Point:
-        """`base` takes the place of the oldest, if that is among them. Returns the block before the fork."""
+    def drop(self, gone: list[Known]) -> Point:
+        """Returns the newest known block before the fork. If none is left, the chain is asked for one."""
+        if gone[0] is self.oldest_first()[0]:
+            earlier = self._chain.block_before(gone[0].point)
+            self._blocks[earlier.hash] = Known(earlier)
         for block in gone:
             del self._blocks[block.point.hash]
-        if base is not None:
-            self._blocks[base.hash] = Known(base)
         before = [block for block in self.oldest_first() if block.height < gone[0].height][-1]
         if gone[0].height <= self.start.height:
             self.start = before
-        for block in self.after_start():
-            block.listings = 0
+        self.forget_listings()
         self._unchecked = {before.point.hash, self.newest.point.hash}
         return before.point
 
-    def move_start(self, to: Known) -> bool:
-        """It checks the blocks that it passes for the last time, and returns False if one has gone."""
-        passed = [block for block in self.after_start() if block.height <= to.height]
-        if replaced := self._replaced_among([self.start, *passed]):
+    def count_listing(self, up_to: int) -> None:
+        for block in self.after_start():
+            if block.height <= up_to:
+                block.listings += 1
+
+    def forget_listings(self) -> None:
+        for block in self._blocks.values():
+            block.listings = 0
+
+    def move_start(self, up_to: int, listings: int) -> bool:
+        """To the newest block up to that height that has had so many listings. Returns whether it moved."""
+        blocks = [block for block in self.after_start() if block.height <= up_to]
+        while blocks and blocks[-1].listings < listings:
+            blocks.pop()
+        if not blocks:
+            return False
+        if replaced := self._replaced_among([self.start, *blocks]):  # The next round drops them.
             self._unchecked.update(block.point.hash for block in replaced)
             return False
-        self.start = to
-        final = [block for block in self.oldest_first() if block.height <= to.height - limits.ROLLBACK_BLOCKS]
-        for block in final[:-1]:
+        self.start = blocks[-1]
+        out_of_reach = self.start.height - limits.ROLLBACK_BLOCKS
+        for block in [one for one in self.oldest_first() if one.height <= out_of_reach][:-1]:
             del self._blocks[block.point.hash]
-            self.has_forgotten = True
+            self._may_lose_all = False
         return True

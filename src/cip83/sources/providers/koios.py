@@ -13,10 +13,16 @@ from cip83.cardano.metadata import LABEL
 from cip83.parsing.dialects import koios
 from cip83.parsing.dialects.fields import number_of
 from cip83.parsing.records import Item
-from cip83.sources.chain import Point, height_of
+from cip83.sources.chain import ORIGIN, Point, height_of
 from cip83.sources.providers.backend import Description, Listed, Listing, Needs, Quota, Sighting, Traits
 from cip83.sources.providers.http import Client, Policy, StatusError, token_from
-from cip83.sources.providers.replies import has_sub_transactions, in_groups, read_reply, wallets_of
+from cip83.sources.providers.replies import (
+    failed_scripts,
+    has_sub_transactions,
+    in_groups,
+    read_reply,
+    wallets_of,
+)
 
 _NAME = "Koios"
 # Its limit is 100 requests in any 10 s, and going over costs a minute.
@@ -67,7 +73,7 @@ class KoiosBackend:
         self.is_past_dijkstra = False
 
     def describe(self) -> Description:
-        return Description(f"koios:{self._client.base_url}")
+        return Description(f"koios:{self._client.base_url}", self._client.network("networkmagic"))
 
     def end_snapshot(self) -> None:
         """It has none."""
@@ -97,12 +103,13 @@ class KoiosBackend:
         without = [tx_hash for tx_hash in tx_hashes if tx_hash in rows and not rows[tx_hash].get("cbor")]
         for tx_hash, row in self._transactions("/tx_metadata", without).items():
             rows[tx_hash] = {**rows.get(tx_hash, {}), **row}
-        answered = {tx_hash: row for tx_hash, row in rows.items() if row.get("cbor") or "metadata" in row}
-        found = {
-            listed.tx_hash: read_reply(_NAME, answered[listed.tx_hash], listed, (koios.Transaction,))
-            for listed in group
-            if listed.tx_hash in answered
-        }
+        found: dict[str, list[Item]] = {}
+        for listed in group:
+            row = rows.get(listed.tx_hash, {})
+            if not row.get("cbor") and not row.get("metadata") and row.get("valid_contract") is False:
+                found[listed.tx_hash] = [failed_scripts(_NAME, listed)]
+            elif row.get("cbor") or "metadata" in row:
+                found[listed.tx_hash] = read_reply(_NAME, row, listed, (koios.Transaction,))
         self.is_past_dijkstra = self.is_past_dijkstra or any(map(has_sub_transactions, found.values()))
         return found
 
@@ -197,9 +204,13 @@ class KoiosBackend:
         return Point(slot, self._client.hash(row, "hash"), height, time)
 
     def tip(self) -> Point:
-        if not (rows := self._client.checked_rows(self._client.call("/tip"))):
-            raise self._client.unexpected()
-        return self._point(rows[0])
+        rows = self._client.checked_rows(self._client.call("/tip"))
+        is_genesis = (
+            bool(rows)
+            and "hash" in rows[0]
+            and rows[0].get("block_height", rows[0].get("block_no", 0)) is None
+        )
+        return self._point(rows[0]) if rows and not is_genesis else ORIGIN
 
     def block_at(self, height: int) -> Point | None:
         if not (rows := self._client.checked_rows(self._client.call(f"/blocks?block_height=eq.{height}"))):

@@ -22,11 +22,13 @@ class Unanswered(Exception):
 class LongestChain:
     def __init__(self, backend: Backend, required_height: int) -> None:
         self._backend = backend
-        self.has_replicas = backend.traits.has_replicas
+        self.name, self.has_replicas = backend.traits.name, backend.traits.has_replicas
         self.asks = _ASKS if self.has_replicas else 1
-        #: The highest tip that this connection has named, and the highest that any of its replies has shown.
-        self.tip, self.tip_height = ORIGIN, -1
-        #: A chain must reach this height for its replies to count.
+        #: The highest tip that this connection has named.
+        self.tip = ORIGIN
+        #: The height of the longest chain that any of this connection's replies has shown.
+        self.tip_height = -1
+        #: The height of the longest chain that has ever vouched for a block. It outlives a connection.
         self.required_height = required_height if self.has_replicas else 0
 
     def forget_tip(self) -> None:
@@ -41,14 +43,15 @@ class LongestChain:
             self.tip = tip
         self.tip_height = max(self.tip_height, height_of(tip))
 
-    def wait_for_height(self, height: int) -> None:
+    def require(self, height: int) -> None:
         if self.has_replicas:
             self.required_height = max(self.required_height, height)
 
     def ask_once(self, hashes: Iterable[str]) -> Iterator[Sighting]:
         for sighting in self._backend.blocks(list(hashes)):
-            if sighting.tip_height >= self.required_height:
-                self.wait_for_height(sighting.tip_height)
+            # Replicas that are in step may still differ by the block that has just come.
+            if sighting.tip_height >= max(self.required_height, height_of(self.tip) - 1):
+                self.require(sighting.tip_height)
                 self.tip_height = max(self.tip_height, sighting.tip_height)
                 yield sighting
 
@@ -80,3 +83,11 @@ class LongestChain:
             else:
                 newest, lowest = point, height_of(point) + 1
         return newest
+
+    def block_before(self, gone: Point) -> Point:
+        """The newest block that is both earlier and lower than one that the chain does not hold."""
+
+        def is_too_late(point: Point) -> bool:
+            return point.slot >= gone.slot or (gone.height is not None and height_of(point) >= gone.height)
+
+        return self.last_before(is_too_late)

@@ -6,8 +6,8 @@ from cip83.parsing.records import Notice
 from cip83.sources.providers.backend import Traits
 
 _DAY = 86_400
-#: Seconds between two rounds on a server of the user's own, and after an unfinished one while catching up.
-OWN_SERVER_SECONDS, _HURRIED_SECONDS = 2.0, 0.5
+#: Seconds between two rounds on a server of the user's own.
+OWN_SERVER_SECONDS = 2.0
 #: Requests of an idle round beside its listings: the tip, the newest known block, and at times a new one.
 _OVERHEAD = 2.25
 
@@ -22,15 +22,12 @@ class Pace:
         #: Rounds since there was a reason to list.
         self._idle_rounds = -1
 
-    def seconds_after_unfinished(self, is_in_a_hurry: bool) -> float:
-        return _HURRIED_SECONDS if is_in_a_hurry else self.seconds
+    def begin_round(self, has_reason_to_list: bool) -> None:
+        self._idle_rounds = 0 if has_reason_to_list else self._idle_rounds + 1
 
-    def list_next_time(self) -> None:
-        self._idle_rounds = -1
-
-    def is_worth_listing(self, has_reason: bool) -> bool:
+    @property
+    def should_list(self) -> bool:
         """While the tip stands still, only a replica that lagged can say more, so it is asked ever less."""
-        self._idle_rounds = 0 if has_reason else self._idle_rounds + 1
         is_power_of_two = self._idle_rounds.bit_count() == 1
         return self._idle_rounds == 0 or (self._traits.has_replicas and is_power_of_two)
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from cip83 import waiting
 from cip83.cardano.addresses import Address
 from cip83.cardano.networks import Network
-from cip83.parsing.records import Item
-from cip83.sources.providers.backend import Backend, Listed, Needs
+from cip83.errors import UsageError
+from cip83.parsing.records import Item, Notice
+from cip83.sources.providers.backend import Backend, Description, Listed, Needs
 from cip83.sources.providers.replies import in_groups, records_in
 
 #: Seconds before each request for a transaction that is not known yet.
@@ -33,17 +34,38 @@ class Query:
     def has_listings(self) -> bool:
         return self.by_label or bool(self.addresses)
 
-    def narrowed(self, wanted: tuple[Address, ...], all_payments: bool) -> Query:
-        """The addresses of a scan or a watch narrow a query by label to themselves."""
-        if self.network:
-            for address in wanted:
-                address.check_network(self.network)
-        query = replace(self, wanted=wanted, all_payments=all_payments)
+    def narrowed(self, wanted: tuple[Address, ...], all_payments: bool, network: Network | None) -> Query:
+        """With what a scan or a watch was given. Its addresses narrow a query by label to themselves."""
+        if network and self.network and network.magic != self.network.magic:
+            raise UsageError(f"the provider is for {self.network.name}, and `network=` names {network.name}")
+        query = replace(self, wanted=wanted, all_payments=all_payments, network=self.network or network)
+        if query.network:
+            for address in query.all_addresses:
+                address.check_network(query.network)
         return replace(query, addresses=wanted, by_label=False) if wanted and self.by_label else query
 
+    @property
+    def all_addresses(self) -> tuple[Address, ...]:
+        return tuple(dict.fromkeys((*self.addresses, *self.wanted)))
+
+    def describe(self, backend: Backend) -> Description:
+        """Raises ProviderError if the server's network is not the user's, or not that of an address."""
+        description, name = backend.describe(), backend.traits.name
+        stated = description.network
+        if stated is None and self.network is not None:
+            doubt = Notice(
+                name, f"it does not say its network, so check that it is {self.network.name}", failed=False
+            )
+            return description._replace(notices=[*description.notices, doubt])
+        if stated is not None and self.network is not None:
+            stated.check(name, self.network)
+        elif stated is not None:
+            for address in self.all_addresses:
+                address.check_server(name, stated)
+        return description
+
     def connect(self) -> Backend:
-        addresses = tuple(dict.fromkeys((*self.addresses, *self.wanted)))
-        return self.make_backend(Needs(addresses, self.all_payments, self.by_label))
+        return self.make_backend(Needs(self.all_addresses, self.all_payments, self.by_label))
 
     def fetch(self, backend: Backend, listed: list[Listed], locate: bool = False) -> dict[str, list[Item]]:
         """What one replica does not know is asked for again, since the next may."""

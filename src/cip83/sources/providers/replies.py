@@ -45,6 +45,12 @@ def past_dijkstra(name: str) -> Notice:
     return Notice(name, message, failed=False)
 
 
+def failed_scripts(name: str, listed: Listed) -> Notice:
+    """It paid nothing, and anyone can send one. So it is an error only where it was asked for by its id."""
+    message = f"it failed its scripts, and {name} keeps none of its metadata; ask a node or another provider"
+    return Notice(f"{name}, transaction {listed.tx_hash}", message, failed=listed.height is None)
+
+
 def in_groups(items: Iterable[T], size: int) -> Iterator[list[T]]:
     remaining = iter(items)
     while group := list(islice(remaining, size)):

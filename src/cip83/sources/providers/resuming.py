@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cip83.sources.chain import NotReady, Point, Position, height_of
+from cip83.sources.chain import Point, Position, behind_the_start, height_of
 from cip83.sources.providers.known_blocks import Known, KnownBlocks
 from cip83.sources.providers.longest_chain import LongestChain
 
@@ -10,34 +10,25 @@ from cip83.sources.providers.longest_chain import LongestChain
 _TIP_ASKS = 3
 
 
-def block_before(chain: LongestChain, gone: Point) -> Point:
-    """The chain's newest block that is both earlier and lower than one that it does not hold."""
-
-    def is_too_late(point: Point) -> bool:
-        return point.slot >= gone.slot or (gone.height is not None and height_of(point) >= gone.height)
-
-    return chain.last_before(is_too_late)
-
-
-def _with_height(name: str, chain: LongestChain, point: Point) -> Point:
+def _with_height(chain: LongestChain, point: Point) -> Point:
     """One that the chain lacks gets the height that it would have had, and is then found to be gone."""
     if point.height is not None:
         return point
     if sighting := chain.blocks([point.hash]).get(point.hash):
         return sighting.point
     if chain.tip.slot < point.slot:
-        raise NotReady(f"{name} is behind the cursor, so it is waited for")
-    return point._replace(height=max(height_of(block_before(chain, point)) + 1, 1))
+        raise behind_the_start(chain.name, chain.tip, point)
+    return point._replace(height=max(height_of(chain.block_before(point)) + 1, 1))
 
 
-def known_blocks(name: str, chain: LongestChain, position: Position) -> KnownBlocks:
+def known_blocks(chain: LongestChain, position: Position) -> KnownBlocks:
     for _ in range(min(_TIP_ASKS, chain.asks)):
         chain.ask_tip()
     start = position.start or chain.tip
     blocks = {
-        point.hash: Known(_with_height(name, chain, point), position.tip_heights.get(point.hash, -1))
+        point.hash: Known(_with_height(chain, point), position.tip_heights.get(point.hash, -1))
         for point in position.points or [start]
     }
     for tx_hash, point in position.reported.items():
         blocks[point.hash].txs.add(tx_hash)
-    return KnownBlocks(chain, blocks.values(), start)
+    return KnownBlocks(chain, blocks.values(), start, position.began_at_tip)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from itertools import chain
 from typing import NamedTuple
 
 from cip83 import limits
+from cip83.cardano.networks import StatedNetwork
 from cip83.parsing.events import FLUSH, Batch, Event, Events, events_of
 from cip83.parsing.records import Item, Notice, Record, is_failure
 from cip83.problems import errors_in
@@ -139,13 +140,15 @@ class _Scan:
                 return
 
 
-def events(query: Query, cursor: ScanCursor) -> Events[Record]:
+def events(query: Query, cursor: ScanCursor, on_network: Callable[[StatedNetwork], None]) -> Events[Record]:
     """Raises ProviderError. Transactions that are named by their ids are always read."""
     if not query.txs and not query.has_listings:
         return
     yield FLUSH
     with closing(query.connect()) as backend:
-        description = backend.describe()
+        description = query.describe(backend)
+        if description.network:
+            on_network(description.network)
         yield from description.notices
         scan = _Scan(query, backend, cursor, description.identity)
         yield from _named(query, backend)
@@ -165,7 +168,7 @@ def named_transactions(query: Query) -> list[Item]:
                 items += event.items
             elif isinstance(event, Notice):
                 items.append(event)
-        # A database that keeps no memos must not be taken to say that the transaction has none.
+        # A server that keeps no memos, or is on another network, must not be taken to say that there is none.
         if not any(isinstance(item, Record) and item.has_memo for item in items):
-            items += backend.describe().notices
+            items += query.describe(backend).notices
     return items

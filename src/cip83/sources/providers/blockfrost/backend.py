@@ -6,17 +6,24 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from cip83.cardano.addresses import Address
+from cip83.cardano.payments import ByronTransfer
 from cip83.errors import InputError, UsageError
 from cip83.parsing.dialects import blockfrost, koios
 from cip83.parsing.dialects.fields import hash_of, number_of
 from cip83.parsing.records import Item, Notice, Record
-from cip83.sources.chain import Point, TransientError, height_of, transaction_of
+from cip83.sources.chain import ORIGIN, Point, height_of, transaction_of
 from cip83.sources.providers.backend import Description, Listed, Listing, Needs, Quota, Sighting, Traits
 from cip83.sources.providers.blockfrost.listings import Listings
 from cip83.sources.providers.blockfrost.outputs import Utxos
 from cip83.sources.providers.blockfrost.routes import PAGE, Routes, Row
 from cip83.sources.providers.http import Client, Policy, token_from
-from cip83.sources.providers.replies import has_sub_transactions, read_reply, records_in, wallets_of
+from cip83.sources.providers.replies import (
+    failed_scripts,
+    has_sub_transactions,
+    read_reply,
+    records_in,
+    wallets_of,
+)
 
 _NAME = "Blockfrost"
 # Its limit is 10 a second after a burst of 500. We leave some for the user's other programs.
@@ -45,7 +52,7 @@ class BlockfrostBackend:
         self._height_offset = 0
 
     def describe(self) -> Description:
-        return Description(f"blockfrost:{self._client.base_url}")
+        return Description(f"blockfrost:{self._client.base_url}", self._client.network("network_magic"))
 
     def end_snapshot(self) -> None:
         """It has none."""
@@ -59,26 +66,6 @@ class BlockfrostBackend:
         found += [partial(self._listings.of_address, address) for address in others]
         return found or [self._listings.of_label]
 
-    def _without_cbor(self, listed: Listed) -> list[Item] | None:
-        labels = self._routes.find(f"/txs/{listed.tx_hash}/metadata/cbor")
-        if labels is None:
-            return None
-        items = read_reply(_NAME, labels, listed, (blockfrost.Label,))
-        notices: list[Item] = [item for item in items if isinstance(item, Notice)]
-        record = next((one for one in records_in(items) if one.has_memo), None)
-        if record is None and self._needs.all_payments and not notices:
-            record = Record(_NAME, tx_hash=listed.tx_hash, block=listed.height, time=listed.time)
-        if record is None:
-            return notices
-        if any(not address.is_stake for address in self._needs.addresses):
-            if (utxos := self._routes.find(f"/txs/{listed.tx_hash}/utxos")) is None:
-                return None
-            try:
-                record.transfer = Utxos.of(utxos)
-            except InputError as error:
-                return [Notice(f"{_NAME}, transaction {listed.tx_hash}", str(error))]
-        return [record, *notices]
-
     def _locate(self, tx_hash: str, records: list[Record]) -> bool:
         """False if the server does not know the transaction."""
         if (row := self._routes.row(f"/txs/{tx_hash}")) is None:
@@ -91,6 +78,40 @@ class BlockfrostBackend:
             record.scripts_failed = record.scripts_failed or row.get("valid_contract") is False
         return True
 
+    def _from_other_routes(self, listed: Listed) -> list[Item] | None:
+        labels = self._routes.find(f"/txs/{listed.tx_hash}/metadata/cbor")
+        if labels is None:
+            return None
+        items = read_reply(_NAME, labels, listed, (blockfrost.Label,))
+        notices: list[Item] = [item for item in items if isinstance(item, Notice)]
+        record = next(
+            (one for one in records_in(items) if one.has_memo), Record(_NAME, tx_hash=listed.tx_hash)
+        )
+        if notices and not record.has_memo:
+            return notices
+        if not self._locate(listed.tx_hash, [record]):
+            return None
+        if record.scripts_failed and not items:
+            return [failed_scripts(_NAME, listed)]
+        has_payees = any(not address.is_stake for address in self._needs.addresses)
+        if has_payees and (record.has_memo or self._needs.all_payments):
+            if (utxos := self._routes.find(f"/txs/{listed.tx_hash}/utxos")) is None:
+                return None
+            try:
+                record.transfer = Utxos.of(utxos)
+            except InputError as error:
+                return [Notice(f"{_NAME}, transaction {listed.tx_hash}", str(error))]
+        return [record, *notices]
+
+    def _from_cbor(self, listed: Listed, items: list[Item], locate: bool) -> list[Item] | None:
+        if any(transaction_of(record) != listed.tx_hash for record in records_in(items)):
+            raise self._client.not_what_was_asked("transaction")
+        self.is_past_dijkstra = self.is_past_dijkstra or has_sub_transactions(items)
+        wanted = [record for record in records_in(items) if record.has_memo or self._needs.all_payments]
+        if locate and wanted and not self._locate(listed.tx_hash, wanted):
+            return None
+        return items
+
     def _transaction(self, listed: Listed, locate: bool) -> list[Item] | None:
         """The whole transaction shows its outputs and signers. Yaci Store's is the body alone, a map."""
         if listed.row is not None:
@@ -98,20 +119,14 @@ class BlockfrostBackend:
             return read_reply(_NAME, listed.row, listed, (kind,))
         reply = self._routes.find(f"/txs/{listed.tx_hash}/cbor")
         digits = reply.get("cbor") if isinstance(reply, dict) else reply
-        has_cbor = bool(digits) and str(digits)[0] not in "abAB"
-        items = (
-            read_reply(_NAME, reply, listed, (koios.Transaction,)) if has_cbor else self._without_cbor(listed)
-        )
-        if items is None:
-            return None
-        if any(transaction_of(record) != listed.tx_hash for record in records_in(items)):
-            raise self._client.not_what_was_asked("transaction")
-        self.is_past_dijkstra = self.is_past_dijkstra or has_sub_transactions(items)
-        wanted = [record for record in records_in(items) if record.has_memo or self._needs.all_payments]
-        # Without the CBOR, only the transaction's summary tells whether its scripts failed.
-        if wanted and (locate or not has_cbor) and not self._locate(listed.tx_hash, wanted):
-            return None
-        return items
+        if not digits or str(digits)[0] in "abAB":
+            return self._from_other_routes(listed)
+        items = read_reply(_NAME, reply, listed, (koios.Transaction,))
+        if self._needs.all_payments and any(
+            isinstance(one.transfer, ByronTransfer) for one in records_in(items)
+        ):
+            return self._from_other_routes(listed)
+        return self._from_cbor(listed, items, locate)
 
     def fetch(self, group: list[Listed], locate: bool) -> dict[str, list[Item]]:
         found = {listed.tx_hash: self._transaction(listed, locate) for listed in group}
@@ -126,8 +141,9 @@ class BlockfrostBackend:
     def tip(self) -> Point:
         if (row := self._routes.row("/blocks/latest")) is None:
             self._routes.check_base_url()
-            raise TransientError(f"{_NAME} has no block yet; wait for it to start")
-        return self._point(row)
+            return ORIGIN
+        is_genesis = "hash" in row and row.get("height", 0) is None
+        return ORIGIN if is_genesis else self._point(row)
 
     def block_at(self, height: int) -> Point | None:
         if (row := self._routes.row(f"/blocks/{max(height - self._height_offset, 0)}")) is None:

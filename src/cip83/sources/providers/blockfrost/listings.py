@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from itertools import chain, islice
 
+from cip83 import waiting
 from cip83.cardano.addresses import Address
 from cip83.cardano.metadata import LABEL
 from cip83.errors import ProviderError
 from cip83.parsing.dialects import blockfrost
 from cip83.parsing.dialects.fields import number_of
+from cip83.sources.chain import NotReady, TransientError
 from cip83.sources.providers.backend import Listed
 from cip83.sources.providers.blockfrost.routes import PAGE, Routes, Row
 from cip83.sources.providers.http import StatusError
 from cip83.sources.providers.replies import merged
+
+#: Seconds for which a wallet's route is left alone after it has failed.
+_WALLET_PAUSE = 3_600
 
 
 class Listings:
@@ -24,6 +31,7 @@ class Listings:
         self._lacks_bounds = False
         #: Whether the server lists a wallet by its stake address. None while that is not known.
         self._lists_wallets: bool | None = True if routes.is_hosted else None
+        self._wallets_again_at = -math.inf
 
     def _listed(self, rows: list[Row]) -> list[Listed]:
         found = []
@@ -89,24 +97,38 @@ class Listings:
     def _try_wallet_route(self, stake: Address, members: list[Address]) -> None:
         """Servers that copy the API may lack the route, and some then answer as for an unknown wallet."""
         members.append(members.pop(0))  # Each round tries another, until one has been used.
-        try:
-            if self._routes.find(f"/accounts/{stake.text}/transactions?count=1") is not None:
-                self._lists_wallets = True
-                return
-        except StatusError:
+        if self._routes.find(f"/accounts/{stake.text}/transactions?count=1", retries=1) is not None:
+            self._lists_wallets = True
+        elif self._routes.find(f"/addresses/{members[0].text}/transactions?count=1"):
             self._lists_wallets = False
-            return
-        if self._routes.find(f"/addresses/{members[0].text}/transactions?count=1"):
-            self._lists_wallets = False
+
+    def _by_stake(
+        self, stake: Address, members: list[Address], start: int, end: int | None
+    ) -> Iterator[Listed] | None:
+        """None if the wallet's route cannot be used."""
+        if self._lists_wallets is None:
+            self._try_wallet_route(stake, members)
+        if self._lists_wallets is False:
+            return None
+        rows = (listed._replace(by_wallet=True) for listed in self.of_address(stake, start, end))
+        return chain(list(islice(rows, 1)), rows)  # So that a route which fails does so here.
 
     def of_wallet(
         self, stake: Address, members: list[Address], start: int, end: int | None
     ) -> Iterator[Listed]:
-        if self._lists_wallets is None:
-            self._try_wallet_route(stake, members)
-        if self._lists_wallets is False:
-            return (listed for listed, _ in merged([self.of_address(one, start, end) for one in members]))
-        return (listed._replace(by_wallet=True) for listed in self.of_address(stake, start, end))
+        rows, has_failed = None, False
+        if waiting.now() >= self._wallets_again_at:
+            try:
+                rows = self._by_stake(stake, members, start, end)
+            except NotReady:
+                raise
+            except (StatusError, TransientError):
+                has_failed = True
+        if rows is None:
+            rows = (listed for listed, _ in merged([self.of_address(one, start, end) for one in members]))
+        yield from rows
+        if has_failed:  # The addresses' own route works, so the fault was not the whole server's.
+            self._wallets_again_at = waiting.now() + _WALLET_PAUSE
 
     def of_label(self, start: int, end: int | None) -> Iterator[Listed]:
         """Its positions are row numbers, from 0."""

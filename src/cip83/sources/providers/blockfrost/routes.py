@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from cip83.errors import ProviderError
-from cip83.sources.providers.http import Client, StatusError
+from cip83.sources.providers.http import BACK_OFF, Client, StatusError
 
 PAGE = 100
 Row = dict[str, Any]
@@ -19,10 +19,10 @@ class Routes:
         self.client, self.is_hosted = client, is_hosted
         self._has_blocks_route = is_hosted
 
-    def find(self, path: str) -> Any:
+    def find(self, path: str, retries: int = len(BACK_OFF)) -> Any:
         """None for Blockfrost's own 404. Any other means that the base URL is wrong."""
         try:
-            found = self.client.call(path)
+            found = self.client.call(path, retries=retries)
         except StatusError as error:
             if re.search(r'"status_code"\s*:\s*404\b', error.body):
                 return None

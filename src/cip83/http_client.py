@@ -1,0 +1,222 @@
+"""The one way in which we speak HTTP: to a provider, to a webhook's receiver and to Ogmios.
+
+- A request has one deadline, from its connection to its last byte, and another thread can end it.
+- No redirect is followed, and nothing is tried twice.
+- A certificate is trusted if the system, certifi, SSL_CERT_FILE or REQUESTS_CA_BUNDLE has its root.
+- A proxy is only ever a tunnel for HTTPS to another machine, so it can read nothing and forge nothing.
+"""
+
+from __future__ import annotations
+
+import ipaddress
+import os
+import socket
+import ssl
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from email.utils import parsedate_to_datetime
+from functools import partial
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+import urllib3
+
+from cip83 import limits, waiting
+from cip83.errors import UsageError
+
+_CONNECT_SECONDS = 10.0
+_LONGEST_RETRY_AFTER = 86_400
+_ROOT_VARIABLES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
+
+
+class RequestFailed(Exception):
+    """Its message says in a few words what went wrong."""
+
+
+class BadCertificate(RequestFailed):
+    def __init__(self, error: ssl.SSLCertVerificationError) -> None:
+        cause = (error.verify_message or "").partition(", ")[0].rstrip(".").lower()
+        super().__init__(
+            f"its TLS certificate is not trusted ({cause}); check the URL, or name its root in SSL_CERT_FILE"
+        )
+
+
+class Reply(NamedTuple):
+    status: int
+    body: bytes = b""
+    #: False if the body was too long or too slow, and this is only its start.
+    is_whole: bool = True
+    #: Seconds that the server asked us to wait, if it did.
+    retry_after: float | None = None
+    location: str | None = None
+
+
+class Bounds(NamedTuple):
+    #: For the whole request, and of those for the reply's body.
+    seconds: float
+    body_seconds: float
+    body_bytes: int
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def tls_context() -> ssl.SSLContext:
+    import certifi
+
+    context = ssl.create_default_context(cafile=certifi.where())
+    context.load_default_certs()
+    for variable in _ROOT_VARIABLES:
+        if path := os.environ.get(variable):
+            try:
+                context.load_verify_locations(*((None, path) if os.path.isdir(path) else (path,)))
+            except OSError:
+                raise UsageError(f"{variable} names no file of certificates; mend it, or unset it") from None
+    return context
+
+
+def seconds_in(retry_after: str) -> float | None:
+    """Retry-After is a number of seconds, or a date."""
+    try:
+        if retry_after.isascii() and retry_after.strip().isdigit():
+            seconds = float(retry_after)
+        else:
+            seconds = parsedate_to_datetime(retry_after).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return None
+    return min(max(seconds, 0), _LONGEST_RETRY_AFTER)
+
+
+def _proxy_for(url: urllib3.util.Url) -> urllib3.util.Url | None:
+    from urllib.request import getproxies, proxy_bypass
+
+    if url.scheme != "https" or is_loopback(url.host or ""):
+        return None
+    proxies = getproxies()
+    named = proxies.get("https") or proxies.get("all")
+    if not named or proxy_bypass(url.netloc or ""):
+        return None
+    with suppress(ValueError):
+        proxy = urllib3.util.parse_url(named if "://" in named else f"http://{named}")
+        if proxy.scheme in ("http", "https") and proxy.host:
+            return proxy
+    raise UsageError(
+        "https_proxy or all_proxy must read http://host:port; mend it, or name the host in no_proxy"
+    )
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = next((one for one in error.args if isinstance(one, BaseException)), error.__cause__)
+
+
+@contextmanager
+def _worded_failures() -> Iterator[None]:
+    try:
+        yield
+    except (urllib3.exceptions.HTTPError, OSError, ValueError) as error:
+        for cause in _causes(error):
+            if isinstance(cause, ssl.SSLCertVerificationError):
+                raise BadCertificate(cause) from None
+            if isinstance(cause, TimeoutError):
+                raise RequestFailed("it timed out") from None
+        is_tls = isinstance(error, urllib3.exceptions.SSLError)
+        raise RequestFailed("the TLS handshake failed" if is_tls else "the connection failed") from None
+
+
+class HttpClient:
+    """For one server, and one request at a time. It connects when it is first asked."""
+
+    def __init__(self, url: str, bounds: Bounds, may_use_proxy: bool = False) -> None:
+        """Raises ValueError for a URL that cannot be read."""
+        self._server = urllib3.util.parse_url(url)._replace(auth=None)
+        self._bounds, self._may_use_proxy = bounds, may_use_proxy
+        self._pool: urllib3.HTTPConnectionPool | None = None
+        self._connection: Any = None
+
+    def _new_pool(self) -> urllib3.HTTPConnectionPool:
+        context = tls_context() if self._server.scheme == "https" else None
+        manager = urllib3.PoolManager(ssl_context=context)
+        if self._may_use_proxy and (proxy := _proxy_for(self._server)):
+            login = urllib3.make_headers(proxy_basic_auth=proxy.auth and unquote(proxy.auth))
+            manager = urllib3.ProxyManager(
+                proxy._replace(auth=None).url,
+                proxy_headers=login,
+                proxy_ssl_context=tls_context(),
+                ssl_context=context,
+            )
+        pool = manager.connection_from_url(self._server.url)
+        # Only its socket can end a request that is under way, so each connection is noted.
+        pool.ConnectionCls = partial(self._new_connection, pool.ConnectionCls)  # type: ignore[assignment]
+        return pool
+
+    def _new_connection(self, kind: type, **settings: Any) -> Any:
+        self._connection = kind(**settings)
+        return self._connection
+
+    def close(self) -> None:
+        """It ends any request that is under way. A later one connects again."""
+        if self._connection is not None and self._connection.sock is not None:
+            with suppress(OSError):
+                socket.socket.shutdown(self._connection.sock, socket.SHUT_RDWR)
+        if self._pool is not None:
+            self._pool.close()
+        self._pool = self._connection = None
+
+    def _read(self, response: urllib3.BaseHTTPResponse, body: bytearray) -> bool:
+        """Returns whether that was all of it."""
+        while chunk := response.read1(64 * limits.KIB, decode_content=True):
+            body += chunk
+            if len(body) > self._bounds.body_bytes:
+                return False
+        return True
+
+    def _body_of(self, response: urllib3.BaseHTTPResponse, seconds: float) -> tuple[bytes, bool]:
+        body, is_whole = bytearray(), False
+        try:
+            with suppress(urllib3.exceptions.HTTPError, OSError):
+                is_whole = waiting.call(partial(self._read, response, body), seconds)
+        finally:
+            if not is_whole:
+                with suppress(ValueError, RuntimeError, OSError):
+                    response.shutdown()
+                self.close()
+        return bytes(body), is_whole
+
+    def request(self, target: str, headers: Mapping[str, str], body: bytes | None = None) -> Reply:
+        """A GET of this path and query, or with a body a POST of JSON. Raises RequestFailed."""
+        self._pool = self._pool or self._new_pool()
+        own = {"User-Agent": "cip83", "Accept": "application/json, */*", "Accept-Encoding": "gzip"}
+        if body is not None:
+            own["Content-Type"] = "application/json"
+        send = partial(
+            self._pool.urlopen,
+            "GET" if body is None else "POST",
+            target,
+            body,
+            own | dict(headers),
+            retries=False,
+            redirect=False,
+            preload_content=False,
+            timeout=urllib3.Timeout(connect=_CONNECT_SECONDS, read=self._bounds.seconds),
+        )
+        deadline = time.monotonic() + self._bounds.seconds
+        try:
+            with _worded_failures():
+                response = waiting.call(send, self._bounds.seconds)
+        except BaseException:
+            self.close()
+            raise
+        content, is_whole = self._body_of(
+            response, min(deadline - time.monotonic(), self._bounds.body_seconds)
+        )
+        retry_after = seconds_in(response.headers.get("Retry-After", ""))
+        return Reply(
+            response.status, content, is_whole, retry_after, response.get_redirect_location() or None
+        )

@@ -1,0 +1,73 @@
+"""No stranger can make an event that a receiver refuses for its size."""
+
+import json
+
+import pytest
+
+import cip83
+from cip83.parsing.events import Stamp
+from cip83.sinks import events
+from cip83.sinks.tokens import Tokens
+from support import cli
+from support.chain import SHOP, SHOP_BYTES, block, memo, payment, transaction
+from support.live import NodeServer
+from support.receiver import SECRET, Receiver
+
+NAMED = f"{'aa' * 28}.01"
+TOKENS = Tokens([f"OURS={NAMED}:0"])
+MANY_TOKENS = {bytes(28): {number.to_bytes(2, "big"): 1 for number in range(1_700)}, b"\xaa" * 28: {b"\1": 7}}
+
+
+def event_of(tx):
+    (result,) = cip83.scan(block([tx]), addresses=SHOP)
+    body = events.body_of(result, Stamp(1, 1), TOKENS)
+    assert len(body) < 100_000
+    data = json.loads(body)["data"]
+    return result, data, [problem["code"] for problem in data["problems"]]
+
+
+def test_a_thousand_problems():
+    result, data, codes = event_of(payment({674: {"msg": ["Invoice 1", *[0] * 1_100]}}, 5))
+    assert codes == ["line-not-text"] * 10 + ["too-many-problems", "cut-short"]
+    assert (data["lines"], data["paid"]) == (result.lines, result.paid)
+
+
+def test_1700_tokens():
+    _, data, codes = event_of(transaction(memo("Invoice 1"), extra={1: [[SHOP_BYTES, [5, MANY_TOKENS]]]}))
+    assert data["paid"] == [{"address": SHOP, "index": 0, "lovelace": 5, "assets": {NAMED: 7}}]
+    assert (data["lines"], codes) == (["Invoice 1"], ["cut-short"])
+
+
+def test_more_outputs_than_fit_are_summed():
+    outputs = [[SHOP_BYTES, [2, {b"\xaa" * 28: {b"\1": 3}}]]] * 900
+    _, data, _ = event_of(transaction(memo("Invoice 1"), extra={1: outputs}))
+    assert data["paid"] == [{"address": SHOP, "index": 0, "lovelace": 1_800, "assets": {NAMED: 2_700}}]
+
+
+def test_the_longest_text_that_a_transaction_holds_is_kept_and_only_a_longer_one_is_cut():
+    result, data, codes = event_of(payment(memo(*["\1" * 64] * 244), 5))
+    assert (data["lines"], codes) == (result.lines, [])
+    result.lines = ["\1" * 30_000]
+    assert json.loads(events.body_of(result, Stamp(1, 1), TOKENS))["data"]["lines"] == ["\1" * 15_000]
+
+
+@pytest.mark.parametrize("problems", [50, 690, 760, 1_100])
+def test_an_event_is_the_same_after_a_restart(ledger, problems):
+    ledger.grow(payment({674: {"msg": [0] * problems}}, 5))
+    with NodeServer(ledger) as node, Receiver() as receiver:
+        receiver.answer = iter([(410,), (204,)]).__next__
+        flags = ("--webhook", receiver.url, "--webhook-secret", f"pass:{SECRET}", "--cursor", "cursor")
+        for status in (2, 0):
+            cli(
+                "watch",
+                *node.flags,
+                *flags,
+                "--from",
+                "origin",
+                "--confirmations",
+                1,
+                "--until-tip",
+                status=status,
+            )
+    first, second = ((one["headers"]["webhook-id"], one["body"]) for one in receiver.attempts)
+    assert first == second and len(first[1]) < 100_000 and ("cut-short" in first[1]) == (problems > 700)

@@ -1,0 +1,78 @@
+"""Following a chain through Byron, whose blocks hold no memo."""
+
+import cbor2
+import pytest
+
+import cip83
+from support import live_ogmios
+from support.chain import blake, memo, payment
+from support.live import Block, NodeServer
+
+
+def add_byron_block(ledger, epoch, slot, epoch_slots):
+    """With no slot it is the epoch's boundary block, which adds no height."""
+    previous = ledger.blocks[-1].hash if ledger.blocks else bytes(32)
+    height = sum(found.wire[1] == 1 for found in ledger.blocks) + (slot is not None)
+    consensus = [epoch, [height]] if slot is None else [[epoch, slot], b"", [height], []]
+    header, era = [1, previous, bytes(32), consensus, []], int(slot is not None)
+    digest = blake(bytes([0x82, era]) + cbor2.dumps(header))
+    wire = cbor2.dumps([era, [header, [], []]])
+    ledger.blocks.append(
+        Block(wire, len(ledger.blocks) + 1, epoch * epoch_slots + (slot or 0), digest, previous)
+    )
+
+
+def two_byron_epochs_and_a_memo(ledger, epoch_slots):
+    for epoch in (0, 1):
+        for slot in (None, 0, epoch_slots - 1):
+            add_byron_block(ledger, epoch, slot, epoch_slots)
+    ledger._slot = 2 * epoch_slots
+    ledger.grow(payment(memo("a"), 5))
+
+
+def watched(source):
+    results = cip83.watch(source, start="origin", confirmations=1, until_tip=True, cursor="cursor")
+    return [result.lines for result in results]
+
+
+@pytest.mark.parametrize(("magic", "epoch_slots"), [(1, 21_600), (141, 360), (42, 100)])
+def test_a_node_of_any_epoch_length(ledger, magic, epoch_slots):
+    two_byron_epochs_and_a_memo(ledger, epoch_slots)
+    whole = ledger.blocks.copy()
+    del ledger.blocks[5:]
+    with NodeServer(ledger) as server:
+        server.magic = magic
+        assert watched(cip83.Node(server.path, network=magic)) == []
+        ledger.blocks[:] = whole
+        assert watched(cip83.Node(server.path, network=magic)) == [["a"]]
+
+
+def test_ogmios_with_boundary_blocks_and_the_key_cbor_twice(ledger, monkeypatch):
+    def block_json(found, flags):
+        common = {
+            "era": "byron",
+            "id": found.hash.hex(),
+            "ancestor": found.previous.hex(),
+            "height": found.height,
+        }
+        if found.wire[1] == 0:
+            return {"type": "ebb", **common}
+        if found.wire[1] == 1:
+            tx = {
+                "id": "00" * 32,
+                "spends": "inputs",
+                "inputs": [],
+                "outputs": [],
+                "cbor": "80",
+                "CBOR": "81",
+            }
+            return {"type": "bft", **common, "slot": found.slot, "transactions": [tx]}
+        return later(found, flags)
+
+    two_byron_epochs_and_a_memo(ledger, 21_600)
+    later = live_ogmios.block_json
+    monkeypatch.setattr(live_ogmios, "block_json", block_json)
+    with live_ogmios.OgmiosServer(ledger) as server:
+        encode, server.checks = server.encode, 0
+        server.encode = lambda reply: encode(reply).replace("CBOR", "cbor")
+        assert watched(server.source()) == [["a"]] and server.connections == 1
