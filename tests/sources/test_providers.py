@@ -121,7 +121,7 @@ def test_the_token_never_follows_a_redirect_to_another_host(server):
 
 @only["blockfrost"]
 def test_a_redirect_on_the_same_host_is_followed(server):
-    server.chain, server.faults = chain(2), {1: (307, b"", ("Location", "/api/metadata/txs/labels/674/cbor"))}
+    server.chain, server.faults = chain(2), {2: (307, b"", ("Location", "/api/metadata/txs/labels/674/cbor"))}
     assert read(server) == ([0, 1], None)
 
 
