@@ -37,9 +37,9 @@ class RequestFailed(Exception):
 class BadCertificate(RequestFailed):
     def __init__(self, error: ssl.SSLCertVerificationError) -> None:
         cause = (error.verify_message or "").partition(", ")[0].rstrip(".").lower()
-        super().__init__(
-            f"its TLS certificate is not trusted ({cause}); check the URL, or name its root in SSL_CERT_FILE"
-        )
+        has_unknown_root = "issuer" in cause or "self" in cause
+        fix = "name its root in SSL_CERT_FILE" if has_unknown_root else "have it renewed"
+        super().__init__(f"its TLS certificate is not trusted ({cause}); check the URL, or {fix}")
 
 
 class Reply(NamedTuple):
@@ -127,7 +127,10 @@ def _worded_failures() -> Iterator[None]:
             if isinstance(cause, TimeoutError):
                 raise RequestFailed("it timed out") from None
         is_tls = isinstance(error, urllib3.exceptions.SSLError)
-        raise RequestFailed("the TLS handshake failed" if is_tls else "the connection failed") from None
+        cause_in_words = (
+            "the TLS handshake failed, as on a port for http://" if is_tls else "the connection failed"
+        )
+        raise RequestFailed(cause_in_words) from None
 
 
 class HttpClient:

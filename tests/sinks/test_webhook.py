@@ -221,3 +221,13 @@ def test_a_thousand_idle_clients_neither_end_the_watch_nor_block_its_health(node
         ledger.grow(payment(memo("a"), 5))
         until(lambda: receiver.accepted, 30)
         assert requests.get(f"http://127.0.0.1:{port}/health", timeout=3).status_code == 200
+
+
+def test_a_refusal_that_echoes_the_secrets_does_not_show_them(node, ledger, receiver):
+    ledger.grow(payment(memo("a"), 5))
+    receiver.answer = iter([(401,), (204,)]).__next__
+    receiver.refusal = f"POST /hook?key=t0ken, hunter2, c2hvcDpodW50ZXIy and {SECRET} are wrong".encode()
+    said = cli(
+        *arguments(node, receiver.url.replace("//", "//shop:hunter2@") + "?key=t0ken", "--until-tip")
+    ).err
+    assert "POST [hidden]?[hidden], [hidden], [hidden] and whsec_[hidden]= are wrong" in said

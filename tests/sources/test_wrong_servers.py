@@ -38,9 +38,11 @@ def test_the_network_of_a_scan_counts_as_named(server):
         list(cip83.scan(server.source(), network="preprod"))
 
 
-def test_an_unknown_transaction_is_put_down_to_the_network(server):
+def test_one_transaction_from_another_network(server):
     server.magic = 2
-    assert "is on preview" in cli("decrypt", *server.flags, "--network", "preprod", "0" * 64, status=2).err
+    server.chain = [Tx(1, 1)]
+    for tx_hash in ("0" * 64, server.chain[0].hash):
+        assert "is on preview" in cli("decrypt", *server.flags, "--network", "preprod", tx_hash, status=2).err
 
 
 def test_otherwise_the_servers_network_is_taken_and_a_cursor_keeps_it(server):
@@ -146,3 +148,27 @@ def test_nothing_is_confirmed_on_a_chain_that_the_tip_has_shown_to_be_shorter(se
 
         with pytest.raises(TimeoutError, match="contradicts itself"):
             next(cip83.watch(server.source(), addresses=SHOP, start="origin", on_warning=stop))
+
+
+def test_a_server_that_changes_its_network_takes_nothing_back(server):
+    server.chain = [Tx(1, 5, pays=5)]
+    with cip83.watch(server.source(), addresses=SHOP, start="origin", confirmations=1) as results:
+        assert next(results).lines == ["memo 1"]
+        server.magic = 2
+        server.fork(1)
+        with pytest.raises(cip83.ProviderError, match="was on preprod, and is now on preview"):
+            next(results)
+
+
+@pytest.mark.parametrize("reply", [(404, b"<html>nginx</html>"), (400, b"no"), (200, {})])
+def test_an_odd_reply_does_not_end_a_watch_that_has_reached_the_tip(server, reply, caplog):
+    with cip83.watch(server.source(), addresses=SHOP, confirmations=1) as results:
+        next(batch for batch in results.batches() if results.tally.in_step)
+        server.faults, server.chain = {len(server.requests) + 1: reply}, [Tx(1, 5, pays=5)]
+        assert next(results).lines == ["memo 1"] and "trying again" in caplog.text
+
+
+def test_a_scans_cursor_keeps_the_network(server):
+    scan(*server.flags, "--address", SHOP, "--cursor", "cursor")
+    server.magic = 2
+    assert "of another network" in scan(*server.flags, "--address", SHOP, "--cursor", "cursor", status=2).err

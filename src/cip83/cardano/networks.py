@@ -78,7 +78,8 @@ class StatedNetwork(NamedTuple):
         is_other = public_name(named.magic) is not None if self.magic is None else self.magic != named.magic
         if is_other:
             raise ProviderError(
-                f"{server} is on {self.name}, and not on {named.name}; name its network with `network=`"
+                f"{server} is on {self.name}, and not on {named.name}; check the server, "
+                "or name its network with `network=`"
             )
 
 

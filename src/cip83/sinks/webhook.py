@@ -8,12 +8,12 @@ import os
 import random
 import time
 from collections.abc import Callable, Sequence
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from cip83 import limits, waiting
 from cip83.errors import InputError, UsageError
 from cip83.formats.text import quote
-from cip83.http_client import Bounds, HttpClient, Reply, RequestFailed, is_loopback
+from cip83.http_client import Bounds, HttpClient, Reply, RequestFailed, is_loopback, tls_context
 from cip83.parsing.events import Stamp
 from cip83.pipeline.results import Result
 from cip83.sinks import events
@@ -54,9 +54,13 @@ def signature(key: bytes, event_id: str, timestamp: int, body: bytes) -> str:
     return "v1," + base64.b64encode(hmac.digest(key, signed, "sha256")).decode()
 
 
-def _refusal(reply: Reply) -> str:
+def _refusal(reply: Reply, secrets: list[str]) -> str:
+    """A receiver may echo what it was sent, or its own copy of the secret."""
     redirect = ", a redirect, which is not followed" if 300 <= reply.status < 400 else ""
-    said = " ".join(reply.body[: limits.KIB].decode("utf-8", "replace").split())
+    said = reply.body.decode("utf-8", "replace")
+    for secret in sorted((one for one in secrets if len(one) > 1), key=len, reverse=True):
+        said = said.replace(secret, "[hidden]")
+    said = " ".join(said[: limits.KIB].split())
     return f"it answers HTTP {reply.status}{redirect}" + (f": {quote(said, 200)}" if said else "")
 
 
@@ -85,6 +89,17 @@ class Webhook:
         if parts.username is not None:
             credentials = f"{unquote(parts.username)}:{unquote(parts.password or '')}".encode()
             self._headers["Authorization"] = f"Basic {base64.b64encode(credentials).decode()}"
+        if parts.scheme == "https":
+            tls_context()  # So that a missing file of roots is named before the first payment.
+        in_url = [
+            parts.password or "",
+            parts.path,
+            parts.query,
+            *(value for _, value in parse_qsl(parts.query)),
+        ]
+        #: What no message may show.
+        self._secrets = [*in_url, *map(unquote, in_url), base64.b64encode(self._key).decode().rstrip("=")]
+        self._secrets += self._headers.get("Authorization", "").split()[1:]
         #: The last attempt failed.
         self.is_failing = False
 
@@ -110,7 +125,11 @@ class Webhook:
             raise InputError(
                 "the webhook answers 410, which asks us to stop; the cursor stays before this event"
             )
-        return (None, 0) if 200 <= reply.status < 300 else (_refusal(reply), reply.retry_after or 0)
+        return (
+            (None, 0)
+            if 200 <= reply.status < 300
+            else (_refusal(reply, self._secrets), reply.retry_after or 0)
+        )
 
     def _send(self, result: Result, stamp: Stamp) -> None:
         event_id, body = events.id_of(result, stamp), events.body_of(result, stamp, self._tokens)

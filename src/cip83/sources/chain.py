@@ -129,6 +129,10 @@ class NotReady(TransientError):
     server_answered = True
 
 
+class OddReply(ProviderError):
+    """At first it shows a wrong URL. From a server that has worked, it is a fault that may pass."""
+
+
 def behind_the_start(name: str, tip: Point, start: Point) -> NotReady:
     return NotReady(
         f"{name} is behind the cursor or `start=`, at slot {max(tip.slot, 0):,} of {start.slot:,}, "

@@ -35,4 +35,6 @@ class OldTipWarning:
         if not is_due:
             return []
         result = "older memos than you expect will follow" if starts_there else "the newest memos are missing"
-        return [Notice(self._name, f"{sign}, so {result}", failed=False)]
+        return [
+            Notice(self._name, f"{sign}, so {result}; check that it is following the chain", failed=False)
+        ]

@@ -8,7 +8,16 @@ from contextlib import closing
 from cip83 import waiting
 from cip83.parsing.events import FLUSH, Flush
 from cip83.parsing.records import Notice
-from cip83.sources.chain import AtTip, Block, ChainEvents, Follower, NotReady, Resumed, TransientError
+from cip83.sources.chain import (
+    AtTip,
+    Block,
+    ChainEvents,
+    Follower,
+    NotReady,
+    OddReply,
+    Resumed,
+    TransientError,
+)
 
 #: Seconds before connecting again. The pause doubles from the first to the last.
 FIRST_PAUSE, LAST_PAUSE = 0.5, 60.0
@@ -28,7 +37,7 @@ def _message(failure: TransientError, failures: int, height: int | None, pause: 
 
 def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], None]) -> ChainEvents:
     """The events of one connection after another. If the first never works, its failure is raised."""
-    has_worked = False
+    has_worked = has_reached_tip = False
     failures = 0
     height = None
     while True:
@@ -42,9 +51,14 @@ def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], No
                         has_worked = True
                         set_failing(False)
                     yield event
-                    if until_tip and isinstance(event, AtTip):
-                        return
-        except TransientError as failure:
+                    if isinstance(event, AtTip):
+                        has_reached_tip = True
+                        if until_tip:
+                            return
+        except (TransientError, OddReply) as error:
+            if isinstance(error, OddReply) and not has_reached_tip:
+                raise
+            failure = error if isinstance(error, TransientError) else TransientError(str(error))
             has_worked = has_worked or failure.server_answered
             if not has_worked:
                 raise

@@ -10,6 +10,7 @@ import json
 from collections import OrderedDict
 from typing import Any
 
+from cip83.errors import UsageError
 from cip83.formats import json_text, text
 from cip83.parsing.events import Checkpoint
 from cip83.sources.cursor_file import SCAN, CursorFile
@@ -52,6 +53,16 @@ class ScanCursor:
 
     def state(self, name: str) -> Any:
         return self._sources.get(name)
+
+    def note_network(self, server: str, network: str) -> ScanPosition:
+        """Raises UsageError if the server was on another network when it was last read."""
+        name = f"{server} network"
+        if self.state(name) not in (None, network):
+            raise UsageError(
+                f"the cursor {self.file.path} is of another network than {network}; "
+                "check the server, or name another cursor"
+            )
+        return ScanPosition({name: network})
 
     def commit(self, checkpoint: Checkpoint) -> None:
         assert isinstance(checkpoint, ScanPosition)

@@ -15,7 +15,7 @@ from cip83.formats import json_text
 from cip83.formats.text import quote
 from cip83.http_client import BadCertificate, Bounds, HttpClient, Reply, RequestFailed, is_loopback
 from cip83.parsing.dialects.fields import hash_of, number_of
-from cip83.sources.chain import NotReady, TransientError
+from cip83.sources.chain import NotReady, OddReply, TransientError
 
 #: Seconds for a whole request. Koios gives up on a query by itself at 30.
 TIMEOUT = 60.0
@@ -46,7 +46,7 @@ class Policy:
     penalty: float
 
 
-class StatusError(ProviderError):
+class StatusError(OddReply):
     """A refusal that the caller may know how to handle."""
 
     def __init__(self, message: str, status: int = 0, body: str = "") -> None:
@@ -108,11 +108,13 @@ class Client:
                 )
         raise ProviderError(f"{self._policy.name} redirects in circles; check the base URL")
 
-    def _refusal(self, status: int, text: str) -> StatusError:
+    def _refusal(self, status: int, text: str) -> ProviderError:
         advice = _FINAL.get(status, "refuses the request; check the base URL and the query")
         # A server may echo the token, whole or in part, so it is quoted only where no token was at fault.
         said = "" if status in _FINAL else f": {quote(text.replace(self._token or chr(0), '[token]'), 120)}"
         message = f"{self._policy.name} {advice.format(variable=self._policy.variable)} (HTTP {status}{said})"
+        if status in _FINAL:
+            return ProviderError(message)
         return StatusError(message, status, text if status == 404 else "")
 
     def _quota_spent(self, status: int, wait: float) -> NotReady:
@@ -172,7 +174,7 @@ class Client:
         if isinstance(outcome, TransientError):
             raise TransientError(
                 f"{self._policy.name} failed {retries + 1} times in a row ({outcome}); "
-                "check the network and the base URL, and resume with `cursor=`",
+                "check the connection and the base URL; with `cursor=`, a later run goes on from here",
                 outcome.wait,
             )
         return outcome
@@ -199,7 +201,7 @@ class Client:
         )
 
     def unexpected(self) -> ProviderError:
-        return ProviderError(f"the reply is not what {self._policy.name} documents; check the base URL")
+        return OddReply(f"the reply is not what {self._policy.name} documents; check the base URL")
 
     def hash(self, row: dict[str, Any], key: str) -> str:
         if (found := hash_of(row.get(key))) is None:

@@ -46,6 +46,7 @@ class Poller:
             )
         self._listings = self._backend.listings(query.addresses)
         self._pace = Pace(self._backend.traits, len(self._listings))
+        self._network: StatedNetwork | None = None
         self._rounds: Rounds | None = None
         self._old_tip = OldTipWarning(self._name)
         self._has_said_dijkstra = self._has_said_behind = False
@@ -55,11 +56,13 @@ class Poller:
             if self._rounds is None:
                 self._rounds = yield from self._begin()
             else:
+                self._check_network()
                 self._rounds.chain.forget_tip()
             yield from self._poll(self._rounds)
 
     def _begin(self) -> Generator[Event[Record], None, Rounds]:
         description = self._query.describe(self._backend)
+        self._network = description.network
         if description.network:
             self._on_network(description.network)
         for notice in description.notices:
@@ -68,9 +71,24 @@ class Poller:
             yield Notice(notice.place, notice.message, failed=False)
         yield from self._pace.remarks()
         try:
-            return Rounds(self._query, self._backend, self._listings, self._position, self._confirmations)
+            return Rounds(
+                self._query,
+                self._backend,
+                self._listings,
+                self._position,
+                self._confirmations,
+                self._check_network,
+            )
         except Unanswered as cause:
             raise self._contradiction(cause) from None
+
+    def _check_network(self) -> None:
+        """Another server may have taken its place."""
+        now = self._network and self._backend.describe().network
+        if now and self._network and now != self._network:
+            raise ProviderError(
+                f"{self._name} was on {self._network.name}, and is now on {now.name}; check the server"
+            )
 
     def _poll(self, rounds: Rounds) -> Steps:
         unfinished = 0
@@ -118,12 +136,12 @@ class Poller:
     def _remarks(self, rounds: Rounds) -> Steps:
         tip = rounds.chain.tip
         sign = age_in_words(tip.time) if tip.hash else "it has no block yet"
-        starts_there = self._position.start is None and rounds.known.start.point == tip
+        starts_there = self._position.start is None and bool(tip.hash) and rounds.known.start.point == tip
         yield from self._old_tip.of(sign, starts_there)
         if self._backend.is_past_dijkstra and not self._has_said_dijkstra:
             self._has_said_dijkstra = True
             yield past_dijkstra(self._name)
-        if rounds.is_behind and not self._has_said_behind:
+        if rounds.is_behind and tip.hash and not self._has_said_behind:
             message = (
                 f"it is behind the cursor: its tip is block {max(rounds.chain.tip_height, 0):,}, "
                 f"and nothing is read until it reaches {rounds.needed_height:,}"

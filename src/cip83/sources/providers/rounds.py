@@ -6,7 +6,7 @@ everything after the start again. The start moves on only to a block that many l
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -39,10 +39,16 @@ class _Unplaced:
 
 class Rounds:
     def __init__(
-        self, query: Query, backend: Backend, listings: list[Listing], position: Position, confirmations: int
+        self,
+        query: Query,
+        backend: Backend,
+        listings: list[Listing],
+        position: Position,
+        confirmations: int,
+        check_network: Callable[[], None],
     ) -> None:
         self._query, self._backend, self._listings = query, backend, listings
-        self._confirmations = confirmations
+        self._confirmations, self._check_network = confirmations, check_network
         self.chain = LongestChain(backend, max(position.tip_heights.values(), default=0))
         self.known = resuming.known_blocks(self.chain, position)
         # One server's listing is true at once.
@@ -86,6 +92,7 @@ class Rounds:
 
     def _find_fork(self) -> Steps:
         if gone := self.known.find_replaced():
+            self._check_network()
             before = self.known.drop(gone)
             self.quiet_listings = 0
             yield Rollback(frozenset(block.point.hash for block in gone), before)

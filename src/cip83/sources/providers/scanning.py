@@ -149,6 +149,7 @@ def events(query: Query, cursor: ScanCursor, on_network: Callable[[StatedNetwork
         description = query.describe(backend)
         if description.network:
             on_network(description.network)
+            yield cursor.note_network(description.identity, description.network.name)
         yield from description.notices
         scan = _Scan(query, backend, cursor, description.identity)
         yield from _named(query, backend)
@@ -171,4 +172,6 @@ def named_transactions(query: Query) -> list[Item]:
         # A server that keeps no memos, or is on another network, must not be taken to say that there is none.
         if not any(isinstance(item, Record) and item.has_memo for item in items):
             items += query.describe(backend).notices
+        elif query.network and not backend.traits.quota:  # The hosted services have a host for each network.
+            query.describe(backend)
     return items
