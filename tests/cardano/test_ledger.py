@@ -173,3 +173,11 @@ def test_keep_fee_names_the_true_shortfall_of_a_script_transaction():
         (SCRIPTED, signed(with_fee_moved(wire, more))) for more in (2_552, 2_551)
     )
     assert enough is None and "fee" in short.lower()
+
+
+def test_a_fee_that_is_exact_in_the_transactions_own_style_of_sets_gets_no_warning():
+    untagged, memo = CASES / "memos/typhon-tx.hex", CASES / "memos/memo.json"
+    assert cip83.attach_to_transaction(untagged, memo, pay_from_output=1).warnings == ()
+    body, *rest = cbor2.loads(bytes.fromhex(untagged.read_text()))
+    tagged = cbor2.dumps([{**body, 0: cbor2.CBORTag(258, body[0]), 2: body[2] + 3 * 44}, *rest])
+    assert "88 lovelace too low" in cip83.attach_to_transaction(tagged, memo, pay_from_output=1).warnings[0]

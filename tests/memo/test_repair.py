@@ -119,3 +119,29 @@ def test_no_text_is_dropped_and_mending_twice_changes_nothing(lines):
     mended = cip83.repair({674: lines})
     assert "".join(mended[674]["msg"]) == "".join(lines) and cip83.validate(mended).valid
     assert cip83.repair(mended) == mended and cip83.repair(mended).changes == []
+
+
+@pytest.mark.parametrize("name", ["fix-stringified.json", "label-twice.hex"])
+def test_a_memo_that_was_wrapped_once_too_often_is_taken_out(name):
+    mended = cip83.repair(CASES / "memos" / name)
+    assert cip83.decrypt(mended, passphrase="pw", strict=True).lines == ["Invoice 31"]
+
+
+def test_a_label_inside_itself_is_named():
+    assert "inside itself" in cip83.validate(CASES / "memos/label-twice.hex").problems[0].message
+
+
+@pytest.mark.parametrize(
+    "value",
+    ['{"674":{"msg":["a"]}}', ['{"msg":', '["a"]}'], "a1636d7367816161", {674: {"674": '{"msg":"a"}'}}],
+)
+def test_each_way_of_wrapping(value):
+    assert cip83.repair({674: value}) == {674: {"msg": ["a"]}}
+
+
+@pytest.mark.parametrize(
+    "value", ['{"msg":["cut', '{"order":1}', {"msg": '["a","b"]'}, "U2FsdGVkX1" + "A" * 61]
+)
+def test_json_or_damaged_ciphertext_is_never_made_a_valid_plain_memo(value):
+    with pytest.raises(cip83.MalformedError):
+        cip83.repair({674: value})

@@ -79,18 +79,21 @@ def _missing_data(tx: Transaction, encodings: Sequence[bytes]) -> bytes | None:
     )
 
 
-def _signed_size(original: Transaction, result: Transaction, signers: int | None) -> int:
+def _signed_size(
+    original: Transaction, result: Transaction, signers: int | None, is_tagged: bool = True
+) -> int:
     """An input does not say whose it is, so without `signers` or signatures this is the least."""
     unsigned = _unsigned(result)
     signatures = original.size - _unsigned(original).size
     if signers is None and signatures:
         return unsigned.size + signatures
     least, _ = witnesses.likely_signers(result)
-    return unsigned.size + witnesses.signature_bytes(least if signers is None else signers)
+    return unsigned.size + witnesses.signature_bytes(least if signers is None else signers, is_tagged)
 
 
 def _shortfall(original: Transaction, result: Transaction, choices: Choices) -> int:
-    size, units = _signed_size(original, result, choices.signers), witnesses.execution_units(result)
+    size = _signed_size(original, result, choices.signers, witnesses.tags_sets(result))
+    units = witnesses.execution_units(result)
     return choices.parameters.minimum_fee(size, *units) - paying.fee_of(result.body)
 
 

@@ -11,8 +11,8 @@ _KEYS, _BOOTSTRAP, _DATUMS, _REDEEMERS = 0, 2, 4, 5
 _PLUTUS_SCRIPTS = (3, 6, 7, 8)
 #: [32-byte key, 64-byte signature]
 _WITNESS_BYTES = 101
-#: The map key, Conway's set tag and the array head around the signatures.
-_FRAME_BYTES = 1 + 3 + 1
+#: The map key and the array head around the signatures; and Conway's tag for a set.
+_FRAME_BYTES, _TAG_BYTES = 2, 3
 
 
 def counts(mapping: bytes) -> dict[int, int]:
@@ -92,5 +92,13 @@ def likely_signers(tx: Transaction) -> tuple[int, int]:
     return low, max(low, spending + staking + required)
 
 
-def signature_bytes(signers: int) -> int:
-    return signers * _WITNESS_BYTES + _FRAME_BYTES + (signers > 23) if signers else 0
+def tags_sets(tx: Transaction) -> bool:
+    """A builder that tags its inputs as a set does so with the signatures too."""
+    return tx.body[cbor.fields(tx.body)[Body.INPUTS][0]] >> 5 == cbor.TAG
+
+
+def signature_bytes(signers: int, is_tagged: bool) -> int:
+    if not signers:
+        return 0
+    longer_head = 1 if signers > 23 else 0
+    return signers * _WITNESS_BYTES + _FRAME_BYTES + longer_head + (_TAG_BYTES if is_tagged else 0)

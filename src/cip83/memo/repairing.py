@@ -9,9 +9,9 @@ from cip83.cardano.metadata import LABEL, Metadata, values_of
 from cip83.cardano.rules import utf8_size
 from cip83.formats.cbor import Pairs, make_map
 from cip83.formats.text import quote, scrub
-from cip83.memo import lines, validation
+from cip83.memo import lines, validation, wrapping
 from cip83.modes import registry
-from cip83.modes.payload import PayloadMode, chunked
+from cip83.modes.payload import PayloadMode, chunked, without_spaces
 
 
 def _with(value: Metadata, key: Any, new: Any) -> Metadata:
@@ -23,6 +23,8 @@ def _is_long(line: Any) -> bool:
 
 
 def _as_lines(msg: Any, changes: list[str]) -> Any:
+    if isinstance(msg, str) and wrapping.looks_serialized(msg):
+        return msg
     if type(msg) in (str, int):
         changes.append("674.msg: put it in an array")
         msg = [msg]
@@ -70,15 +72,27 @@ def _split(msg: Any, enc: Any, changes: list[str]) -> Any:
     is_base64 = enc in registry.names() and isinstance(registry.get(enc), PayloadMode)
     if not is_base64 or not all(isinstance(line, str) for line in msg):
         return msg
-    split = chunked("".join("".join(msg).split()))
+    split = chunked(without_spaces("".join(msg)))
     changes.append(f"674.msg: split the base64 into {len(split)} strings")
     return split
+
+
+def _unwrapped(value: Any, changes: list[str]) -> Any:
+    while (inner := wrapping.inside_itself(value)) is not None:
+        changes.append("674: took it out of a second 674")
+        value = inner
+    if (held := wrapping.in_text(value)) is not None:
+        changes.append("674: took the value out of the text that held it")
+        return held
+    return value
 
 
 def mend(labels: Metadata) -> tuple[Metadata, list[str]]:
     """The labels, and what was changed in them. What cannot be mended is left for validation to name."""
     changes: list[str] = []
-    value = labels[LABEL]
+    value = _unwrapped(labels[LABEL], changes)
+    if wrapping.looks_serialized(value):  # Cut into lines it would be valid, and no memo that anyone meant.
+        return labels, []
     if isinstance(value, str | list):
         changes.append('674: put it under "msg"')
         value = {"msg": value}
@@ -86,6 +100,8 @@ def mend(labels: Metadata) -> tuple[Metadata, list[str]]:
     if not isinstance(value, dict | Pairs) or "msg" not in value or _repeats(labels, value):
         return labels, []
     value = _with_known_enc(_with(value, "msg", _as_lines(value["msg"], changes)), changes)
+    if "enc" not in value and (wrapping.text_of(value["msg"]) or "").startswith(validation.SALTED):
+        return labels, []  # Damaged ciphertext must not become a valid plain memo.
     enc = (values_of(value, "enc") or ["plain"])[-1]
     return _with(labels, LABEL, _with(value, "msg", _split(value["msg"], enc, changes))), changes
 

@@ -13,6 +13,7 @@ from cip83.cardano.metadata import LABEL, Metadata, Misfit, values_of
 from cip83.errors import Cip83Error, MalformedError
 from cip83.formats.cbor import Pairs
 from cip83.formats.text import scrub
+from cip83.memo import wrapping
 from cip83.modes import registry
 from cip83.problems import Problem, error, errors_in, warning
 
@@ -108,6 +109,9 @@ def _check_map(value: Metadata) -> Iterator[Problem]:
             yield _repeated(f"674.{key}")
     if msgs := values_of(value, "msg"):
         yield from _check_msg(msgs[-1])
+    elif wrapping.inside_itself(value) is not None:
+        message = "is inside itself: the label holds a second 674; give the label only what is under 674"
+        yield error("msg-missing", "674", message)
     else:
         yield error("msg-missing", "674", 'has no "msg"; add it, as in {"msg": ["text"]}')
     for enc in values_of(value, "enc")[-1:]:
@@ -162,10 +166,23 @@ def usual_lines(value: Any) -> list[str] | None:
     return msg
 
 
+def _read_other(value: Any) -> Label:
+    """A value that is no map. Neither a memo's JSON nor its ciphertext is taken for its text."""
+    if (held := wrapping.in_text(value)) is not None:
+        label = _read_value(held)
+        message = "is a memo written out as text; give the builder the object itself"
+        label.problems.insert(0, error("not-a-map", "674", message))
+        return label
+    wrong = _wrong_type("not-a-map", "674", value, 'it must be a map, as in {"msg": ["text"]}')
+    label = Label("plain", _readable(value), True, list(wrong))
+    if label.msg and label.msg[0].startswith(SALTED):
+        _check_missing_enc(label, label.msg, declared_plain=False)
+    return label
+
+
 def _read_value(value: Any) -> Label:
     if not isinstance(value, dict | Pairs):
-        wrong = _wrong_type("not-a-map", "674", value, 'it must be a map, as in {"msg": ["text"]}')
-        return Label("plain", _readable(value), True, list(wrong))
+        return _read_other(value)
     lines = _readable(value["msg"]) if "msg" in value else None
     label = Label("plain", lines, lines is not None, capped(_check_map(value)))
     if "enc" in value and value["enc"] != "plain":

@@ -17,6 +17,7 @@ from cip83.problems import Problem, warning
 
 # Controls other than tab and line ends, and what no text holds.
 _UNCLEAN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+_SPACES = re.compile(r"[ \t\n\v\f\r]+")
 
 
 def chunked(text: str) -> list[str]:
@@ -27,11 +28,16 @@ def to_msg(payload: bytes) -> list[str]:
     return chunked(base64.b64encode(payload).decode())
 
 
+def without_spaces(text: str) -> str:
+    """Tools that wrap base64 leave their line ends in. Languages disagree on any space beyond these."""
+    return _SPACES.sub("", text)
+
+
 def from_msg(msg: Sequence[str]) -> bytes:
     text = "".join(msg)
     if len(text) > limits.METADATA_BYTES:
         raise MalformedError(f"the payload is larger than the limit of {limits.METADATA_BYTES:,} bytes")
-    text = "".join(text.split())  # Tools that wrap base64 leave their line ends in.
+    text = without_spaces(text)
     if stray := re.search(r"[^A-Za-z0-9+/=]|=[^=]", text):
         raise MalformedError(
             f"character {stray.start() + 1} is not standard base64; if the memo is not encrypted, remove enc",
