@@ -12,8 +12,17 @@ encrypt)
   printf %s "$text" | cipher -e | jq -Rn '{"674": {enc: "basic", msg: [inputs]}}'
   ;;
 decrypt)
-  # -A reads base64 of any length. A wrong passphrase can pass openssl, but not jq as well.
-  jq -j '."674".msg | join("")' | cipher -d -A | jq -r '.[]'
+  label=$(jq -ce '."674" | objects | select(.msg | arrays | length > 0 and all(type == "string" and utf8bytelength <= 64))') ||
+    { echo "the memo is not valid" >&2; exit 1; }
+  case $(jq -r 'if has("enc") then .enc else "plain" end' <<<"$label") in
+  plain) jq -r '.msg[]' <<<"$label" ;;
+  basic)
+    # -A reads base64 of any length. A wrong passphrase can pass openssl, but not jq as well.
+    jq -j '.msg | join("")' <<<"$label" | cipher -d -A | jq -nre 'input | arrays | .[]' ||
+      { echo "the passphrase does not open this memo" >&2; exit 3; }
+    ;;
+  *) echo "the memo's mode is unknown" >&2 && exit 1 ;;
+  esac
   ;;
 *)
   echo "usage: memo.sh encrypt|decrypt" >&2

@@ -16,6 +16,8 @@ pytestmark = pytest.mark.slow
 
 SAMPLES = ROOT / "codesamples"
 MEMOS = [["aaaaaaaaaaaaa€"], ["Grüße, 世界 🚀", "", ' "quoted" \\ / $(x) '], ["x" * 64] * 20]
+RUNNER = ROOT / "fixtures/run_conformance.py"
+PROGRAMS = {".mjs": "node", ".php": "php"}
 SECRET = "pä ss 🔑"
 
 
@@ -35,22 +37,49 @@ def both_ways(sample):
     assert too_long is None or cip83.decrypt(too_long).lines == ["é" * 32, "é"]
 
 
-@pytest.mark.parametrize(
-    ("program", "name"), [("bash", "memo.sh"), ("node", "memo.mjs"), ("php", "memo.php")]
-)
-def test_basic(program, name):
+def command_for(name):
+    source = SAMPLES / "basic" / name
+    match source.suffix:
+        case ".go":
+            succeed(tool("go"), "build", "-o", "memo", source)
+            return [Path("memo").absolute()]
+        case ".java":
+            succeed(tool("javac"), "-d", ".", source)
+            return [tool("java"), "-cp", ".", "Memo"]
+        case ".sh":
+            tool("jq"), tool("openssl")
+    return [
+        {".sh": "bash", ".py": sys.executable}.get(source.suffix) or tool(PROGRAMS[source.suffix]),
+        source,
+    ]
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in (SAMPLES / "basic").glob("*.*")))
+def test_basic(name, monkeypatch):
     def sample(action, text, passphrase):
-        done = run(
-            tool(program),
-            SAMPLES / "basic" / name,
-            action,
-            stdin=text + "\n",
-            env={"MEMO_PASSPHRASE": passphrase},
-        )
+        done = run(*command, action, stdin=text + "\n", env={"MEMO_PASSPHRASE": passphrase})
         return None if done.returncode else done.out.removesuffix("\n")
 
-    tool("jq"), tool("openssl")
+    monkeypatch.setenv("LC_ALL", "C.UTF-8")
+    command = command_for(name)
     both_ways(sample)
+    said = succeed(sys.executable, "-S", "-I", RUNNER, *command).out
+    assert "Required: 32 of 32 pass" in said and "byte for byte" not in said
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "failure"),
+    [
+        ("10000", "1000", "basic: an array: it is valid and opens"),
+        ("?? null, 64)", "?? null, 65)", "line-too-long: 65 bytes: it is not valid"),
+        ('$ciphertext"), 64)', '$ciphertext"), 76)', "prints no valid basic memo"),
+        ("? 3 : 1", "? 1 : 1", "it is valid and locked"),
+    ],
+)
+def test_the_runner_fails_a_wrong_implementation(old, new, failure):
+    wrong = write("wrong.php", (SAMPLES / "basic/memo.php").read_text().replace(old, new))
+    done = run(sys.executable, RUNNER, tool("php"), wrong)
+    assert done.returncode == 1 and failure in done.out.partition("Advised")[0]
 
 
 def test_the_php_sample_can_be_included():

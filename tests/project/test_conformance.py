@@ -1,4 +1,5 @@
 import json
+import os
 import re
 
 import cbor2
@@ -106,3 +107,16 @@ def test_the_cddl():
     ):
         with pytest.raises(pycddl.ValidationError):
             without.validate_cbor(cbor2.dumps({674: value}))
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "salt" in case])
+def test_with_a_fixed_salt_we_write_the_case_byte_for_byte(name, monkeypatch):
+    case = CASES[name]
+    monkeypatch.setattr(os, "urandom", lambda size: bytes.fromhex(case["salt"]))
+    made = cip83.encrypt(case["lines"], passphrase=case.get("passphrase", "cardano"))
+    assert made[674] == json.loads(case["json"])["674"]
+
+
+def test_a_required_case_is_json_in_plain_or_basic():
+    labels = [json.loads(case["json"]).get("674") for case in CASES.values() if case["required"]]
+    assert {label.get("enc") for label in labels if isinstance(label, dict)} == {None, "plain", "basic"}
