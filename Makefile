@@ -21,7 +21,7 @@ test: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest -q -n auto --dist loadfile -m "not slow"
 
 # CI has run the quick ones already, and narrows this with MARKS=slow.
-test-all: .venv/.dev tests/peers/node_modules/.installed
+test-all: .venv/.dev tests/peers/node_modules/.installed tests/sdks/node_modules/.installed
 	$(BIN)/pytest -q -n auto --dist loadfile -m "$(MARKS)"
 
 test-nodes: .venv/.dev
@@ -79,5 +79,5 @@ $(BIN)/pip:
 	@touch $@ .venv/.installed
 
 # Without npm, the tests that need these peers are skipped.
-tests/peers/node_modules/.installed: tests/peers/package.json
-	if command -v npm >/dev/null; then cd tests/peers && npm install --no-package-lock --ignore-scripts && touch node_modules/.installed; fi
+tests/%/node_modules/.installed: tests/%/package.json
+	if command -v npm >/dev/null; then cd tests/$* && npm install --no-package-lock --ignore-scripts && touch node_modules/.installed; fi

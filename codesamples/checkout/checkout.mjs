@@ -1,81 +1,85 @@
-// Builds a payment with an encrypted order number, and has a CIP-30 wallet sign and submit it.
-import * as csl from "@emurgo/cardano-serialization-lib-browser";
-import { encrypt } from "cip83";
+// The page: it offers each wallet, says what happened, and never builds a second payment for one invoice.
+import { inAda, signPayment } from "./payment.mjs";
 
-/**
- * @typedef {object} Wallet The part of CIP-30 that is used. Everything goes as CBOR in hex.
- * @property {() => Promise<number>} getNetworkId
- * @property {() => Promise<string[] | null>} getUtxos
- * @property {() => Promise<string>} getChangeAddress
- * @property {(tx: string) => Promise<string>} signTx
- * @property {(tx: string) => Promise<string>} submitTx
- */
+/** @typedef {{name: string, enable: () => Promise<import("./payment.mjs").Wallet>}} Installed */
+/** @typedef {{id: string, hex: string, isSent?: boolean}} Payment */
 
 const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
-const big = (/** @type {string | number} */ amount) => csl.BigNum.from_str(String(amount));
 
-/** @type {{number: string, lovelace: string, address: string, passphrase: string}} */
+/** @type {import("./payment.mjs").Order} */
 const order = JSON.parse(byId("order").textContent ?? "");
 
-/** Mainnet's parameters, which the test networks share. A real shop takes them from its node or provider. */
-function newBuilder() {
-  const settings = csl.TransactionBuilderConfigBuilder.new()
-    .fee_algo(csl.LinearFee.new(big(44), big(155381)))
-    .coins_per_utxo_byte(big(4310))
-    .pool_deposit(big(500000000))
-    .key_deposit(big(2000000))
-    .max_value_size(5000)
-    .max_tx_size(16384);
-  return csl.TransactionBuilder.new(settings.build());
+// The payment is kept before it is sent. A real shop also tells its server, for a customer who changes browser.
+const KEY = `payment ${order.address} ${order.number}`;
+const kept = () => /** @type {Payment | null} */ (JSON.parse(localStorage.getItem(KEY) ?? "null"));
+const keep = (/** @type {Payment} */ payment) => localStorage.setItem(KEY, JSON.stringify(payment));
+
+let isWaiting = false;
+/** Why the last attempt failed. */
+let trouble = "";
+
+/** A wallet rejects with {code, info}, or with anything else, and the builder with a string. */
+function inWords(/** @type {unknown} */ failure) {
+  const { info, message } = Object(failure);
+  const words = [info, message, failure].find((found) => typeof found === "string" && found.trim());
+  return words ? words.trim().replace(/\.?$/, ".") : "The wallet declined, and gave no reason.";
 }
 
-async function build(/** @type {Wallet} */ wallet) {
-  const shop = csl.Address.from_bech32(order.address);
-  if ((await wallet.getNetworkId()) !== shop.network_id()) throw new Error("the wallet is on another network");
-  const builder = newBuilder();
-  builder.add_output(csl.TransactionOutput.new(shop, csl.Value.new(big(order.lovelace))));
-
-  // The memo goes in before the inputs are chosen, so that the fee covers it.
-  const metadata = await encrypt(`Invoice ${order.number}`, { passphrase: order.passphrase });
-  builder.add_json_metadatum(big(674), JSON.stringify(metadata[674]));
-
-  const unspent = csl.TransactionUnspentOutputs.new();
-  for (const hex of (await wallet.getUtxos()) ?? []) unspent.add(csl.TransactionUnspentOutput.from_hex(hex));
-  const change = csl.ChangeConfig.new(csl.Address.from_hex(await wallet.getChangeAddress()));
-  builder.add_inputs_from_and_change(unspent, csl.CoinSelectionStrategyCIP2.LargestFirstMultiAsset, change);
-  return builder.build_tx().to_hex();
+function installedWallets() {
+  /** @type {Installed[]} */
+  const found = Object.values(Reflect.get(window, "cardano") ?? {}).filter((one) => one?.enable && one.name);
+  return [...new Map(found.map((one) => [one.name, one])).values()]; // Some are there under two keys.
 }
 
-/** Returns the transaction's id. */
-async function pay(/** @type {Wallet} */ wallet) {
-  const unsigned = await build(wallet);
-  const witnesses = csl.TransactionWitnessSet.from_hex(await wallet.signTx(unsigned));
-  // A FixedTransaction keeps the bytes that were signed.
-  const signed = csl.FixedTransaction.from_hex(unsigned);
-  const [keys, byronKeys] = [witnesses.vkeys(), witnesses.bootstraps()];
-  for (let index = 0; keys && index < keys.len(); index += 1) signed.add_vkey_witness(keys.get(index));
-  for (let index = 0; byronKeys && index < byronKeys.len(); index += 1) signed.add_bootstrap_witness(byronKeys.get(index));
-  return wallet.submitTx(signed.to_hex());
+function statusOf(/** @type {Payment | null} */ payment) {
+  if (payment?.isSent) return `Sent as ${payment.id}. The shop confirms it once it is deep enough in the chain.`;
+  if (payment) {
+    const advice = "Sending it again is safe: it can be paid only once. If it never shows in your wallet, give the shop that id.";
+    return `The payment may have been sent, as ${payment.id}. ${trouble} ${advice}`;
+  }
+  if (trouble) return `Not paid. ${trouble}`;
+  return installedWallets().length ? "" : "No Cardano wallet was found. Install one in this browser, or open this page in a wallet's own.";
 }
 
-function offer(/** @type {{name: string, enable: () => Promise<Wallet>}} */ installed) {
-  const button = byId("wallets").appendChild(document.createElement("button"));
-  button.textContent = `Pay with ${installed.name}`;
-  button.addEventListener("click", async () => {
-    byId("wallets").inert = true; // So that nobody pays twice.
-    try {
-      const id = await pay(await installed.enable());
-      byId("status").textContent = `Sent as ${id}. The shop confirms it once it is deep enough in the chain.`;
-    } catch (failure) {
-      // A wallet rejects with {code, info}, and the builder with a string.
-      const { info, message } = Object(failure);
-      byId("status").textContent = `Not paid: ${info ?? message ?? failure}`;
-      byId("wallets").inert = false;
-    }
+function draw() {
+  const payment = kept();
+  const buttons = (payment?.isSent ? [] : installedWallets()).map((installed) => {
+    const button = document.createElement("button");
+    button.textContent = `${payment ? "Send it again" : "Pay"} with ${installed.name}`;
+    button.disabled = isWaiting;
+    button.addEventListener("click", () => pay(installed));
+    return button;
   });
+  byId("wallets").replaceChildren(...buttons);
+  byId("status").textContent = isWaiting ? "Waiting for the wallet. Look for its window." : statusOf(payment);
 }
 
-byId("summary").textContent = `Invoice ${order.number}: ${Number(order.lovelace) / 1e6} ada`;
-const wallets = Object.values(Reflect.get(window, "cardano") ?? {}).filter((found) => found?.enable && found.name);
-wallets.forEach(offer);
-if (!wallets.length) byId("status").textContent = "No Cardano wallet is installed in this browser.";
+async function pay(/** @type {Installed} */ installed) {
+  [isWaiting, trouble] = [true, ""];
+  draw();
+  try {
+    const wallet = await installed.enable();
+    const signed = kept() ?? (await signPayment(order, wallet));
+    // Another tab may have paid while this one waited for the signature.
+    /** @type {Payment} */
+    const payment = kept() ?? signed;
+    keep(payment);
+    if (!payment.isSent) await wallet.submitTx(payment.hex);
+    keep({ ...payment, isSent: true });
+  } catch (failure) {
+    trouble = inWords(failure);
+  }
+  isWaiting = false;
+  draw();
+}
+
+byId("summary").textContent = `Invoice ${order.number}: ${inAda(order.lovelace)} on ${order.network}`;
+draw();
+addEventListener("storage", draw);
+
+// An extension may add its wallet after the page has loaded, and no event says so.
+let walletCount = installedWallets().length;
+setInterval(() => {
+  if (installedWallets().length !== walletCount) draw();
+  walletCount = installedWallets().length;
+}, 250);

@@ -3,39 +3,22 @@
 import json
 import random
 import shutil
+from contextlib import nullcontext
 
 import cbor2
 import pytest
 
 import cip83
 from cip83.memo import lines as python_lines
-from support import FIXTURES, ROOT, codes, openssl, succeed, tool, write
-from support.browser import chromium, serving
+from support import CASES, FIXTURES, openssl, succeed, tool, write
 from support.chain import basic, payload_of
-
-WEB = ROOT / "src/cip83/web"
-IN_NODE = f"""
-import * as module from "{(WEB / "cip83.mjs").as_uri()}";
-import {{ run }} from "{(ROOT / "tests/web/calls.mjs").as_uri()}";
-import {{ text }} from "node:stream/consumers";
-console.log(await run(module, await text(process.stdin)));
-"""
-IN_A_PAGE = """async (calls) => {
-  const { run } = await import("/tests/web/calls.mjs");
-  return run(await import("/src/cip83/web/cip83.mjs"), calls);
-}"""
+from support.module import WEB, in_chromium, in_node
 
 
 @pytest.fixture(scope="module", params=["node", "chromium"])
 def call(request):
-    if request.param == "node":
-        command = (tool("node"), "--input-type=module", "-e", IN_NODE)
-        yield lambda calls: json.loads(succeed(*command, stdin=json.dumps(calls)).out)
-        return
-    with chromium() as browser, serving({"": ROOT}) as url:
-        page = browser.new_page()
-        page.goto(url)
-        yield lambda calls: json.loads(page.evaluate(IN_A_PAGE, json.dumps(calls)))
+    with nullcontext(in_node) if request.param == "node" else in_chromium() as caller:
+        yield caller
 
 
 def as_maps(value):
@@ -49,17 +32,11 @@ def as_maps(value):
 
 
 def applicable_cases():
-    """Left out: faults of a file or a transaction, which no object has, and what the other modes check."""
-    of_files = {"unreadable", "duplicate-key", "invalid-utf8", "aux-hash-mismatch"}
     for case in json.loads((FIXTURES / "conformance.json").read_text(encoding="utf-8"))["cases"]:
-        if not of_files & set(case["errors"]):
-            is_json = "json" in case
-            value = (
-                json.loads(case["json"].lstrip("\ufeff"))
-                if is_json
-                else as_maps(cbor2.loads(bytes.fromhex(case["cbor"])))
-            )
-            yield case, value, cip83.inspect(case["json"]).mode if is_json and case["status"] else "plain"
+        if "aux-hash-mismatch" not in case["errors"] and case["name"] != "unreadable: cut JSON":
+            is_read = "json" in case and case["status"]
+            value = {"$parse": case.get("json") or case["cbor"]}
+            yield case, value, cip83.inspect(case["json"]).mode if is_read else "plain"
 
 
 def codes_in(found, severity):
@@ -84,7 +61,8 @@ def test_the_conformance_suite(call):
                 case.get("opened_problems", ())
             )
         else:
-            assert memo["rejected"] in (case["errors"] or ["locked"]), case["name"]
+            told = {case.get("near_miss", {}).get("code")} & {"truncated-ciphertext", "plaintext-not-utf8"}
+            assert memo["rejected"] in (case["errors"] or told or ["locked"]), case["name"]
     assert len(cases) > 65
 
 
@@ -126,47 +104,88 @@ def test_against_python_and_openssl(call):
     assert call([["sizeOf", one] for one in ours]) == [len(cbor2.dumps(one)) for one in ours]
 
 
-def test_random_metadata_has_the_same_problems_as_in_python(call):
-    rng = random.Random(20)
-    ciphertext = cip83.encrypt("x" * 50, passphrase="pw")[674]["msg"]
-    scalars = [
-        "a",
-        "é" * 33,
-        "0xab",
-        "basic",
-        "plain",
-        "",
-        1,
-        -5,
-        1.5,
-        None,
-        True,
-        *ciphertext,
-        ciphertext[0][:40],
-    ]
+def case(name):
+    return (CASES / "memos" / name).read_text(encoding="utf-8")
 
-    def value(depth):
-        kind = rng.random()
-        if depth and kind < 0.35:
-            return [value(depth - 1) for _ in range(rng.randrange(3))]
-        if depth and kind < 0.5:
-            return {rng.choice(["k", "7", "x" * 65]): value(depth - 1)}
-        return rng.choice([*scalars, ciphertext])
 
-    labels = [
-        {key: value(2) for key in rng.sample(["msg", "msg", "enc", "other"], rng.randint(1, 3))}
-        for _ in range(600)
+@pytest.mark.parametrize(
+    "name", ["js-serialized.json", "js-bare-ciphertext.json", "js-rows.json", "fix-stringified.json"]
+)
+def test_neither_ciphertext_nor_serialized_metadata_is_taken_for_text(call, name):
+    forms = [
+        json.loads(case(name)),
+        case(name),
+        {"$parse": case(name)},
+        {"$bytes": list(case(name).encode())},
     ]
-    labels = [
-        label
-        for label in labels
-        if not isinstance(label.get("enc"), str) or label["enc"] in ("basic", "plain")
+    for memo in call([["decrypt", form, {"passphrase": ["other", "pw"]}] for form in forms]):
+        assert (memo["lines"], memo["mode"], memo["openedWith"]) == (["Invoice 31"], "basic", "passphrase:2")
+
+
+def test_what_it_cannot_read_is_refused(call):
+    sealed = cip83.encrypt("hi", "sealed", to=cip83.public_key(cip83.generate_key()))
+    refused = {
+        "unknown-enc": [
+            "".join(sealed[674]["msg"]),
+            sealed[674]["msg"],
+            cip83.serialize(sealed, "ur").decode(),
+        ],
+        "unreadable": ["ab" * 32, case("typhon-tx.hex")[:200], '{"674": {"msg": [', {"status_code": 404}],
+        "no-memo": [case("typhon-tx.hex"), [], [{"tx_hash": "ab" * 32, "metadata": None}]],
+        "metadata-unavailable": [[{"label": "674", "json_metadata": None}]],
+        "msg-missing": [case("label-twice.hex")],
+    }
+    for code, inputs in refused.items():
+        assert call([["decrypt", one] for one in inputs]) == [{"rejected": code}] * len(inputs)
+
+
+def test_a_lost_end_is_told_from_a_wrong_passphrase(call):
+    calls = [["decrypt", case("last-line-lost.json"), {"passphrase": word}] for word in ("pw", "wrong")]
+    assert call(calls) == [{"rejected": "truncated-ciphertext"}, {"rejected": "locked"}]
+
+
+def test_it_says_when_the_public_passphrase_opened_a_memo(call):
+    public = cip83.encrypt("hi", passphrase="cardano")
+    calls = [
+        ["decrypt", public],
+        ["decrypt", public, {"passphrase": ["a", "cardano"]}],
+        ["decrypt", {"msg": ["a"]}],
     ]
-    labels += [{"enc": "basic", "msg": value(1)} for _ in range(100)]
-    documents = [{"674": label, **({"1": value(2)} if rng.random() < 0.2 else {})} for label in labels]
-    for document, found in zip(documents, call([["validate", one] for one in documents]), strict=True):
-        expected = cip83.validate(json.dumps(document))
-        assert [problem["code"] for problem in found["problems"]] == codes(expected), document
+    assert [memo["openedWith"] for memo in call(calls)] == ["default", "default", None]
+
+
+@pytest.mark.parametrize(
+    "prelude",
+    [
+        "delete globalThis.crypto;",
+        "crypto.subtle.decrypt = async () => { throw new DOMException('no', 'NotSupportedError'); };",
+        "globalThis.TextDecoder = class { constructor() { throw new RangeError('no fatal'); } };",
+        "delete globalThis.atob;",
+    ],
+)
+def test_a_missing_feature_of_the_runtime_is_never_taken_for_a_fault_of_the_memo(prelude):
+    script = f"""
+        import {{ decrypt }} from "{(WEB / "cip83.mjs").as_uri()}";
+        {prelude}
+        await decrypt({case("memo.json")}, {{ passphrase: "pw" }}).catch((error) => console.log(error.name));
+    """
+    assert succeed(tool("node"), "--input-type=module", "-e", script).out.strip() not in ("", "Cip83Error")
+
+
+@pytest.mark.parametrize(
+    ("options", "warns"), [("{ passphrase: undefined }", True), ('{ passphrase: "cardano" }', False)]
+)
+def test_the_public_passphrase_is_warned_of_unless_it_is_named(options, warns):
+    script = f'import {{ encrypt }} from "{(WEB / "cip83.mjs").as_uri()}"; await encrypt("x", {options});'
+    assert ("anyone can read" in succeed(tool("node"), "--input-type=module", "-e", script).err) == warns
+
+
+def test_with_a_fixed_salt_it_writes_what_openssl_does():
+    for one in json.loads((FIXTURES / "conformance.json").read_text(encoding="utf-8"))["cases"]:
+        if "salt" in one:
+            prelude = f"crypto.getRandomValues = () => Buffer.from('{one['salt']}', 'hex');"
+            options = {"passphrase": one.get("passphrase", "cardano")}
+            assert in_node([["encrypt", one["lines"], options]], prelude) == [json.loads(one["json"])]
 
 
 def test_forms_limits_and_wrong_calls(call):
@@ -190,8 +209,11 @@ def test_forms_limits_and_wrong_calls(call):
         ["encrypt", "hi", "a passphrase in place of the options"],
         ["encrypt", "hi", {"passphrase": ""}],
         ["encrypt", "\ud83d"],
+        ["encrypt", "0xdeadbeef", {"mode": "plain"}],
+        ["parse", {"msg": ["an object"]}],
     ]
     expected = ["unreadable", "no-memo", "too-large", "unknown-enc", *["TypeError"] * 3, "invalid-utf8"]
+    expected += ["line-not-text", "TypeError"]
     assert [outcome["rejected"] for outcome in call(wrong)] == expected
 
 
@@ -199,7 +221,9 @@ def test_forms_limits_and_wrong_calls(call):
 def test_the_packed_package_installs_and_imports_elsewhere():
     shutil.copytree(WEB, "web")
     (packed,) = json.loads(succeed(tool("npm"), "pack", "--json", cwd="web").out)
-    assert {file["path"] for file in packed["files"]} == {"cip83.mjs", "cip83.d.mts", "package.json"}
+    assert {file["path"] for file in packed["files"]} == {"cip83.mjs", "cip83.d.mts", "package.json"} | {
+        f"lib/{path.name}" for path in (WEB / "lib").iterdir()
+    }
     assert packed["version"] == cip83.__version__
     write("app/package.json", {})
     succeed(tool("npm"), "install", "--offline", "--no-audit", f"../web/{packed['filename']}", cwd="app")

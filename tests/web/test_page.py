@@ -1,4 +1,4 @@
-"""`cip83 page` and the checkout sample, in Chromium."""
+"""`cip83 page`, in Chromium on a narrow screen."""
 
 import json
 from pathlib import Path
@@ -8,19 +8,24 @@ import pytest
 from playwright.sync_api import expect
 
 import cip83
-from cip83.formats import bech32
-from support import PEERS, ROOT, cli, ledger, npm_package
-from support.browser import serving
+from support import CASES, cli
 
 pytestmark = pytest.mark.slow
 
 expect.set_options(timeout=60_000)
 
+LINES = ["Invoice 31", "A second line, and a third", "so that the base64 takes three strings"]
+MEMO = cip83.encrypt(LINES, passphrase="pw")
+FIRST, SECOND, THIRD = MEMO[674]["msg"]
+AS_JSON = json.dumps(MEMO, indent=2)
+AS_HEX = cbor2.dumps(MEMO).hex()
+AN_ID = "7f" * 32
+
 
 @pytest.fixture
 def page(browser):
     cli("page", "-o", "memo.html")
-    context = browser.new_context(viewport={"width": 320, "height": 700}, color_scheme="dark", offline=True)
+    context = browser.new_context(viewport={"width": 320, "height": 560}, color_scheme="dark", offline=True)
     opened, events = context.new_page(), []
     opened.on("request", lambda request: request.is_navigation_request() or events.append(request.url))
     opened.on("pageerror", lambda error: events.append(error))
@@ -49,64 +54,112 @@ def test_writing_by_keyboard_shows_the_lines_and_the_fee_that_inspect_gives(page
     expect(page.locator("#json")).to_be_hidden()
 
 
-def test_reading_says_what_is_wrong_and_keeps_text_as_text(page):
-    metadata = cip83.encrypt(["<img src=x>", "a\u202eb"], passphrase="mine")
-    page.fill("#pasted", "\n".join(metadata[674]["msg"]))
-    expect(page.locator("#found")).to_contain_text("the public passphrase does not open")
-    page.fill("#read-passphrase", "mine")
+def test_the_base64_is_copied_alone_and_the_passphrase_can_be_shown(page):
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.fill("#text", "Invoice 31")
+    page.fill("#write-passphrase", "pw ")
+    expect(page.locator("#who-reads")).to_contain_text("ends with a space")
+    expect(page.locator("#write-passphrase")).to_have_attribute("type", "password")
+    page.check("#show-write-passphrase")
+    expect(page.locator("#write-passphrase")).to_have_attribute("type", "text")
+    page.click("#encrypt")
+    page.click("#copy-base64")
+    expect(page.locator("#copied")).to_have_text("Copied.")
+    copied = page.evaluate("navigator.clipboard.readText()")
+    assert copied == "".join(json.loads(page.input_value("#json"))["674"]["msg"])
+    assert cip83.decrypt(copied, passphrase="pw ").lines == ["Invoice 31"]
+
+
+def test_a_plain_line_that_would_be_bytes_has_a_way_on(page):
+    page.select_option("#mode", "plain")
+    page.fill("#text", "0xdeadbeef")
+    expect(page.locator("#preview .problem")).to_contain_text("encrypt")
+    page.select_option("#mode", "basic")
+    page.click("#encrypt")
+    expect(page.locator("#json")).to_be_visible()
+    assert cip83.decrypt(page.input_value("#json")).lines == ["0xdeadbeef"]
+
+
+def read(page, pasted, passphrase="pw"):
+    page.fill("#pasted", pasted)
+    page.fill("#read-passphrase", passphrase)
     page.press("#read-passphrase", "Enter")
-    expect(page.locator("#found .text > div")).to_have_text(["<img src=x>", "a\\u202eb"])
+    return page.locator("#found .outcome")
+
+
+PASTED = {
+    "hex": AS_HEX,
+    "hex from psql": f"\\x{AS_HEX}",
+    "hex among words": f"Metadata bytes:\n{AS_HEX}\nCopy",
+    "a fragment": AS_JSON.strip("{}"),
+    "the label's fragment": json.dumps(MEMO[674]).strip("{}") + ",",
+    "curly quotes": AS_JSON.replace('"', "\u201c"),
+    "a fence": f"```json\n{AS_JSON}\n```",
+    "a tree view": f"674\nenc: basic\n\u25bc msg: Array(3)\n0: {FIRST}\n1: {SECOND}\n2: {THIRD}\nlength: 3",
+    "base64 on lines": f"{FIRST}\n{SECOND}\n{THIRD}",
+    "base64 among words": f"Hi, the memo is {FIRST}{SECOND}{THIRD} thanks for looking",
+    "base64 before words": f"{FIRST} {SECOND} {THIRD} Regards",
+    "under another key": json.dumps({"data": {"tx": {"note": MEMO[674]["msg"]}}}),
+}
+
+
+def test_what_people_copy_is_read(page):
+    for name, pasted in PASTED.items():
+        page.fill("#pasted", "")
+        expect(page.locator("#found")).to_be_empty()
+        expect(read(page, pasted), name).to_contain_text("Opened with your passphrase")
+        expect(page.locator("#found .text > div"), name).to_have_text(LINES)
+
+
+def test_a_plain_memo_is_read_from_a_tree_view_and_keeps_its_curly_quotes(page):
+    read(page, '674\n  msg\n    0: "Invoice 31"\n    1: "Thanks"\n721')
+    expect(page.locator("#found .text > div")).to_have_text(["Invoice 31", "Thanks"])
+    read(page, '"msg": ["a \u201cquoted\u201d word"]')
+    expect(page.locator("#found .text > div")).to_have_text(["a \u201cquoted\u201d word"])
+
+
+def test_what_cannot_be_read_says_what_to_do(page):
+    sealed = json.dumps(cip83.encrypt("x", mode="envelope", passphrase="pw"))
     for pasted, said in (
-        ('{"674": {"msg": "x"}}', "msg-not-array"),
+        (AN_ID, "This is a transaction's id. This page fetches nothing. Open the transaction"),
+        (f"https://explorer.example/tx/{AN_ID}", "This is a link."),
+        (sealed, "run: cip83 decrypt FILE"),
+        ('{"721": {}}', "There is no memo here"),
+        ('{"674": {"msg": "x"}}', "not well formed"),
         ('{"674": ', "not valid JSON"),
-        ("hello", "not JSON"),
+        ((CASES / "memos/last-line-lost.json").read_text(), "The passphrase is right"),
     ):
-        page.fill("#pasted", pasted)
-        expect(page.locator("#found")).to_contain_text(said)
+        expect(read(page, pasted)).to_contain_text(said)
 
 
-WALLET = """window.cardano = {standIn: {name: "the stand-in", enable: async () => ({
-  getNetworkId: async () => 1, getUtxos: () => wallet("utxos"), getChangeAddress: () => wallet("change"),
-  signTx: (tx) => wallet("sign", tx), submitTx: (tx) => wallet("submit", tx) })}};"""
+def test_the_cases_get_the_commands_answer(page):
+    for name in ("js-rows.json", "js-serialized.json", "js-bare-ciphertext.json"):
+        page.fill("#pasted", "")
+        read(page, (CASES / "memos" / name).read_text())
+        expect(page.locator("#found .text > div"), name).to_have_text(["Invoice 31"])
+    read(page, (CASES / "memos/label-repeated.json").read_text())
+    expect(page.locator("#found")).to_contain_text("duplicate-key")
+    expect(page.locator("#found")).not_to_contain_text("The memo is well formed")
 
 
-def test_the_checkout_makes_a_payment_that_the_ledger_accepts_and_scan_reads(browser):
-    npm_package("@emurgo/cardano-serialization-lib-browser")
-    shop, submitted = bech32.encode("addr", b"\x61" + bytes(28)), []
-    unspent = {(bytes([number]) * 32, 0): [ledger.OWNER, 4_000_000] for number in range(3)}
+def test_a_locked_memo_asks_and_only_a_passphrase_that_was_entered_is_called_wrong(page):
+    outcome = page.locator("#found .outcome")
+    page.fill("#pasted", AS_JSON)
+    expect(outcome).to_contain_text("Type it to read the memo")
+    expect(page.locator("#found .error")).to_have_count(0)
+    page.fill("#read-passphrase", "p")
+    page.evaluate("scrollTo(0, 0)")
+    page.evaluate("document.getElementById('read').requestSubmit()")
+    expect(outcome).to_contain_text("Wrong passphrase")
+    expect(outcome).to_be_in_viewport(ratio=0.95)
+    expect(page.locator("#found")).not_to_contain_text("well formed")
+    page.fill("#read-passphrase", "pw")
+    expect(outcome).to_contain_text("Opened with your passphrase")
+    page.fill("#pasted", " ")
+    expect(page.locator("#found")).to_be_empty()
 
-    def wallet(action, tx=None):
-        if action == "sign":
-            return ledger.pieces(ledger.signed(bytes.fromhex(tx)))[1].hex()
-        if action == "submit":
-            return submitted.append(bytes.fromhex(tx)) or "the id"
-        return (
-            ledger.OWNER.hex() if action == "change" else [cbor2.dumps(one).hex() for one in unspent.items()]
-        )
 
-    sample = ROOT / "codesamples/checkout"
-    folders = {
-        "/node_modules/cip83": ROOT / "src/cip83/web",
-        "/node_modules": PEERS / "node_modules",
-        "": sample,
-    }
-    html = (sample / "index.html").read_text()
-    order = json.loads(html.split('type="application/json">')[1].split("</script>")[0])
-    with serving(folders) as url:
-        page = browser.new_page()
-        page.route(
-            url,
-            lambda route: route.fulfill(body=html.replace(order["address"], shop), content_type="text/html"),
-        )
-        page.expose_function("wallet", wallet)
-        page.add_init_script(WALLET)
-        page.goto(url)
-        page.click("text=Pay with the stand-in")
-        expect(page.locator("#status")).to_contain_text("Sent as the id")
-    assert ledger.submit([(unspent, submitted[0])])[0][0] is None
-    (result,) = cip83.scan(submitted, addresses=shop, passphrases=order["passphrase"])
-    assert (result.status, result.lines, result.paid[0]["lovelace"]) == (
-        "decrypted",
-        ["Invoice 42"],
-        5_000_000,
-    )
+def test_a_public_memo_opens_whatever_is_left_in_the_field_and_its_text_stays_text(page):
+    metadata = cip83.encrypt(["<img src=x>", "a\u202eb"], passphrase="cardano")
+    expect(read(page, json.dumps(metadata), "left over")).to_contain_text("anyone can read it")
+    expect(page.locator("#found .text > div")).to_have_text(["<img src=x>", "a\\u202eb"])

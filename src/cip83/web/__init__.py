@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import posixpath
 import re
 from importlib import resources
+
+_IMPORT = re.compile(r'(?m)^(?P<keyword>import|export) \{ (?P<names>.+) \} from "(?P<path>.+)";')
+_EXPORT = re.compile(r"(?m)^export (?:const|class|(?:async )?function\*?) (\w+)")
 
 
 def _read(name: str) -> str:
@@ -16,10 +20,31 @@ def _digest(source: str) -> str:
     return "sha256-" + base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
 
 
+def _bundled(path: str, done: dict[str, str]) -> str:
+    """Adds a module to `done`, after those that it imports. Returns the name of its object of exports."""
+    name = re.sub(r"\W", "_", path)
+    if name in done:
+        return name
+    exported = []
+
+    def imported(found: re.Match[str]) -> str:
+        if found["keyword"] == "export":
+            exported.append(found["names"])
+        source = _bundled(posixpath.normpath(posixpath.join(posixpath.dirname(path), found["path"])), done)
+        return f"const {{ {found['names']} }} = {source};"
+
+    code = _IMPORT.sub(imported, _read(path))
+    exported += _EXPORT.findall(code)
+    code = re.sub(r"(?m)^export ", "", code)
+    done[name] = f"const {name} = (() => {{\n{code}return {{ {', '.join(exported)} }};\n}})();\n"
+    return name
+
+
 def _script(name: str) -> str:
-    """A page's own script is put in a block after the modules that it imports, so that no names clash."""
-    own = re.sub(r"(?m)^import .*;\n", "", _read(f"{name}.mjs"))
-    return f"{_read('cip83.mjs')}{_read('elements.mjs')}{{\n{own}}}\n"
+    """A page is one file, so each module becomes a function in one script."""
+    modules: dict[str, str] = {}
+    _bundled(f"{name}.mjs", modules)
+    return "".join(modules.values())
 
 
 def page(name: str, title: str) -> str:

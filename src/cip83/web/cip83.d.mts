@@ -17,9 +17,14 @@ export interface Memo {
   mode: "plain" | "basic";
   /** What was wrong with it, though it could be read. */
   problems: Problem[];
+  /** "default" for the public passphrase, which anyone can write with; else "passphrase:N", from 1. Null if plain. */
+  openedWith: string | null;
 }
 
-/** What `encrypt` and `decrypt` reject with. A wrong call gives a TypeError instead. */
+/** What `parse` gives. Pass it to `decrypt`, `validate` or `sizeOf`; its fields are not for use. */
+export type Parsed = object;
+
+/** What `parse` throws, and `encrypt` and `decrypt` reject with. A wrong call gives a TypeError instead. */
 export class Cip83Error extends Error {
   /** "locked" if no given passphrase opens the memo, and otherwise the first problem's code. */
   code: string;
@@ -29,13 +34,19 @@ export class Cip83Error extends Error {
 /** Lines of at most 64 bytes, cut after a space where there is one, and never inside a character. */
 export function splitLines(text: string | readonly string[]): string[];
 
-/** Metadata for a memo. Without a passphrase, `basic` uses CIP-83's public one, so that anyone can read it. */
+/** Metadata for a memo. Without a passphrase, `basic` uses CIP-83's public one, so that anyone can read it, and warns. */
 export function encrypt(
   text: string | readonly string[],
   options?: { mode?: "basic" | "plain"; passphrase?: string | Uint8Array },
 ): Promise<Metadata>;
 
-/** The memo in the metadata, or in the label's bare value. Without a passphrase, the public one is tried. */
+/** JSON text, or CBOR as hex or bytes: a label's value, metadata, auxiliary data or a transaction. */
+export function parse(input: string | Uint8Array | ArrayBuffer): Parsed;
+
+/**
+ * The memo in what `parse` gave, in metadata, in the label's bare value, or in Blockfrost's or Koios's reply.
+ * Without a passphrase, the public one is tried.
+ */
 export function decrypt(
   metadata: unknown,
   options?: { passphrase?: string | Uint8Array | readonly (string | Uint8Array)[] },

@@ -37,3 +37,10 @@ export function withDecimals(/** @type {bigint} */ amount, /** @type {number} */
   const fraction = String(amount % unit).padStart(decimals, "0").replace(/(?<=..)0+$/, "");
   return decimals ? `${count(amount / unit)}.${fraction}` : count(amount);
 }
+
+export function onSubmit(/** @type {string} */ id, /** @type {() => Promise<void>} */ action) {
+  byId(id).addEventListener("submit", (event) => {
+    event.preventDefault();
+    void action();
+  });
+}

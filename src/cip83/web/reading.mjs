@@ -1,0 +1,74 @@
+// The half of the memo page that reads. The outcome comes first, then the text, and then the details.
+import { Cip83Error, decrypt } from "./cip83.mjs";
+import { add, addLines, addProblems, byId, onSubmit } from "./elements.mjs";
+import { fromPasted } from "./pasted.mjs";
+
+/** @typedef {import("./cip83.mjs").Problem} Problem */
+
+/** @type {Record<string, string>} */
+const OUTCOMES = {
+  "no-memo": "There is no memo here. A memo is under the label 674.",
+  "unknown-enc": "This page cannot open this kind of memo. Save it to a file, and run: cip83 decrypt FILE",
+  "line-by-line": "Wallets cannot read this memo, and neither can this page. Save it to a file, and run: cip83 decrypt FILE",
+};
+
+/** Each change starts new work, and only the newest may draw. */
+let turn = 0;
+
+const asSentence = (/** @type {string} */ message) => `${message[0].toUpperCase()}${message.slice(1)}.`;
+const hasErrors = (/** @type {Problem[]} */ problems) => problems.some(({ severity }) => severity === "error");
+
+function drawOpened(/** @type {Element} */ found, /** @type {import("./cip83.mjs").Memo} */ memo, /** @type {boolean} */ isWhole) {
+  const problems = memo.problems.filter(({ code }) => code !== "not-encrypted");
+  let outcome = "Opened with your passphrase.";
+  if (memo.mode === "plain") outcome = "This memo is not encrypted.";
+  if (memo.openedWith === "default") outcome = "Opened with the public passphrase, so anyone can read it.";
+  if (hasErrors(problems)) add(found, "p", "outcome warning", `${outcome} It is not well formed, so wallets may not show it.`);
+  else add(found, "p", "outcome decrypted", outcome);
+  addLines(found, memo.lines);
+  if (!hasErrors(problems) && isWhole) add(found, "p", "quiet", "The memo is well formed.");
+  addProblems(found, problems);
+}
+
+function drawClosed(/** @type {Element} */ found, /** @type {Cip83Error} */ failure, /** @type {boolean} */ wasTried) {
+  const { code, message, problems } = failure;
+  if (code === "locked" && wasTried) {
+    add(found, "p", "outcome error", "Wrong passphrase. Check it with Show. If it is right, the memo was changed.");
+  } else if (code === "locked") {
+    add(found, "p", "outcome", "This memo has its own passphrase. Type it to read the memo.");
+  } else if (code === "unreadable" || message.startsWith("the passphrase is right")) {
+    add(found, "p", "outcome error", asSentence(message));
+    return;
+  } else {
+    add(found, "p", "outcome error", OUTCOMES[code] ?? "This memo is not well formed, and cannot be read.");
+  }
+  addProblems(found, problems);
+}
+
+/** While a passphrase is being typed, it is not yet called wrong. */
+async function read(/** @type {{isTyping: boolean}} */ { isTyping }) {
+  const ownTurn = (turn += 1);
+  const typed = byId("read-passphrase").value;
+  const found = document.createElement("div");
+  if (!byId("pasted").value.trim()) {
+    byId("found").replaceChildren();
+    return;
+  }
+  try {
+    const { metadata, note } = fromPasted(byId("pasted").value);
+    drawOpened(found, await decrypt(metadata, { passphrase: typed ? ["cardano", typed] : "cardano" }), !note);
+    if (note) add(found, "p", "quiet", note);
+  } catch (failure) {
+    if (failure instanceof Cip83Error) drawClosed(found, failure, typed !== "" && !isTyping);
+    else add(found, "p", "outcome error", Object(failure).message);
+  }
+  if (ownTurn !== turn) return;
+  byId("found").replaceChildren(found);
+  // The field that is being typed in must stay in view, so a long answer shows only its start.
+  (isTyping ? found.firstElementChild : byId("found"))?.scrollIntoView({ block: "nearest" });
+}
+
+export function setUpReading() {
+  onSubmit("read", () => read({ isTyping: false }));
+  for (const id of ["pasted", "read-passphrase"]) byId(id).addEventListener("input", () => read({ isTyping: true }));
+}
