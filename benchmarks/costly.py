@@ -13,11 +13,11 @@ from itertools import product
 import cbor2
 
 import cip83
-from cip83.sinks import Layout
-from cip83.sinks.csv import Csv
-from cip83.sinks.html import Page
-from cip83.sinks.jsonl import JsonLines
-from cip83.sinks.table import Table
+from cip83.sinks.reports import Layout
+from cip83.sinks.reports.csv import Csv
+from cip83.sinks.reports.html import Page
+from cip83.sinks.reports.jsonl import JsonLines
+from cip83.sinks.reports.table import Table
 from support import costly as worst
 
 REPORTS = {"table": Table, "jsonl": lambda layout: JsonLines(), "csv": Csv, "html": Page}

@@ -79,3 +79,23 @@ def live(request, ledger, monkeypatch):
     monkeypatch.setattr(recovery, "FIRST_PAUSE", 0.01)
     with (NodeServer if request.param == "node" else OgmiosServer)(ledger) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def postgresql():
+    """The URL of a server of this module's own."""
+    from support import postgres
+
+    with postgres.running() as url:
+        yield url
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
+def table(request):
+    from support.tables import Table
+
+    if request.param == "sqlite":
+        return Table("memos.db")
+    found = Table(request.getfixturevalue("postgresql"))
+    found.execute("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    return found

@@ -43,6 +43,9 @@ _HOMES = {
     "modes.protocol": ("Mode", "Opened", "Secrets"),
     "pipeline.results": ("Result",),
     "api.results": ("Results",),
+    "sinks.database": ("Database",),
+    "sinks.webhook": ("Webhook",),
+    "pipeline.deliver": ("Sink",),
 }
 
 if TYPE_CHECKING:
@@ -62,7 +65,10 @@ if TYPE_CHECKING:
     from cip83.memo.proofs import Verified
     from cip83.memo.reading import Memo
     from cip83.modes.protocol import Mode, Opened, Secrets
+    from cip83.pipeline.deliver import Sink
     from cip83.pipeline.results import Result
+    from cip83.sinks.database import Database
+    from cip83.sinks.webhook import Webhook
 else:
 
     def __getattr__(name: str) -> object:
@@ -81,6 +87,7 @@ __all__ = [
     "Attached",
     "Blockfrost",
     "Cip83Error",
+    "Database",
     "DbSync",
     "DefaultPassphraseWarning",
     "FeeParameters",
@@ -102,10 +109,12 @@ __all__ = [
     "Result",
     "Results",
     "Secrets",
+    "Sink",
     "UnsupportedModeError",
     "UsageError",
     "VerificationError",
     "Verified",
+    "Webhook",
     "attach",
     "attach_to_transaction",
     "decrypt",

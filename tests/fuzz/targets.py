@@ -13,7 +13,7 @@ from cip83.formats import cbor, components, cose, ur
 from cip83.formats.cose import draft01
 from cip83.formats.envelope import Envelope
 from cip83.memo import writing
-from cip83.sinks import Layout, csv, jsonl, screen, table
+from cip83.sinks.reports import Layout, csv, jsonl, screen, table
 from support import chain
 from support.twins import assert_twins_agree, assert_walks_agree
 

@@ -1,7 +1,7 @@
 """The promise of `watch`, as a state machine.
 
 - Nothing is confirmed that was never deep enough on some chain.
-- Once all is calm, the receiver has exactly the final chain's payments, with the right blocks and amounts.
+- Once all is calm, the webhook's receiver and the table each have exactly the final chain's payments.
 - Otherwise an error has named the block that was missed; or it has ended the watch, with good cause.
 """
 
@@ -40,7 +40,7 @@ LAGS = st.sampled_from([0, 1, 2, OVERLAP, 12])
 ROUTINGS = st.lists(st.booleans(), min_size=1, max_size=7)
 #: What the watch does after a move: it goes on to the first, second or third pause of some kind.
 PAUSES = st.sampled_from(
-    ["now", "idle", "idle", "idle", "tip", "listing", "transaction", "block", "save", "delivery"]
+    ["now", "idle", "idle", "idle", "tip", "listing", "transaction", "block", "save", "delivery", "commit"]
 )
 RUNS = st.tuples(PAUSES, st.integers(1, 3))
 #: Pauses after which a watch that has not come to rest never will.
@@ -58,15 +58,17 @@ class Payments(RuleBasedStateMachine):
         self.world = self.scene.world
         #: What the receiver holds by transaction, and each event by its id.
         self.held, self.events = {}, {}
-        #: A copy of the cursor, the transactions reported since, and those that a restored copy forgot.
-        self.backup, self.since_backup, self.forgotten = None, set(), set()
+        #: A copy of the cursor, and the transactions that a restored copy has forgotten.
+        self.backup, self.forgotten = None, set()
+        #: What a scan has put in the table, however shallow.
+        self.scanned = {}
 
     # The moves.
 
     @initialize(
         history=st.lists(TRANSACTIONS, min_size=1, max_size=3),
         confirmations=st.sampled_from([1, 1, 2, 2, 3, ROLLBACK_BLOCKS + 3]),
-        start=st.sampled_from(["origin", "tip", "a block"]),
+        start=st.sampled_from(["origin", "tip", "a block", "the table"]),
         all_payments=st.booleans(),
         until_tip=st.booleans(),
         lag=LAGS,
@@ -93,6 +95,17 @@ class Payments(RuleBasedStateMachine):
             "all_payments": all_payments,
             "until_tip": until_tip,
         }
+        if start == "the table":
+            self._fill_the_table(history)
+
+    def _fill_the_table(self, history):
+        """On a young chain, or with rows that no fork can reach and others at its tip."""
+        self.grow([["payment"]], empty=ROLLBACK_BLOCKS * (len(history) % 2))
+        self.grow(history[::-1])
+        self.scene.fill_the_table(self.world.best)
+        self.scene.options["start"] = None
+        self.scanned = self.scene.rows()
+        self.held = dict(self.scanned)
 
     @rule(
         blocks=st.lists(TRANSACTIONS, min_size=1, max_size=3), empty=st.sampled_from([0, 0, 2, 12]), run=RUNS
@@ -161,9 +174,9 @@ class Payments(RuleBasedStateMachine):
         self.grow([["payment"]], empty=self.scene.options["confirmations"] - 1 + empty, run=("listing", 1))
         self.spoil_replies(["nothing"], run=("idle", 1))
 
-    @rule(is_down=st.booleans())
-    def set_the_receiver(self, is_down):
-        self.scene.receiver_is_down = is_down
+    @rule(is_down=st.booleans(), table_is_locked=st.booleans())
+    def set_the_receiver(self, is_down, table_is_locked=False):
+        self.scene.receiver_is_down, self.scene.table_is_locked = is_down, table_is_locked
 
     @rule(kept_bytes=st.one_of(st.none(), st.integers(0, 2_000)), run=RUNS)
     def kill(self, kept_bytes=None, run=("now", 1)):
@@ -184,11 +197,11 @@ class Payments(RuleBasedStateMachine):
     @rule()
     def back_up_or_restore_the_cursor(self):
         if self.backup is None:
-            self.backup, self.since_backup = self.scene.durable, set()
+            self.backup, self.scene.delivered = self.scene.durable, set()
         else:
             self.scene.kill()
             self.scene.put_cursor(self.backup)
-            self.backup, self.forgotten = None, self.forgotten | self.since_backup
+            self.backup, self.forgotten = None, self.forgotten | self.scene.delivered
 
     @rule(run=RUNS)
     def go_on(self, run):
@@ -212,21 +225,27 @@ class Payments(RuleBasedStateMachine):
         data = event["data"]
         block = self.world.blocks[data["block_hash"]]
         (tx,) = (tx for tx in block.txs if tx.hash == data["tx_hash"])
-        assert (data["block"], data["slot"], data["lines"]) == (block.height, block.slot, lines_of(tx))
+        assert (data["block"], data["slot"]) == (block.height, block.slot)
+        if data["source"] == "cip83_memos":  # A scan's row is taken back without its text or amounts.
+            assert self.scanned[tx.hash] is block
+        else:
+            self._check_result(data, tx)
+        if self.events.setdefault(event_id, event) is not event:
+            assert self.events[event_id]["data"] == data, "one id names two events"
+        elif event["type"] == "transaction.confirmed":
+            self.held[tx.hash] = block
+        else:
+            assert self.world.has_rival(block), "it was taken back, and no other block ever had its place"
+            self.held.pop(tx.hash, None)
+
+    def _check_result(self, data, tx):
+        assert data["lines"] == lines_of(tx)
         assert data["paid"] == [{"address": SHOP, "index": 1, "lovelace": tx.pays}]
         assert self.scene.options["confirmations"] <= data["confirmations"]
         deepest = self.world.deepest[data["block_hash"]]
         assert self.scene.options["confirmations"] <= deepest, "it was never deep enough"
         # A node that lies may send a lost block under the true tip, which only overstates its depth.
         assert data["confirmations"] <= deepest or self.scene.has_lied
-        self.since_backup.add(tx.hash)
-        if self.events.setdefault(event_id, event) is not event:
-            return
-        if event["type"] == "transaction.confirmed":
-            self.held[tx.hash] = block
-        else:
-            assert self.world.has_rival(block), "it was taken back, and no other block ever had its place"
-            self.held.pop(tx.hash, None)
 
     def _payments_in(self, blocks):
         all_payments = self.scene.options["all_payments"]
@@ -240,6 +259,7 @@ class Payments(RuleBasedStateMachine):
     def _calm_down(self):
         """Returns False if the watch keeps ending with an error."""
         self.scene.routing, self.scene.receiver_is_down = deque([False]), False
+        self.scene.table_is_locked = False
         self.scene.faults.clear()
         self.world.grow()
         errors = 0
@@ -254,7 +274,7 @@ class Payments(RuleBasedStateMachine):
 
     def _has_cause_to_stop(self):
         """A fork went deeper than any can, or took the block that the user named."""
-        named = self.scene.options["start"].partition(".")[2]
+        named = (self.scene.options["start"] or "").partition(".")[2]
         is_start_forked = bool(named) and self.world.has_rival(self.world.blocks[named])
         return is_start_forked or self.world.deepest_fork > ROLLBACK_BLOCKS
 
@@ -262,23 +282,29 @@ class Payments(RuleBasedStateMachine):
         if not self._calm_down():
             assert self._has_cause_to_stop(), self.scene.errors[-1]
             return
-        start_slot, start_hash = self._first_start()
-        if self.scene.options["start"] != "tip":
-            assert start_hash == self.scene.options["start"].partition(".")[2]
+        self._check_what_is_held("the receiver", self.held)
+        self._check_what_is_held("the table", self.scene.rows())
+
+    def _check_what_is_held(self, holder, held):
+        start = self.scene.options["start"]
+        start_slot, start_hash = self._first_start() if start else (-1, "")
+        if start and start != "tip":
+            assert start_hash == start.partition(".")[2]
         deep = self.world.best[: max(0, len(self.world.best) - self.scene.options["confirmations"] + 1)]
         due = self._payments_in(one for one in deep if one.slot > start_slot)
         # Where the start itself was forked, a block that replaced it may be of an earlier slot.
         is_start_forked = bool(start_hash) and self.world.has_rival(self.world.blocks[start_hash])
         allowed = self._payments_in(deep) if is_start_forked else due
+        allowed = allowed | {tx_hash: one for tx_hash, one in self.scanned.items() if one in self.world.best}
         # A restored cursor cannot take back, or confirm anew, what it has forgotten.
         forked = self._payments_in(filter(self.world.has_rival, self.world.blocks.values()))
         lost = self.forgotten & forked.keys()
-        held = {tx_hash: block for tx_hash, block in self.held.items() if tx_hash not in lost}
+        held = {tx_hash: block for tx_hash, block in held.items() if tx_hash not in lost}
         wrong = [block for tx_hash, block in held.items() if allowed.get(tx_hash) is not block]
-        assert not wrong, f"the receiver holds payments of {wrong}, which it should not"
+        assert not wrong, f"{holder} holds payments of {wrong}, which it should not"
         missing = [block for tx_hash, block in due.items() if tx_hash not in held.keys() | lost]
         missing = [block for block in missing if block.hash.hex() not in "".join(self.scene.errors)]
-        assert not missing, f"the receiver lacks payments of {missing}"
+        assert not missing, f"{holder} lacks payments of {missing}"
 
     def teardown(self):
         try:

@@ -6,10 +6,11 @@ change or kill it there.
 
 import json
 import os
+import sqlite3
 import tempfile
 import time
 from collections import deque
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -17,11 +18,11 @@ from unittest import mock
 from greenlet import greenlet
 
 import cip83
-from cip83 import limits, waiting
-from cip83.api.results import run_of
+from cip83 import limits, postgres, waiting
 from cip83.http_client import Reply
 from cip83.pipeline import journal
-from cip83.sinks.tokens import Tokens
+from cip83.sinks.database.sqlite import Sqlite
+from cip83.sinks.service import Unavailable
 from cip83.sinks.webhook import Webhook
 from cip83.sources import cursor_file
 from cip83.sources.chain_sync import ogmios, transports
@@ -40,6 +41,9 @@ ROLLBACK_BLOCKS, OVERLAP, LISTINGS = 6, 3, 3
 URL = "http://127.0.0.1:9/api"
 
 
+_COMMIT = Sqlite.commit
+
+
 class Killed(BaseException):
     pass
 
@@ -52,10 +56,14 @@ class Scene:
         #: For each request in turn, whether it goes to the replica. A single server follows the first.
         self.routing = deque([False])
         self.faults, self.has_lied, self.receiver_is_down = deque(), False, False
+        self.table_is_locked = False
+        #: The transactions that a sink has heard of since this was last cleared.
+        self.delivered = set()
         self.steps, self.errors, self.warnings = 0, [], []
         self._process, self._is_dying = None, False
         self._exits = ExitStack()
         self.cursor = Path(self._exits.enter_context(tempfile.TemporaryDirectory()), "cursor")
+        self.table = self.cursor.with_name("memos.db")
         #: What a power cut would leave of the cursor, and the first that it would have left.
         self.durable = self.first_cursor = b""
         self._database_url = database and database[0]
@@ -64,6 +72,7 @@ class Scene:
     def _replace_the_surroundings(self, database):
         balancer = Balancer(self, OVERLAP, LISTINGS)
         clock = SimpleNamespace(monotonic=self.clock.monotonic, time=time.time)
+        statements = SimpleNamespace(call=database and database.call, Stopped=waiting.Stopped)
 
         def exchange(client, url, body):
             status, text = balancer.exchange(url, body)
@@ -85,8 +94,10 @@ class Scene:
             (ogmios, "connect", lambda *_, **__: OgmiosSocket(self)),
             (ogmios.OgmiosServer, "_health", lambda _: {}),
             (http.Client, "_exchange", exchange),
-            (dbsync, "waiting", SimpleNamespace(call=database and database.call, Stopped=waiting.Stopped)),
+            (dbsync, "waiting", statements),
+            (postgres, "waiting", statements),
             (Webhook, "_post", self._post),
+            (Sqlite, "commit", lambda store, changes: self._commit(store, changes)),
         ):
             self._exits.enter_context(mock.patch.object(owner, name, value))
 
@@ -135,9 +146,35 @@ class Scene:
         self.pause("delivery")
         if self.receiver_is_down:
             return Reply(503)
-        self.receive(event_id, json.loads(body))
+        event = json.loads(body)
+        self.receive(event_id, event)
+        self.delivered.add(event["data"]["tx_hash"])
         self.pause("delivery")
         return Reply(204)
+
+    def _commit(self, store, changes):
+        self.pause("commit")
+        if self.table_is_locked:
+            raise Unavailable("database is locked")
+        _COMMIT(store, changes)
+        self.delivered.update(changes.deleted, (row["tx_hash"] for row in changes.rows))
+        self.pause("commit")
+
+    def fill_the_table(self, blocks):
+        """With a scan, before the first watch."""
+        wire, all_payments = b"".join(one.wire for one in blocks), self.options["all_payments"]
+        with mock.patch.object(Sqlite, "commit", _COMMIT):
+            list(
+                cip83.scan(
+                    wire, addresses=SHOP, all_payments=all_payments, sinks=[cip83.Database(self.table)]
+                )
+            )
+
+    def rows(self):
+        """Each transaction's block."""
+        with closing(sqlite3.connect(self.table)) as connection:
+            rows = connection.execute("SELECT tx_hash, block_hash FROM cip83_memos").fetchall()
+        return {tx_hash: self.world.blocks[block_hash] for tx_hash, block_hash in rows}
 
     # The watch's own life.
 
@@ -160,13 +197,10 @@ class Scene:
         def fail(place, message):
             self.errors.append(message)
 
-        webhook = Webhook(URL, SECRET.encode(), False, warn, Tokens())
-        settings = {"addresses": SHOP, "cursor": self.cursor, "jobs": 1, **self.options}
+        sinks = [cip83.Database(self.table), Webhook(URL, secret=SECRET)]
+        settings = {"addresses": SHOP, "cursor": self.cursor, "jobs": 1, "sinks": sinks, **self.options}
         try:
-            with cip83.watch(self._source(), on_warning=warn, on_error=fail, **settings) as results:
-                while (batch := run_of(results).next_batch()) is not None:
-                    if batch.stamp:
-                        webhook.send(batch.items, batch.stamp)
+            list(cip83.watch(self._source(), on_warning=warn, on_error=fail, **settings))
         except cip83.Cip83Error as error:
             self.errors.append(str(error))
             return "error"

@@ -7,20 +7,19 @@ import pytest
 import cip83
 from cip83.parsing.events import Stamp
 from cip83.sinks import events
-from cip83.sinks.tokens import Tokens
 from support import cli
 from support.chain import SHOP, SHOP_BYTES, block, memo, payment, transaction
 from support.live import NodeServer
 from support.receiver import SECRET, Receiver
 
 NAMED = f"{'aa' * 28}.01"
-TOKENS = Tokens([f"OURS={NAMED}:0"])
+TOKENS = {NAMED}
 MANY_TOKENS = {bytes(28): {number.to_bytes(2, "big"): 1 for number in range(1_700)}, b"\xaa" * 28: {b"\1": 7}}
 
 
 def event_of(tx):
     (result,) = cip83.scan(block([tx]), addresses=SHOP)
-    body = events.body_of(result, Stamp(1, 1), TOKENS)
+    body = events.event_of(result, Stamp(1, 1), TOKENS)[1]
     assert len(body) < 100_000
     data = json.loads(body)["data"]
     return result, data, [problem["code"] for problem in data["problems"]]
@@ -48,7 +47,7 @@ def test_the_longest_text_that_a_transaction_holds_is_kept_and_only_a_longer_one
     result, data, codes = event_of(payment(memo(*["\1" * 64] * 244), 5))
     assert (data["lines"], codes) == (result.lines, [])
     result.lines = ["\1" * 30_000]
-    assert json.loads(events.body_of(result, Stamp(1, 1), TOKENS))["data"]["lines"] == ["\1" * 15_000]
+    assert json.loads(events.event_of(result, Stamp(1, 1), TOKENS)[1])["data"]["lines"] == ["\1" * 15_000]
 
 
 @pytest.mark.parametrize("problems", [50, 690, 760, 1_100])

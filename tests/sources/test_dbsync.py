@@ -19,10 +19,9 @@ pytestmark = pytest.mark.slow
 both_layouts = pytest.mark.parametrize("db", ["inline", "split"], indirect=True)
 
 
-@pytest.fixture(scope="module")
-def url():
-    with postgres.running() as found:
-        yield found
+@pytest.fixture
+def url(postgresql):
+    return postgresql
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from cip83.api import secrets, types
-from cip83.api.types import Fetchable, Keys, Passphrases, Source
+from cip83.api.types import Fetchable, Keys, Names, Passphrases, Source
 from cip83.cardano.fees import FeeParameters
 from cip83.cardano.metadata import LABEL
 from cip83.errors import Cip83Error, InputError, NoMemoError, UsageError
@@ -68,6 +68,7 @@ def decrypt(
     *,
     passphrase: Passphrases = None,
     key: Keys = None,
+    modes: Names = None,
     strict: bool = False,
     encoding: str | None = None,
 ) -> Memo:
@@ -77,17 +78,18 @@ def decrypt(
     base64, a UR, an object of pycardano, a path object that leads to any of these, or a provider with one
     transaction, as in `Koios(txs=[tx_id])`. Text is never taken as a file's name.
 
+    With `modes`, secrets are tried only on those, so that a stranger cannot choose a costly one.
     An ill-formed memo gives what is readable and lists its problems, unless `strict` is set.
     `encoding` names the code page of a `basic` memo whose text is not UTF-8.
     Raises LockedError if no secret opens it, MalformedError (NoMemoError, UnsupportedModeError) if none
     could, and InputError if `source` cannot be read.
     """
-    given = secrets.for_reading(passphrase, key)
+    given, allowed = secrets.for_reading(passphrase, key), secrets.modes_to_try(modes)
     types.check("encoding", encoding, str | None, "the name of a text encoding")
     if encoding is not None:
         text.check_encoding(encoding)
     record = document.one_memo(fetched(source))
-    return reading.decrypt(label_of(record), given, _context_of(record), strict, encoding)
+    return reading.decrypt(label_of(record), given, _context_of(record), strict, encoding, allowed)
 
 
 def as_plain_metadata(source: Source, memo: Memo, form: str, warn: Callable[[str], None]) -> bytes:

@@ -10,7 +10,6 @@ from types import TracebackType
 from typing import Any, NoReturn, TypeVar
 
 from cip83 import waiting
-from cip83.parsing.events import Batch
 from cip83.pipeline.deliver import Delivered
 from cip83.pipeline.results import Result
 from cip83.pipeline.tally import Tally
@@ -46,7 +45,7 @@ async def _in_own_thread(blocking: Callable[[], T]) -> T:
     return await asyncio.wrap_future(outcome)
 
 
-class Run:
+class _Run:
     """A pipeline that one thread at a time moves on, and that any thread can stop."""
 
     def __init__(self, batches: Delivered, resources: ExitStack) -> None:
@@ -59,7 +58,7 @@ class Run:
         self._batches.close()
         self._resources.close()
 
-    def next_batch(self) -> Batch[Result] | None:
+    def next_batch(self) -> list[Result] | None:
         """None at the end."""
         with self._lock:
             outer = waiting.stop_signal.set(self.stop)
@@ -88,13 +87,13 @@ class Run:
 
 
 class _Batches(Generator[list[Result], None, None]):
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: _Run) -> None:
         self._run = run
 
     def send(self, value: None) -> list[Result]:
         if (batch := self._run.next_batch()) is None:
             raise StopIteration
-        return batch.items
+        return batch
 
     def throw(self, *details: Any) -> list[Result]:
         self._run.throw(*details)
@@ -113,7 +112,7 @@ class Results(Generator[Result, None, None]):
 
     def __init__(self, batches: Delivered, tally: Tally, resources: ExitStack) -> None:
         self.tally = tally
-        self._run = Run(batches, resources)
+        self._run = _Run(batches, resources)
         self._ready: deque[Result] = deque()
 
     def batches(self) -> Generator[list[Result], None, None]:
@@ -125,7 +124,7 @@ class Results(Generator[Result, None, None]):
         while not self._ready:
             if (batch := self._run.next_batch()) is None:
                 return False
-            self._ready += batch.items
+            self._ready += batch
         return not self._run.stop.is_set()
 
     def __next__(self) -> Result:
@@ -185,8 +184,3 @@ class Results(Generator[Result, None, None]):
         self, kind: type[BaseException] | None, value: BaseException | None, trace: TracebackType | None
     ) -> None:
         await self.aclose()
-
-
-def run_of(results: Results) -> Run:
-    """For the command line, whose webhook needs each batch's stamp."""
-    return results._run

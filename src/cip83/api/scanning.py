@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING, BinaryIO, cast
 
 from cip83.api import secrets, settings, types
+from cip83.api import sinks as sinking
 from cip83.api.providers import Provider
 from cip83.api.records import CallersRecords, as_many
 from cip83.api.results import Results
@@ -18,7 +19,8 @@ from cip83.files import StrPath
 from cip83.parsing.records import Notice
 from cip83.pipeline.assembly import Stages, assemble
 from cip83.pipeline.decrypt import Decryptor
-from cip83.pipeline.deliver import Delivered, Handlers
+from cip83.pipeline.deliver import Delivered, Handlers, Sink
+from cip83.pipeline.gather import gathered
 from cip83.sources import folders
 from cip83.sources.cursor_file import SCAN, CursorFile
 from cip83.sources.local import Stream
@@ -64,6 +66,7 @@ def scan(
     jobs: int | None = None,
     executor: Workers | None = None,
     cursor: StrPath | None = None,
+    sinks: Sink | Iterable[Sink] | None = None,
     exclude: Iterable[StrPath] = (),
     on_error: Callable[[str, str], None] | None = None,
     on_warning: Callable[[str, str], None] | None = None,
@@ -86,6 +89,9 @@ def scan(
     those that wait opened at once. `jobs` defaults to the available cores. An `executor` reads the files
     and is sent the secrets, and `jobs` should then be its number of workers.
 
+    Each of `sinks`, such as a `Database` or a `Webhook`, has a result before it is yielded. Nothing happens
+    until the results are iterated, and the sinks are closed with them.
+
     A record that cannot be read becomes an `invalid` result with the problem "unreadable", or with
     `on_error` a call of `on_error(place, message)`. Remarks go to `on_warning`, or to the logger "cip83". A
     provider that fails raises ProviderError after the results so far. With `cursor`, a file, a later scan
@@ -107,16 +113,23 @@ def scan(
     if isinstance(many, list | tuple) and len(providers) < len(many):
         settings.refuse_stake_addresses(validator)
     own_files = [exclude] if isinstance(exclude, str | os.PathLike) else list(exclude)
-    skip = {os.path.realpath(path) for path in (*own_files, cursor) if path is not None}
 
     pool = cast("Executor | None", executor)
-    decryptor = Decryptor(keyring, workers, pool)
-    stages = Stages(validator, decryptor, filters, Handlers(on_error, on_warning), workers, pool)
+    decryptor, handlers = Decryptor(keyring, workers, pool), Handlers(on_error, on_warning)
     with ExitStack() as resources:
+        stages = Stages(
+            validator, decryptor, filters, handlers, workers, sinking.checked(sinks, resources), pool
+        )
+        databases = sinking.databases_in(stages.sinks)
+        own_files += [path for database in databases for path in database._files]
+        skip = {os.path.realpath(path) for path in (*own_files, cursor) if path is not None}
         place = ScanCursor(resources.enter_context(closing(CursorFile(cursor, SCAN, before_save))))
         resources.callback(place.save)
-        inputs = CallersRecords(many, validator, place, skip, stages.tally).inputs()
-        batches = assemble(resources.enter_context(closing(inputs)), stages, place.commit)
+        inputs = resources.enter_context(
+            closing(CallersRecords(many, validator, place, skip, stages.tally).inputs())
+        )
+        batches = assemble(inputs, stages, place.commit, before_delivery=gathered if databases else iter)
+        batches = sinking.once_begun(batches, stages, waits_for_ever=False)
         if cursor is not None:
             batches = _with_cursor_remarks(batches, stages, place, bool(keyring.secrets.kinds()))
         return Results(batches, stages.tally, resources.pop_all())

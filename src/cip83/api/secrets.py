@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from cip83.api import types
 from cip83.api.types import Key, Keys, Passphrase, Passphrases
-from cip83.errors import UsageError
+from cip83.errors import UnsupportedModeError, UsageError
 from cip83.memo.reading import Keyring
+from cip83.modes import registry
 from cip83.modes.protocol import Secrets
 
 
@@ -70,3 +72,14 @@ def for_writing(passphrase: Passphrase | None, key: Key | None, to: Keys, signer
         hybrid_recipients=tuple(one for one in recipients if isinstance(one, HybridPublicKey)),
         signer=None if signer is None else loading.signing_key(signer),
     )
+
+
+def modes_to_try(modes: types.Names) -> frozenset[str] | None:
+    """None for all."""
+    names = types.names_in("modes", modes)
+    try:
+        for name in names:
+            registry.get(name)
+    except UnsupportedModeError as error:
+        raise UsageError(str(error)) from None
+    return None if modes is None else frozenset(names)

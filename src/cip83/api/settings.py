@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from cip83.api import types
+from cip83.api import secrets, types
 from cip83.cardano import networks
-from cip83.errors import UnsupportedModeError, UsageError
+from cip83.errors import UsageError
 from cip83.formats import pbkdf2
-from cip83.modes import registry
 from cip83.pipeline import filter as filtering
 from cip83.pipeline.assembly import Stages
 from cip83.pipeline.decrypt import available_cores
@@ -41,13 +40,7 @@ def validator(addresses: types.Addresses, network: networks.Network | None, mode
 
         if not (parsed := parse_all(addresses, network)):
             raise UsageError("the list of addresses is empty; give at least one, or None for every memo")
-    names = types.names_in("modes", modes)
-    try:
-        for name in names:
-            registry.get(name)
-    except UnsupportedModeError as error:
-        raise UsageError(str(error)) from None
-    return Validator(parsed, network, None if modes is None else frozenset(names))
+    return Validator(parsed, network, secrets.modes_to_try(modes))
 
 
 def with_all_payments(validator: Validator, all_payments: bool, providers: Sequence[Provider]) -> Validator:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 
 from cip83.api import secrets, settings, types
+from cip83.api import sinks as sinking
 from cip83.api.providers import Provider
 from cip83.api.results import Results
 from cip83.api.types import Addresses, Keys, Names, NetworkName, Passphrases
@@ -19,14 +20,14 @@ from cip83.parsing.events import Events
 from cip83.pipeline.assembly import Stages, assemble
 from cip83.pipeline.confirm import confirmed
 from cip83.pipeline.decrypt import Decryptor
-from cip83.pipeline.deliver import Handlers
+from cip83.pipeline.deliver import Handlers, Sink
 from cip83.pipeline.journal import Journal
 from cip83.pipeline.progress import Progress
 from cip83.pipeline.results import Entry
 from cip83.pipeline.rollback_buffer import RollbackBuffer
 from cip83.pipeline.validate import Validator
 from cip83.sources import recovery
-from cip83.sources.chain import ORIGIN, Follower, Point, Position
+from cip83.sources.chain import ORIGIN, ChainEvents, Follower, Point, Position
 from cip83.sources.chain_sync.follower import ChainSync
 from cip83.sources.cursor_file import WATCH, CursorFile
 from cip83.sources.local import Feed
@@ -62,9 +63,9 @@ class Ogmios:
         self._server = OgmiosServer(url, networks.named(network))
 
 
-def _start(start: str) -> Point | None:
-    types.check("start", start, str, "text")
-    if start in ("tip", "origin"):
+def _start(start: str | None) -> Point | None:
+    types.check("start", start, str | None, "text")
+    if start is None or start in ("tip", "origin"):
         return ORIGIN if start == "origin" else None
     if point := re.fullmatch(r"([0-9]{1,19})\.([0-9a-fA-F]{64})", start.strip()):
         return Point(int(point[1]), point[2].lower())
@@ -74,20 +75,25 @@ def _start(start: str) -> Point | None:
 def _follower(
     source: Node | Ogmios | Provider,
     validator: Validator,
-    position: Position,
     confirmations: int,
     until_tip: bool,
     on_network: Callable[[StatedNetwork], None],
-) -> Follower:
+) -> Callable[[Position], Follower]:
+    """It checks what it can at once. A database may give the position only later."""
     if not isinstance(source, Provider):
         settings.refuse_stake_addresses(validator)
-        return ChainSync(source._server, position, validator.wanted())
+        return lambda position: ChainSync(source._server, position, validator.wanted())
     from cip83.sources.providers.polling import Poller
 
     if source._query.txs or not source._query.has_listings:
         raise UsageError("watch follows addresses, or every memo; read single transactions with scan")
     query = source._query.narrowed(validator.addresses, validator.all_payments, None)
-    return Poller(query, position, confirmations, until_tip, on_network)
+    if (traits := query.connect().traits).numbers_rows:
+        raise UsageError(
+            f"{traits.name}'s rows by label have no block heights, so their depth cannot be known; "
+            "give `addresses=`, or watch a node, Ogmios, Koios or db-sync"
+        )
+    return lambda position: Poller(query, position, confirmations, until_tip, on_network)
 
 
 @types.naming_misspelt_arguments
@@ -102,9 +108,10 @@ def watch(
     statuses: Names = None,
     grep: str | None = None,
     confirmations: int = 15,
-    start: str = "tip",
+    start: str | None = None,
     until_tip: bool = False,
     cursor: StrPath | None = None,
+    sinks: Sink | Iterable[Sink] | None = None,
     jobs: int | None = None,
     on_error: Callable[[str, str], None] | None = None,
     on_warning: Callable[[str, str], None] | None = None,
@@ -113,8 +120,9 @@ def watch(
     """A result for each memo once it has `confirmations`, in chain order, for ever or `until_tip`.
 
     If the chain then drops a memo, its result comes again with `rolled_back`, newest first. `start` is "tip",
-    "origin" or "SLOT.HASH", and a `cursor` file wins over it. A result counts as taken only when the next is
-    asked for, so delivery is at least once. The other arguments are as for `scan`.
+    "origin" or "SLOT.HASH", and a `cursor` file wins over it. By default it is where the table of a
+    `Database` among `sinks` ends, and else the tip. A result counts as taken only when the next is asked for,
+    so delivery is at least once. The other arguments are as for `scan`.
 
     A lost connection is tried again for ever. Raises ProviderError if the first connection fails or the
     server refuses, and InputError for a block that cannot be read. The cursor then stays before it. A
@@ -133,9 +141,10 @@ def watch(
         cursor, on_error=on_error, on_warning=on_warning, before_save=before_save
     )
     decryptor, handlers = Decryptor(keyring, workers), Handlers(on_error, on_warning)
-    stages = Stages(validator, decryptor, settings.filters(statuses, grep), handlers, workers)
+    filters = settings.filters(statuses, grep)
 
     with ExitStack() as resources:
+        stages = Stages(validator, decryptor, filters, handlers, workers, sinking.checked(sinks, resources))
         file = resources.enter_context(closing(CursorFile(cursor, WATCH, before_save)))
         place = WatchCursor(file, network.magic if network else None, begins_at_tip=first is None)
         resources.callback(place.save)
@@ -145,16 +154,25 @@ def watch(
             ]
             place.filters = settings.compare_filters(stages, watched, file.path, place.filters)
         journal = Journal(place, decryptor.reopen, stages.tally)
-        position = Position(first, began_at_tip=first is None) if place.start is None else journal.position()
+        position = (
+            Position(first, began_at_tip=first is None)
+            if place.start is None
+            else journal.position(place.start)
+        )
 
         def on_network(stated: StatedNetwork) -> None:
             place.set_magic(stated.magic)
             stages.tally.set_network(stated)
 
-        follower = _follower(source, validator, position, confirmations, until_tip, on_network)
-        events = resources.enter_context(
-            closing(recovery.follow(follower, until_tip, stages.tally.set_failing))
-        )
+        follower_at = _follower(source, validator, confirmations, until_tip, on_network)
+        databases = sinking.databases_in(stages.sinks) if start is None and place.start is None else []
+
+        def follow() -> ChainEvents:
+            rows = databases[0]._newest() if databases else []
+            follower = follower_at(journal.take_over(rows) if rows else position)
+            yield from recovery.follow(follower, until_tip, stages.tally.set_failing)
+
+        events = resources.enter_context(closing(follow()))
         # A provider gives only blocks that are deep enough.
         buffer = RollbackBuffer(1 if providers else confirmations)
         progress = Progress(stages.tally, confirmations, network)
@@ -163,4 +181,5 @@ def watch(
             return confirmed(progress.run(blocks, buffer), buffer)
 
         batches = assemble([Feed(events)], stages, journal.commit, confirm, journal.run)
+        batches = sinking.once_begun(batches, stages, waits_for_ever=True)
         return Results(batches, stages.tally, resources.pop_all())

@@ -40,6 +40,10 @@ def payment(address: Address, index: int, lovelace: int, assets: Mapping[str, in
     return found
 
 
+def lovelace_in(outputs: Iterable[Payment]) -> int:
+    return sum(output["lovelace"] for output in outputs)
+
+
 def assets_in(paid: Iterable[Payment]) -> dict[str, int]:
     """The sum of each token."""
     sums: dict[str, int] = {}

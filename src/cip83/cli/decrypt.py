@@ -13,6 +13,17 @@ from cip83.cli.paths import FILE
 _TRIES = 3
 
 
+def _should_ask(
+    content: Any, sources: tuple[str, ...], keys: tuple[str, ...], modes: tuple[str, ...]
+) -> bool:
+    if sources != ("ask",) and (sources or keys or not secret_options.can_ask()):
+        return False
+    mode = cip83.inspect(content).mode
+    if modes and mode not in modes:
+        return False
+    return sources == ("ask",) or mode == "basic"  # Only there is a passphrase sure to be what is missing.
+
+
 def _ask_and_decrypt(content: Any, tries: int, **options: Any) -> cip83.Memo:
     """`tries` have been used already."""
     while True:
@@ -29,6 +40,7 @@ def _ask_and_decrypt(content: Any, tries: int, **options: Any) -> cip83.Memo:
 @click.command(epilog=terminal.example("cip83 decrypt memo.json --pass pass:s3cret"))
 @click.argument("file", metavar="[FILE|ID]", type=FILE, required=False)
 @secret_options.reading_options
+@secret_options.mode_option
 @click.option(
     "--format", "form", type=click.Choice(["text", "json", "detailed"]), default="text", show_default=True
 )
@@ -40,6 +52,7 @@ def command(
     file: str | None,
     sources: tuple[str, ...],
     keys: tuple[str, ...],
+    modes: tuple[str, ...],
     form: str,
     strict: bool,
     encoding: str | None,
@@ -54,16 +67,13 @@ def command(
     """
     passphrases, key_files = secret_options.for_reading(sources, keys)
     content = provider_options.Origin(**origin).read(file)
+    options: dict[str, Any] = {"modes": modes or None, "strict": strict, "encoding": encoding}
     try:
-        memo = cip83.decrypt(content, passphrase=passphrases, key=key_files, strict=strict, encoding=encoding)
+        memo = cip83.decrypt(content, passphrase=passphrases, key=key_files, **options)
     except cip83.LockedError:
-        # Only in `basic` is a passphrase sure to be what is missing.
-        may_ask = (
-            not sources and not keys and secret_options.can_ask() and cip83.inspect(content).mode == "basic"
-        )
-        if not may_ask and sources != ("ask",):
+        if not _should_ask(content, sources, keys, modes):
             raise
-        memo = _ask_and_decrypt(content, len(sources), strict=strict, encoding=encoding)
+        memo = _ask_and_decrypt(content, len(sources), **options)
     for problem in memo.problems:
         terminal.warn(problem)
     if form == "text":

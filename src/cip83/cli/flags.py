@@ -11,6 +11,7 @@ _FLAGS = {
     "addresses": "--address",
     "statuses": "--status",
     "modes": "--mode",
+    "allow_http": "--webhook-allow-http",
 }
 _ARGUMENT = re.compile(r"`([a-z_]+)=`")
 

@@ -11,9 +11,9 @@ import msgspec
 import cip83
 from cip83.api import scanning, settings
 from cip83.api.providers import Provider
-from cip83.cli import processes, progress, provider_options, scan_options, terminal
+from cip83.cli import processes, progress, provider_options, scan_options, sink_options, terminal
+from cip83.cli.messages import Messages
 from cip83.cli.paths import FILE, expanded
-from cip83.cli.report_output import Sink
 from cip83.errors import UsageError
 from cip83.formats import pbkdf2
 
@@ -57,31 +57,25 @@ def _records(paths: tuple[str, ...], server: Provider | None) -> list[Any]:
     return [*records, server] if server else records
 
 
-def _spare_the_old_output(results: cip83.Results, sink: Sink, output: str | None) -> None:
-    if sink.failures and not results.tally.counts and output and os.path.isfile(output):
+def _spare_the_old_output(results: cip83.Results, messages: Messages, output: str | None) -> None:
+    if messages.failures and not results.tally.counts and output and os.path.isfile(output):
         raise cip83.InputError(f"nothing could be read, so {output} is left as it was")
 
 
-def _run(results: cip83.Results, sink: Sink, line: progress.Progress, total_bytes: int) -> None:
+def _run(results: cip83.Results, messages: Messages, line: progress.Progress, total_bytes: int) -> None:
     try:
         for batch in results.batches():
-            sink.take(batch)
+            messages.count(batch)
             if line.enabled and results.tally.bytes_read + results.tally.counts.total():
                 bar = f"{progress.bar(results.tally.bytes_read, total_bytes)}  " if total_bytes else ""
                 line.show(f"{bar}{results.tally.counts.total():,} memos")
     except cip83.ProviderError as error:
-        sink.error("the scan stopped early", str(error))
+        messages.error("the scan stopped early", str(error))
 
 
 @click.command(epilog=terminal.example("cip83 scan memo.json --pass pass:s3cret --format html -o memos.html"))
 @click.argument("paths", metavar="[SOURCE]...", type=FILE, nargs=-1)
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["table", "jsonl", "csv", "html"]),
-    default="table",
-    show_default=True,
-)
+@sink_options.options("table", "jsonl", "csv", "html")
 @scan_options.options
 @click.option(
     "--tx",
@@ -91,26 +85,27 @@ def _run(results: cip83.Results, sink: Sink, line: progress.Progress, total_byte
     help="This transaction, from the provider. Repeats. With --address, you get both: it and the address's.",
 )
 @click.option("--by-label", is_flag=True, help="Every transaction that has label 674, from the provider.")
-def command(paths: tuple[str, ...], form: str, txs: tuple[str, ...], by_label: bool, **flags: Any) -> None:
+def command(paths: tuple[str, ...], txs: tuple[str, ...], by_label: bool, **flags: Any) -> None:
     """Open every memo in files, folders, stdin or a provider.
 
     The default passphrase is always tried. A provider's token comes from BLOCKFROST_PROJECT_ID or
     KOIOS_API_TOKEN, and db-sync's address from CIP83_DBSYNC_URL. It exits 0 whatever the memos hold, and 2
     if any input could not be read.
     """
+    where = sink_options.Flags.taken_from(flags)
     shared = scan_options.Shared(**flags)
     server = _provider(shared, txs, by_label)
     paths = expanded(paths) or (() if server else ("-",))
-    if shared.cursor is not None and ("-" in paths or form == "html"):
+    if shared.cursor is not None and ("-" in paths or where.form == "html"):
         raise UsageError("--cursor cannot resume stdin or add to an HTML page; use files, and jsonl or csv")
-    shared.check_files(*paths)
+    where.check_files(shared.cursor, [*paths, *shared.secret_files])
 
     line, jobs = progress.Progress(not shared.quiet), settings.workers(shared.jobs)
     files = [path for path in paths if path != "-"]
     sizes = scanning.file_sizes(files) if line.enabled or jobs > 1 else []
     has_only_files = server is None and len(files) == len(paths)
-    sink = Sink(form, shared.output_file, line, shared.layout(has_dates=server is not None))
-    arguments = shared.arguments(sink)
+    sinks = sink_options.Sinks(where, shared.layout(has_dates=server is not None), shared.tokens, line)
+    arguments, messages = shared.arguments() | sinks.arguments(), sinks.messages
 
     sys.setswitchinterval(0.0005)  # A worker that is back from the kernel should not idle for the GIL.
     with ExitStack() as stack:
@@ -119,14 +114,14 @@ def command(paths: tuple[str, ...], form: str, txs: tuple[str, ...], by_label: b
             _records(paths, server),
             network=shared.network,
             executor=stack.enter_context(processes.pool(jobs)) if _needs_processes(jobs, sizes) else None,
-            exclude=[shared.output_file] if shared.output_file else [],
+            exclude=[where.output_file] if where.output_file else [],
             **arguments,
         )
         stack.callback(results.close)
-        with sink.open(append=shared.cursor is not None), results:
-            _run(results, sink, line, sum(sizes) if has_only_files else 0)
+        with sinks.reporting(append=shared.cursor is not None), results:
+            _run(results, messages, line, sum(sizes) if has_only_files else 0)
             if shared.cursor is None:
-                _spare_the_old_output(results, sink, shared.output_file)
+                _spare_the_old_output(results, messages, where.output_file)
     if not shared.quiet:
-        sink.say_summary(results)
-    click.get_current_context().exit(2 if sink.failures else 0)
+        messages.say_summary(results.tally)
+    click.get_current_context().exit(2 if messages.failures else 0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,20 +10,17 @@ import msgspec
 
 import cip83
 from cip83.cardano import networks
-from cip83.cli import provider_options, secret_options, terminal
+from cip83.cli import provider_options, secret_options
 from cip83.cli.paths import FILE
-from cip83.cli.report_output import Sink
 from cip83.pipeline.results import STATUSES
-from cip83.sinks import Layout
+from cip83.sinks.reports import Layout
 from cip83.sinks.tokens import Tokens
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = (
     secret_options.reading_options,
-    click.option(
-        "--mode", "modes", multiple=True, metavar="M", help="Try secrets only on this mode. Repeats."
-    ),
+    secret_options.mode_option,
     click.option(
         "--status", "statuses", type=click.Choice(STATUSES), multiple=True, help="Show only these. Repeats."
     ),
@@ -58,7 +54,6 @@ _OPTIONS = (
         help="Workers. The default is the available cores.",
     ),
     click.option("-q", "--quiet", is_flag=True, help="No progress and no closing count."),
-    terminal.output_option,
 )
 
 
@@ -85,22 +80,13 @@ class Shared(msgspec.Struct, frozen=True):
     cursor: str | None
     jobs: int | None
     quiet: bool
-    output: str | None
 
     def __repr__(self) -> str:
         return "<flags>"  # They may hold a passphrase.
 
     @property
-    def output_file(self) -> str | None:
-        return None if self.output == "-" else self.output
-
-    def check_files(self, *inputs: str) -> None:
-        output = self.output_file
-        if output and self.cursor and os.path.realpath(output) == os.path.realpath(self.cursor):
-            raise cip83.UsageError("the cursor and the output need a file each")
-        terminal.check_output(
-            output, self.cursor, *inputs, *self.keys, *secret_options.files_of(self.sources)
-        )
+    def secret_files(self) -> list[str]:
+        return [*self.keys, *secret_options.files_of(self.sources)]
 
     def layout(self, has_dates: bool) -> Layout:
         if self.tokens and not self.addresses:
@@ -115,7 +101,7 @@ class Shared(msgspec.Struct, frozen=True):
             tokens=Tokens(self.tokens, with_built_in=on_mainnet),
         )
 
-    def arguments(self, sink: Sink) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         """What `cip83.scan` and `cip83.watch` both take. This reads the secrets."""
         passphrases, keys = secret_options.for_reading(self.sources, self.keys)
         return {
@@ -128,7 +114,4 @@ class Shared(msgspec.Struct, frozen=True):
             "grep": self.grep,
             "cursor": self.cursor,
             "jobs": self.jobs,
-            "on_error": sink.error,
-            "on_warning": sink.warning,
-            "before_save": sink.sync,
         }

@@ -26,6 +26,10 @@ SOURCES = "pass:TEXT, env:VAR, file:PATH, fd:N, stdin or ask"
 #: OpenSSL reads no more of a passphrase file's first line.
 _OPENSSL_LINE = 1023
 
+mode_option = click.option(
+    "--mode", "modes", multiple=True, metavar="M", help="Try secrets only on this mode. Repeats."
+)
+
 
 def reading_options(command: F) -> F:
     keys = click.option(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -119,9 +119,14 @@ def _decrypt_basic(label: Label, secrets: Secrets, strict: bool, encoding: str |
 
 
 def decrypt(
-    label: Label, keyring: Keyring, context: Iterable[Problem], strict: bool, encoding: str | None
+    label: Label,
+    keyring: Keyring,
+    context: Iterable[Problem],
+    strict: bool,
+    encoding: str | None,
+    modes: Collection[str] | None = None,
 ) -> Memo:
-    """`context` is what is wrong around the label."""
+    """`context` is what is wrong around the label. With `modes`, secrets are tried only on those."""
     problems, secrets = [*label.problems, *context], keyring.secrets
     near_miss = label.mode == "basic" and any(problem.code in _VISIBLE_MISSES for problem in label.problems)
     name, msg = ("basic", label.msg or []) if near_miss else require_openable(label)
@@ -131,6 +136,8 @@ def decrypt(
         if secrets.kinds():
             problems.append(warning("not-encrypted", "674", "the memo is not encrypted: no secret was used"))
         return Memo(msg, name, problems)
+    if modes is not None and name not in modes:
+        raise LockedError(f"this memo is in the mode {name}, so no secret was tried; add it to `modes=`")
     with naming_hybrid_keys(secrets, name):
         if name == "basic":
             opened = _decrypt_basic(label, secrets, strict, encoding)

@@ -1,12 +1,12 @@
 """The one function that joins the stages.
 
-scan:   source > validate >           decrypt > filter >           deliver
+scan:   source > validate >           decrypt > filter > gather  > deliver
 watch:  source > validate > confirm > decrypt > filter > journal > deliver
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ import msgspec
 
 from cip83.parsing.events import Checkpoint, Events, flushed_at_the_end
 from cip83.pipeline.decrypt import Decryptor
-from cip83.pipeline.deliver import Delivered, Handlers, deliver
+from cip83.pipeline.deliver import Delivered, Handlers, Sink, deliver
 from cip83.pipeline.filter import Filters
 from cip83.pipeline.inputs import validated
 from cip83.pipeline.results import Entry
@@ -37,6 +37,7 @@ class Stages(msgspec.Struct, frozen=True):
     filters: Filters
     handlers: Handlers
     jobs: int
+    sinks: Sequence[Sink] = ()
     executor: Executor | None = None
     tally: Tally = msgspec.field(default_factory=Tally)
 
@@ -46,7 +47,7 @@ def assemble(
     stages: Stages,
     commit: Callable[[Checkpoint], None],
     confirm: Stage = iter,
-    journal: Stage = iter,
+    before_delivery: Stage = iter,
 ) -> Delivered:
     validator, progress = stages.validator, stages.tally.add_bytes
     with ExitStack() as resources:
@@ -62,4 +63,4 @@ def assemble(
         events = flushed_at_the_end(confirm(events))
         events = stages.decryptor.run(events)
         events = stages.filters.run(events, stages.tally)
-        yield from deliver(journal(events), stages.handlers, commit)
+        yield from deliver(before_delivery(events), stages.sinks, stages.handlers, commit)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import time
 import zlib
 from collections.abc import Callable, Iterable
+from itertools import groupby
 
 import msgspec
 from msgspec.structs import replace
@@ -19,7 +20,7 @@ from cip83.parsing.events import Batch, Checkpoint, Event, Events, Flush, Stamp
 from cip83.parsing.records import ROLLED_BACK, Notice
 from cip83.pipeline.results import Entry, Result, Tried, results_of, with_few_problems
 from cip83.pipeline.tally import Tally
-from cip83.sources.chain import AtTip, Block, Point, Position, Resumed, Rollback, height_of
+from cip83.sources.chain import ORIGIN, AtTip, Block, Point, Position, Resumed, Rollback, height_of
 from cip83.sources.watch_cursor import Reported, WatchCursor
 
 #: While catching up, this many blocks or bytes of memos are saved, and then handed over, together.
@@ -51,12 +52,18 @@ def _memo_of(entry: Entry) -> _Memo:
     return _Memo(result, sealed)
 
 
+def _point_of(row: Result) -> Point:
+    assert row.slot is not None and row.block_hash is not None
+    return Point(row.slot, row.block_hash, row.block)
+
+
 class Journal:
     def __init__(self, cursor: WatchCursor, reopen: Callable[[Result], Result], tally: Tally) -> None:
         self._cursor, self._reopen, self._tally = cursor, reopen, tally
         #: What is noted in the cursor, and has not been handed over.
         self._outbox: list[Event[Entry]] = []
         self._outbox_blocks = self._outbox_bytes = 0
+        self._has_taken_over = False
 
     def _memos_in(self, block: Reported) -> list[_Memo]:
         try:
@@ -67,8 +74,7 @@ class Journal:
     def _results_in(self, block: Reported) -> list[Result]:
         return [self._reopen(memo.result) if memo.sealed else memo.result for memo in self._memos_in(block)]
 
-    def position(self) -> Position:
-        """Of a cursor that has a start."""
+    def position(self, start: Point) -> Position:
         cursor = self._cursor
         reported: dict[str, Point] = {}
         tip_heights: dict[str, int] = {}
@@ -79,7 +85,22 @@ class Journal:
                 tip_heights[block.point.hash] = height + (result.confirmations or 1) - 1
         points = {block.point.hash: block.point for block in cursor.blocks}
         oldest_first = sorted(points.values(), key=lambda point: (height_of(point), point.slot))
-        return Position(cursor.start, cursor.began_at_tip, oldest_first, reported, tip_heights)
+        return Position(start, cursor.began_at_tip, oldest_first, reported, tip_heights)
+
+    def take_over(self, rows: list[Result]) -> Position:
+        """Fill a new cursor as if it had reported a table's newest rows, so that a fork takes those back.
+
+        The blocks after the oldest are read again. The cursor is saved only once the source has agreed.
+        """
+        cursor, blocks = self._cursor, groupby(rows, _point_of)
+        cursor.began_at_tip, self._has_taken_over = False, True
+        start = _point_of(rows[0])
+        if height_of(_point_of(rows[-1])) <= limits.ROLLBACK_BLOCKS:  # On so young a chain, nothing is final.
+            cursor.add_point(start := ORIGIN)
+        for point, results in blocks:
+            cursor.add(Reported.of(point, self._new_stamp(), msgspec.json.encode([*map(_Memo, results)])))
+        cursor.taken = cursor.serial
+        return self.position(start)
 
     def commit(self, checkpoint: Checkpoint) -> None:
         if isinstance(checkpoint, _TakenBack):
@@ -127,7 +148,11 @@ class Journal:
 
     def _remarks_on_new_cursor(self, start: Point) -> Events[Entry]:
         path = self._cursor.file.path
-        if path is not None and self._cursor.was_empty:
+        if self._has_taken_over:
+            where = f"after block {height_of(start):,}" if start.hash else "at the origin"
+            message = f"this watch goes on from the table's rows, and checks the newest: it begins {where}"
+            yield Notice("the database", message, failed=False)
+        elif path is not None and self._cursor.was_empty:
             message = (
                 "this cursor was empty, so it begins anew. If it was cut, what came since its last run is "
                 "missed; put back a copy, or name a new cursor and an earlier `start=`"

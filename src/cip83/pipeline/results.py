@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable
 from typing import Any, Literal, get_args
 
 import msgspec
 from msgspec.structs import replace
 
-from cip83.cardano.payments import Payment, assets_in
+from cip83.cardano.payments import Payment, assets_in, lovelace_in
 from cip83.problems import Problem, warning
 
 Status = Literal["plain", "decrypted", "locked", "unsupported", "invalid", "no-memo"]
@@ -68,6 +69,8 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     opened_with: str | None = None
     #: Of a sub-transaction, the transaction that holds it.
     parent_tx_hash: str | None = None
+    #: If it is `own`, the outputs to addresses that were not given.
+    sent: list[Payment] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """As in the JSON Lines report, which leaves out the later fields where they are null or false."""
@@ -79,17 +82,47 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
 
         `text` is the lines joined by line feeds, `problems` the codes joined by spaces, `lovelace` the sum of
         `paid`, and `assets` its tokens' sums as JSON text. The last two are None without addresses.
+        `sent_lovelace` is the sum of `sent`.
         """
-        import json
-
-        row = {name: getattr(self, name) for name in self.__struct_fields__}
-        lines, paid, msg = row.pop("lines"), row.pop("paid"), row["msg"]
-        return row | {
-            "text": None if lines is None else "\n".join(lines),
-            "msg": None if msg is None else "\n".join(msg),
-            "problems": " ".join(problem.code for problem in self.problems),
-            "lovelace": None if paid is None else sum(payment["lovelace"] for payment in paid),
+        paid, sent = self.paid, self.sent
+        return {
+            "tx_hash": self.tx_hash,
+            "status": self.status,
+            "mode": self.mode,
+            "problems": " ".join([problem.code for problem in self.problems]),
+            "source": self.source,
+            "slot": self.slot,
+            "block": self.block,
+            "block_hash": self.block_hash,
+            "time": self.time,
+            "scripts_failed": self.scripts_failed,
+            "rolled_back": self.rolled_back,
+            "msg": None if self.msg is None else "\n".join(self.msg),
+            "own": self.own,
+            "confirmations": self.confirmations,
+            "opened_with": self.opened_with,
+            "parent_tx_hash": self.parent_tx_hash,
+            "text": None if self.lines is None else "\n".join(self.lines),
+            "lovelace": None if paid is None else lovelace_in(paid),
             "assets": None if paid is None else json.dumps(assets_in(paid)),
+            "sent_lovelace": None if sent is None else lovelace_in(sent),
+        }
+
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        """FastAPI encodes what `vars` gives of an object that it does not know."""
+        return self.to_dict()
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> dict[str, Any]:
+        """So that a route of FastAPI, or a model of pydantic, can name it as a type."""
+        as_dict = {"type": "function-plain", "function": cls.to_dict}
+        instance = {"type": "is-instance", "cls": cls}
+        return {
+            "type": "json-or-python",
+            "json_schema": {"type": "dict"},
+            "python_schema": instance,
+            "serialization": as_dict,
         }
 
 

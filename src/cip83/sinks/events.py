@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import msgspec
 from msgspec.structs import replace
@@ -13,7 +13,7 @@ from cip83 import limits
 from cip83.cardano.payments import Payment, assets_in
 from cip83.parsing.events import Stamp
 from cip83.pipeline.results import CUT_SHORT, Result, with_few_problems
-from cip83.sinks.tokens import Tokens
+from cip83.sinks import amounts
 
 
 def _with_assets(payment: Payment, assets: dict[str, int]) -> Payment:
@@ -25,9 +25,9 @@ def _with_assets(payment: Payment, assets: dict[str, int]) -> Payment:
     return {**bare, "assets": assets} if assets else bare
 
 
-def _with_named_tokens(paid: list[Payment], tokens: Tokens) -> list[Payment]:
+def _with_named_tokens(paid: list[Payment], tokens: Collection[str]) -> list[Payment]:
     return [
-        _with_assets(one, {asset: n for asset, n in one.get("assets", {}).items() if tokens.is_named(asset)})
+        _with_assets(one, {asset: n for asset, n in one.get("assets", {}).items() if asset in tokens})
         for one in paid
     ]
 
@@ -42,7 +42,7 @@ def _one_for_each_address(paid: list[Payment]) -> list[Payment]:
     ]
 
 
-def _ever_shorter(result: Result, tokens: Tokens) -> Iterator[Result]:
+def _ever_shorter(result: Result, tokens: Collection[str]) -> Iterator[Result]:
     """The result, and then each form of it that has lost what matters least."""
     if CUT_SHORT not in result.problems:
         yield result
@@ -55,24 +55,18 @@ def _ever_shorter(result: Result, tokens: Tokens) -> Iterator[Result]:
         yield (result := replace(result, lines=half if half != [""] else []))
 
 
-def kind_of(result: Result) -> str:
-    return "transaction.rolled_back" if result.rolled_back else "transaction.confirmed"
+def event_of(result: Result, stamp: Stamp | None, tokens: Collection[str]) -> tuple[str, bytes]:
+    """The id and the body. A scan has no stamp, so its events take their block's time. `tokens` are named.
 
-
-def body_of(result: Result, stamp: Stamp, tokens: Tokens) -> bytes:
-    head = {
-        "type": kind_of(result),
-        "timestamp": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(stamp.time or None)),
-    }
+    The id covers all that the event says but its time, so a receiver that drops repeats loses nothing. The
+    serial sets a transaction's return after a fork apart from its first report.
+    """
+    kind = "transaction.rolled_back" if result.rolled_back else "transaction.confirmed"
+    serial, seconds = stamp or (0, result.time if amounts.date_of(result) else None)
+    head = {"type": kind, "timestamp": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds or None))}
     for shorter in _ever_shorter(result, tokens):
-        body = msgspec.json.encode({**head, "data": msgspec.structs.asdict(shorter)})
+        data = msgspec.structs.asdict(shorter)
+        body = msgspec.json.encode({**head, "data": data})
         if len(body) < limits.EVENT_BYTES:
             break
-    return body
-
-
-def id_of(result: Result, stamp: Stamp) -> str:
-    """The addresses are in it, so that two watchers with one receiver do not drop each other's events."""
-    addresses = sorted({payment["address"] for payment in result.paid or ()})
-    parts = [kind_of(result), result.block_hash, result.tx_hash, stamp.serial, addresses]
-    return "msg_" + hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:32]
+    return "msg_" + hashlib.sha256(msgspec.json.encode([serial, data])).hexdigest()[:32], body

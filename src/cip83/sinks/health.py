@@ -16,13 +16,15 @@ from urllib.parse import urlsplit
 from cip83.errors import UsageError
 from cip83.files import reason
 from cip83.pipeline.tally import Tally
+from cip83.sinks.service import Service, is_failing
 
 _IN_STEP, _CATCHING_UP, _FAILING = 200, 202, 503
 _MOST_CLIENTS = 16
 
 
-def state_of(tally: Tally, webhook_failing: bool) -> tuple[int, dict[str, Any]]:
-    if tally.source_failing or webhook_failing:
+def state_of(tally: Tally, webhook: Service | None, database: Service | None) -> tuple[int, dict[str, Any]]:
+    webhook_failing, database_failing = is_failing(webhook), is_failing(database)
+    if tally.source_failing or webhook_failing or database_failing:
         status, name = _FAILING, "failing"
     elif tally.in_step:
         status, name = _IN_STEP, "in-step"
@@ -37,6 +39,7 @@ def state_of(tally: Tally, webhook_failing: bool) -> tuple[int, dict[str, Any]]:
         "awaiting_delivery": tally.awaiting_delivery,
         "source_failing": tally.source_failing,
         "webhook_failing": webhook_failing,
+        "database_failing": database_failing,
     }
 
 
@@ -95,7 +98,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
 
 @contextmanager
-def serving(address: str, tally: Tally, webhook_failing: Callable[[], bool]) -> Iterator[None]:
+def serving(address: str, tally: Tally, webhook: Service | None, database: Service | None) -> Iterator[None]:
     try:
         parts = urlsplit(f"//{address}")
         host, port = parts.hostname, parts.port
@@ -104,7 +107,7 @@ def serving(address: str, tally: Tally, webhook_failing: Callable[[], bool]) -> 
     if not host or not port:
         raise UsageError("--health takes HOST:PORT, as in 127.0.0.1:8083")
     try:
-        server = _Server(host, port, lambda: state_of(tally, webhook_failing()))
+        server = _Server(host, port, lambda: state_of(tally, webhook, database))
     except OSError as error:
         raise UsageError(
             f"cannot serve /health at {address}: {reason(error)}; choose another address"

@@ -43,7 +43,7 @@ def with_decimals(amount: int, decimals: int) -> str:
     return "-" * (amount < 0) + (f"{whole}.{fraction:0{decimals}}" if decimals else str(whole))
 
 
-def _parsed(given: Iterable[str]) -> dict[str, Token]:
+def parsed(given: Iterable[str]) -> dict[str, Token]:
     tokens: dict[str, Token] = {}
     for text in given:
         parts = _GIVEN.fullmatch(text.strip())
@@ -61,7 +61,7 @@ def _parsed(given: Iterable[str]) -> dict[str, Token]:
 
 class Tokens:
     def __init__(self, given: Iterable[str] = (), with_built_in: bool = False) -> None:
-        self._known = (BUILT_IN if with_built_in else {}) | _parsed(given)
+        self._known = (BUILT_IN if with_built_in else {}) | parsed(given)
         names = ["ada", *(token.name.casefold() for token in self._known.values())]
         for name in names:
             if names.count(name) > 1:

@@ -5,26 +5,26 @@ from __future__ import annotations
 import base64
 import hmac
 import os
-import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from cip83 import limits, waiting
+from cip83 import files, limits
 from cip83.errors import InputError, UsageError
+from cip83.formats import text
 from cip83.formats.text import quote
 from cip83.http_client import Bounds, HttpClient, Reply, RequestFailed, is_loopback, tls_context
-from cip83.parsing.events import Stamp
+from cip83.pipeline.deliver import Delivery
 from cip83.pipeline.results import Result
 from cip83.sinks import events
-from cip83.sinks.tokens import Tokens
+from cip83.sinks.service import Service, Unavailable
+from cip83.sinks.tokens import BUILT_IN, parsed
 
 _PREFIX = "whsec_"
 _SECRET_BYTES = range(24, 65)
 #: Seconds for a receiver to answer, as the specification advises.
 TIMEOUT = 30.0
-#: Seconds before the next attempt. The pause doubles from the first to the last.
-FIRST_PAUSE, LAST_PAUSE = 0.5, 300.0
 #: Only the status counts, so the body of an answer is waited for only this many seconds.
 _BODY_SECONDS = 1.0
 _GONE = 410
@@ -64,13 +64,35 @@ def _refusal(reply: Reply, secrets: list[str]) -> str:
     return f"it answers HTTP {reply.status}{redirect}" + (f": {quote(said, 200)}" if said else "")
 
 
-class Webhook:
-    """Its URL may hold a password or a token, so no message shows it."""
+def _bytes_of(secret: str | bytes | os.PathLike[str]) -> bytes:
+    if isinstance(secret, os.PathLike):
+        return text.decode(files.read_file(secret, limits.SMALL_FILE_BYTES), "the webhook's secret").encode()
+    if not isinstance(secret, str | bytes):
+        raise UsageError(f"the webhook's secret must be text, bytes or a path, not {type(secret).__name__}")
+    return secret.encode(errors="replace") if isinstance(secret, str) else secret
+
+
+class Webhook(Service):
+    """A sink that POSTs each result to `url`, signed as the Standard Webhooks specification says.
+
+    `secret` is the text that begins with whsec_, or a path object for its file. Plain HTTP goes only to this
+    machine, unless `allow_http`. `tokens` are as for `--token`: an event that must be cut keeps those.
+    """
+
+    _name, _longest_pause = "the webhook", 300.0
 
     def __init__(
-        self, url: str, secret: bytes, allow_http: bool, warn: Callable[[str, str], None], tokens: Tokens
+        self,
+        url: str,
+        *,
+        secret: str | bytes | os.PathLike[str],
+        allow_http: bool = False,
+        tokens: Sequence[str] = (),
     ) -> None:
-        self._key, self._warn, self._tokens = _key_of(secret), warn, tokens
+        super().__init__()
+        self._key, self._tokens = _key_of(_bytes_of(secret)), {*BUILT_IN, *parsed(tokens)}
+        if not isinstance(url, str):
+            raise UsageError(f"the webhook's URL must be text, not {type(url).__name__}")
         try:
             parts = urlsplit(url)
             host = parts.hostname if parts.scheme in ("http", "https") else None
@@ -83,7 +105,7 @@ class Webhook:
         if parts.scheme == "http" and not allow_http and not is_loopback(host):
             raise UsageError(
                 "the webhook would carry opened memos over the network in clear; "
-                "use https, or --webhook-allow-http on a network that you trust"
+                "use https, or `allow_http=` on a network that you trust"
             )
         self._headers = {}
         if parts.username is not None:
@@ -100,10 +122,9 @@ class Webhook:
         #: What no message may show.
         self._secrets = [*in_url, *map(unquote, in_url), base64.b64encode(self._key).decode().rstrip("=")]
         self._secrets += self._headers.get("Authorization", "").split()[1:]
-        #: The last attempt failed.
-        self.is_failing = False
 
     def close(self) -> None:
+        """Let go of the connection. A later `send` makes a new one."""
         self._http.close()
 
     def _post(self, event_id: str, body: bytes) -> Reply:
@@ -115,36 +136,21 @@ class Webhook:
         }
         return self._http.request(self._target, self._headers | signed, body)
 
-    def _attempt(self, event_id: str, body: bytes) -> tuple[str | None, float]:
-        """What went wrong, if anything, and the seconds that the receiver asked us to wait."""
+    def _attempt(self, event_id: str, body: bytes) -> None:
         try:
             reply = self._post(event_id, body)
         except RequestFailed as failure:
-            return str(failure), 0
+            raise Unavailable(str(failure)) from None
         if reply.status == _GONE:
             raise InputError(
                 "the webhook answers 410, which asks us to stop; the cursor stays before this event"
             )
-        return (
-            (None, 0)
-            if 200 <= reply.status < 300
-            else (_refusal(reply, self._secrets), reply.retry_after or 0)
-        )
+        if not 200 <= reply.status < 300:
+            raise Unavailable(_refusal(reply, self._secrets), reply.retry_after or 0)
 
-    def _send(self, result: Result, stamp: Stamp) -> None:
-        event_id, body = events.id_of(result, stamp), events.body_of(result, stamp, self._tokens)
-        pause = FIRST_PAUSE
-        while True:
-            trouble, asked = self._attempt(event_id, body)
-            self.is_failing = trouble is not None
-            if trouble is None:
-                return
-            seconds = max(asked, pause * random.uniform(1, 1.2))
-            self._warn("the webhook", f"{trouble}; trying again in {seconds:.1f} s")
-            waiting.sleep(seconds)
-            pause = min(2 * pause, LAST_PAUSE)
-
-    def send(self, results: Sequence[Result], stamp: Stamp) -> None:
+    def send(self, results: Sequence[Result]) -> None:
         """Returns once the receiver has accepted each. Raises InputError if it asks us to stop."""
+        stamp = results.stamp if isinstance(results, Delivery) else None
         for result in results:
-            self._send(result, stamp)
+            event_id, body = events.event_of(result, stamp, self._tokens)
+            self._until_it_works(partial(self._attempt, event_id, body))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,13 +11,13 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from cip83 import waiting
+from cip83 import postgres, waiting
 from cip83.cardano import networks
 from cip83.cardano.addresses import Address
 from cip83.cardano.networks import StatedNetwork
 from cip83.cardano.payments import Payment, payment
 from cip83.errors import ProviderError, UsageError
-from cip83.formats.text import escape, quote
+from cip83.formats.text import quote
 from cip83.parsing.dialects import dbsync
 from cip83.parsing.records import Code, Item, Notice, Record
 from cip83.sources.chain import ORIGIN, Point, TransientError, height_of
@@ -30,14 +29,6 @@ _NAME = "db-sync"
 _DIJKSTRA_VERSION = 12
 VARIABLE = "CIP83_DBSYNC_URL"
 _NO_END = 2**62
-#: A server that has gone silent is given up after about a minute and a half.
-_DEFAULTS = {
-    "connect_timeout": 10,
-    "keepalives_idle": 60,
-    "keepalives_interval": 10,
-    "keepalives_count": 3,
-    "application_name": "cip83",
-}
 _NO_METADATA = "this database keeps no metadata, so it shows no memo; enable that in db-sync's insert_options"
 _NO_MEMOS = (
     "this database has metadata and no label 674, so it shows no memo; "
@@ -87,16 +78,7 @@ class DbSyncBackend:
         self._needs, self.is_past_dijkstra = needs, False
         if not isinstance(url, str | None):
             raise UsageError(f"the URL is text, not {type(url).__name__}")
-        try:
-            import psycopg
-        except ImportError:
-            raise UsageError("db-sync needs psycopg; install cip83 with its dbsync extra") from None
-        try:
-            self._settings = psycopg.conninfo.conninfo_to_dict(
-                os.environ.get(VARIABLE, "") if url is None else url
-            )
-        except psycopg.Error:  # Its message would quote the password.
-            raise UsageError(f"{VARIABLE} must read postgresql://user:password@host/database") from None
+        self._server = postgres.Server(os.environ.get(VARIABLE, "") if url is None else url, VARIABLE)
         self._connection: Any = None
         self._layout = sql.Layout(())
         self._cursor_numbers = count()
@@ -107,10 +89,7 @@ class DbSyncBackend:
 
         try:
             if self._connection is None:
-                settings: dict[str, Any] = {**_DEFAULTS, **self._settings}
-                # A prepared statement's plan would not know how narrow its range is.
-                options: dict[str, Any] = {"row_factory": psycopg.rows.dict_row, "prepare_threshold": None}
-                self._connection = waiting.call(partial(psycopg.connect, **options, **settings))
+                self._connection = self._server.connect(row_factory=psycopg.rows.dict_row)
                 self._connection.read_only = True
                 # One snapshot: after a fork a transaction has another id, and two statements would disagree.
                 self._connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
@@ -120,12 +99,8 @@ class DbSyncBackend:
             self._abandon()
             raise
         except psycopg.Error as error:
-            said = " ".join(str(error).split("\n")[0].split())
-            if password := self._settings.get("password"):
-                said = said.replace(str(password), "[password]")
-            passing = isinstance(error, psycopg.OperationalError) and "authentication failed" not in said
-            raise (TransientError if passing else ProviderError)(
-                f"db-sync failed: {escape(said[:300])}; check {VARIABLE}, and resume with `cursor=`"
+            raise (TransientError if postgres.may_pass(error) else ProviderError)(
+                f"db-sync failed: {self._server.cause_of(error)}; check {VARIABLE}, and resume with `cursor=`"
             ) from None
 
     def _identity(self) -> str:
@@ -138,9 +113,8 @@ class DbSyncBackend:
             self._connection = None
 
     def _abandon(self) -> None:
-        """Another thread is still inside a statement, so the connection is left to end with it."""
         if self._connection is not None:
-            threading.Thread(target=self._connection.cancel, daemon=True).start()
+            postgres.abandon(self._connection)
             self._connection = None
 
     def end_snapshot(self) -> None:

@@ -7,7 +7,7 @@ from contextlib import closing
 
 from cip83 import waiting
 from cip83.cardano.networks import StatedNetwork
-from cip83.errors import ProviderError, UsageError
+from cip83.errors import ProviderError
 from cip83.parsing.events import FLUSH, Event
 from cip83.parsing.records import Code, Notice, Record
 from cip83.sources.chain import AtTip, ChainEvents, Position, TransientError
@@ -39,11 +39,6 @@ class Poller:
         self._confirmations, self._until_tip = confirmations, until_tip
         self._backend = query.connect()
         self._name = self._backend.traits.name
-        if self._backend.traits.numbers_rows:
-            raise UsageError(
-                f"{self._name}'s rows by label have no block heights, so their depth cannot be known; "
-                "give `addresses=`, or watch a node, Ogmios, Koios or db-sync"
-            )
         self._listings = self._backend.listings(query.addresses)
         self._pace = Pace(self._backend.traits, len(self._listings))
         self._network: StatedNetwork | None = None

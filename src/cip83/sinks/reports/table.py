@@ -8,7 +8,8 @@ from typing import BinaryIO
 from cip83.cardano.payments import assets_in
 from cip83.formats.text import escape, escape_lines
 from cip83.pipeline.results import Result
-from cip83.sinks import Layout, Report, amounts, last_line, wrong_kind
+from cip83.sinks import amounts
+from cip83.sinks.reports import Format, Layout, last_line, wrong_kind
 from cip83.sinks.tokens import Tokens
 
 _DATE, _ADA = "DATE (UTC)", "ADA"
@@ -34,7 +35,7 @@ def remarks_on(result: Result, tokens: Tokens) -> list[str]:
     return remarks
 
 
-class Table(Report):
+class Table(Format):
     """For a file or a pipe, whose columns never change."""
 
     def __init__(self, layout: Layout) -> None:

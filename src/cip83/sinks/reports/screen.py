@@ -14,8 +14,9 @@ import regex
 
 from cip83.formats.text import escape, escape_lines
 from cip83.pipeline.results import Result
-from cip83.sinks import Layout, Report, amounts, wrong_kind
-from cip83.sinks.table import remarks_on, status_of
+from cip83.sinks import amounts
+from cip83.sinks.reports import Format, Layout, wrong_kind
+from cip83.sinks.reports.table import remarks_on, status_of
 
 #: A memo goes beside the other columns only if a whole line of 64 letters then fits.
 _MEMO_WIDTH = 64
@@ -90,7 +91,7 @@ def _choices(layout: Layout) -> list[list[_Column]]:
     ]
 
 
-class Screen(Report):
+class Screen(Format):
     def __init__(self, layout: Layout, width: int, colour: bool) -> None:
         self._tokens, self._width, self._colour = layout.tokens, max(width, 20), colour
         choices = _choices(layout)

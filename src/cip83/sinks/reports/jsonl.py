@@ -10,7 +10,7 @@ import msgspec
 
 from cip83.formats.text import escape_json
 from cip83.pipeline.results import Result
-from cip83.sinks import Report, last_line, wrong_kind
+from cip83.sinks.reports import Format, last_line, wrong_kind
 
 #: The UTF-8 of what `escape_json` changes, by its first byte, which is far quicker to look for.
 _UNSAFE = {
@@ -20,7 +20,7 @@ _UNSAFE = {
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
-class JsonLines(Report):
+class JsonLines(Format):
     def rows(self, results: Sequence[Result]) -> bytes:
         data = _encode_lines(results)
         unsafe = b"\x7f" in data or any(first in data and found(data) for first, found in _UNSAFE.items())

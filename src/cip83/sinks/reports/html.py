@@ -11,7 +11,7 @@ import msgspec
 from cip83 import web
 from cip83.formats.text import scrub
 from cip83.pipeline.results import Result
-from cip83.sinks import Layout, Report, wrong_kind
+from cip83.sinks.reports import Format, Layout, wrong_kind
 
 _EXPLORERS = {
     "mainnet": "https://cardanoscan.io/transaction/",
@@ -39,7 +39,7 @@ def _for_script(result: Result) -> object:
     return {**result.to_dict(), "paid": paid}
 
 
-class Page(Report):
+class Page(Format):
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._before, self._after = web.page("report", "Transaction memos").encode().split(b"%DATA%")

@@ -14,7 +14,8 @@ import msgspec
 from cip83.cardano.payments import assets_in
 from cip83.formats.text import escape, escape_lines
 from cip83.pipeline.results import Result
-from cip83.sinks import Layout, Report, amounts, wrong_kind
+from cip83.sinks import amounts
+from cip83.sinks.reports import Format, Layout, wrong_kind
 
 _COLUMNS = (
     *("tx_hash", "status", "mode", "lines", "problems", "source"),
@@ -69,7 +70,7 @@ def _last_row(old: BinaryIO) -> tuple[int, bytes]:
     return start, old.read()
 
 
-class Csv(Report):
+class Csv(Format):
     def __init__(self, layout: Layout) -> None:
         self._tokens = layout.tokens
         self._columns: Sequence[str] = _COLUMNS

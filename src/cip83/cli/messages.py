@@ -1,0 +1,71 @@
+"""What `scan` and `watch` say on stderr: errors and warnings as they come, and the closing count."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cip83
+from cip83.cli import flags, terminal
+from cip83.cli.progress import Progress
+from cip83.pipeline.results import STATUSES
+from cip83.pipeline.tally import Tally
+from cip83.sinks.amounts import Totals
+from cip83.sinks.reports import Layout
+
+#: Notices that a report lists. Stderr gets them all.
+_NOTICES = 100
+#: Totals in the closing lines, those with a name first. Anyone can send hundreds of worthless tokens.
+_TOTALS = 20
+
+
+class Messages:
+    def __init__(self, progress: Progress, layout: Layout) -> None:
+        self._progress, self._layout = progress, layout
+        self._totals = Totals()
+        self._notices: list[str] = []
+        self._noticed = self._shown = 0
+        self.failures = 0
+
+    def count(self, results: Sequence[cip83.Result]) -> None:
+        self._shown += len(results)
+        if self._layout.addresses:
+            self._totals.add(results)
+
+    def notices(self) -> list[str]:
+        unlisted = self._noticed - len(self._notices)
+        return [*self._notices, f"and {unlisted:,} more"] if unlisted else self._notices
+
+    def _notice(self, severity: str, place: str, message: str) -> None:
+        self._progress.clear()
+        terminal.say(f"{severity}: {place}: {message}")
+        self._noticed += 1
+        if len(self._notices) < _NOTICES:
+            self._notices.append(f"{place}: {flags.in_place_of_arguments(message)}")
+
+    def error(self, place: str, message: str) -> None:
+        self.failures += 1
+        self._notice("error", place, message)
+
+    def warning(self, place: str, message: str) -> None:
+        self._notice("warning", place, message)
+
+    def _summary(self, tally: Tally) -> str:
+        counts = tally.counts
+        total = counts.total()
+        memos = total - counts["no-memo"]
+        parts = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if status != "no-memo")
+        parts += f"; {counts['no-memo']:,} payment(s) without a memo" if counts["no-memo"] else ""
+        undone = tally.rolled_back
+        shown = f"; {self._shown - undone:,} shown" if self._shown - undone != total else ""
+        shown += f"; {undone:,} rolled back" if undone else ""
+        failed = f"; {self.failures:,} input(s) could not be read" if self.failures else ""
+        return f"{memos:,} memo{'' if memos == 1 else 's'}: {parts}{shown}{failed}"
+
+    def say_summary(self, tally: Tally) -> None:
+        if self._layout.addresses and (self._totals.lovelace or self._totals.assets):
+            amounts = self._totals.describe(self._layout.tokens)
+            for amount in amounts[:_TOTALS]:
+                terminal.say(f"total paid, without own: {amount}")
+            if len(amounts) > _TOTALS:
+                terminal.say(f"and {len(amounts) - _TOTALS:,} more tokens")
+        terminal.say(self._summary(tally))

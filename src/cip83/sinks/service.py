@@ -1,0 +1,68 @@
+"""A sink that can be down, and is then waited for."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable
+from typing import TypeVar
+
+from cip83 import waiting
+from cip83.errors import InputError
+from cip83.pipeline.deliver import Handler, Handlers
+
+T = TypeVar("T")
+
+#: Seconds before the second attempt. The pause then doubles.
+FIRST_PAUSE = 0.5
+#: Seconds of pauses after which a scan gives up. A watch never does.
+PATIENCE = 60.0
+
+
+class Unavailable(Exception):
+    """A failure that may pass."""
+
+    def __init__(self, cause: str, wait: float = 0.0) -> None:
+        super().__init__(cause)
+        #: Seconds that the other side asked us to wait.
+        self.wait = wait
+
+
+class Service:
+    #: As messages call it.
+    _name: str
+    #: Seconds.
+    _longest_pause: float
+
+    def __init__(self) -> None:
+        self._warn: Handler = Handlers(None, None).warn
+        self._waits_for_ever = False
+        #: The last attempt failed.
+        self._is_failing = False
+
+    def _begin(self, warn: Handler, waits_for_ever: bool) -> None:
+        """A scan or a watch calls this before it reads anything."""
+        self._warn, self._waits_for_ever = warn, waits_for_ever
+
+    def _until_it_works(self, attempt: Callable[[], T]) -> T:
+        pause, waited = FIRST_PAUSE, 0.0
+        while True:
+            try:
+                outcome = attempt()
+            except Unavailable as failure:
+                self._is_failing = True
+                seconds = max(failure.wait, pause * random.uniform(1, 1.2))
+                if waited + seconds > PATIENCE and not self._waits_for_ever:
+                    raise InputError(f"{self._name}: {failure}; mend that, and run the scan again") from None
+                self._warn(self._name, f"{failure}; trying again in {seconds:.1f} s")
+                waiting.sleep(seconds)
+                pause, waited = min(2 * pause, self._longest_pause), waited + seconds
+            else:
+                self._is_failing = False
+                return outcome
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"  # Its URL may hold a password.
+
+
+def is_failing(service: Service | None) -> bool:
+    return service is not None and service._is_failing
