@@ -1,8 +1,8 @@
 // The page: it offers each wallet, says what happened, and never builds a second payment for one invoice.
-import { inAda, signPayment } from "./payment.mjs";
+import { checkNetwork, inAda, signPayment } from "./payment.mjs";
 
 /** @typedef {{name: string, enable: () => Promise<import("./payment.mjs").Wallet>}} Installed */
-/** @typedef {{id: string, hex: string, isSent?: boolean}} Payment */
+/** @typedef {{id: string, hex: string, expires: number, isSent?: boolean}} Payment */
 
 const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
@@ -34,7 +34,9 @@ function installedWallets() {
 function statusOf(/** @type {Payment | null} */ payment) {
   if (payment?.isSent) return `Sent as ${payment.id}. The shop confirms it once it is deep enough in the chain.`;
   if (payment) {
-    const advice = "Sending it again is safe: it can be paid only once. If it never shows in your wallet, give the shop that id.";
+    const advice =
+      "Sending it again is safe: it can be paid only once. " +
+      `If it is not in your wallet's history by ${new Date(payment.expires).toLocaleString()}, it has expired: ask the shop for a new invoice.`;
     return `The payment may have been sent, as ${payment.id}. ${trouble} ${advice}`;
   }
   if (trouble) return `Not paid. ${trouble}`;
@@ -59,6 +61,7 @@ async function pay(/** @type {Installed} */ installed) {
   draw();
   try {
     const wallet = await installed.enable();
+    await checkNetwork(order, wallet);
     const signed = kept() ?? (await signPayment(order, wallet));
     // Another tab may have paid while this one waited for the signature.
     /** @type {Payment} */

@@ -2,7 +2,7 @@
 import * as csl from "@emurgo/cardano-serialization-lib-browser";
 import { encrypt } from "cip83";
 
-/** @typedef {{number: string, lovelace: string, address: string, network: string, passphrase: string}} Order */
+/** @typedef {{number: string, lovelace: string, address: string, network: keyof typeof SLOT_ZERO, passphrase: string}} Order */
 /** @typedef {csl.TransactionUnspentOutput} Coin */
 
 /**
@@ -33,10 +33,15 @@ const SETTINGS = csl.TransactionBuilderConfigBuilder.new()
   .do_not_burn_extra_change(true)
   .build();
 
+/** When each network's slot 0 would have been, in seconds since 1970, had slots always been a second long. */
+const SLOT_ZERO = { mainnet: 1591566291, preprod: 1655683200, preview: 1666656000 };
+const VALID_SECONDS = 7200;
+
 /** The largest first. A coin that holds a reference script comes last, since spending it removes the script. */
 function inSpendingOrder(/** @type {Coin[]} */ coins) {
   const holdsScript = (/** @type {Coin} */ coin) => Number(coin.output().has_script_ref());
-  return coins.toSorted((a, b) => holdsScript(a) - holdsScript(b) || Number(lovelaceIn(b) - lovelaceIn(a)));
+  const needsNoScript = coins.filter((coin) => !coin.output().address().payment_cred()?.has_script_hash());
+  return needsNoScript.toSorted((a, b) => holdsScript(a) - holdsScript(b) || Number(lovelaceIn(b) - lovelaceIn(a)));
 }
 
 /** The payment from exactly these coins, or null if they do not cover the price, the fee and the least change. */
@@ -47,6 +52,7 @@ function payWith(/** @type {Order} */ order, /** @type {string} */ label, /** @t
   const inputs = csl.TxInputsBuilder.new();
   for (const coin of coins) inputs.add_regular_utxo(coin);
   builder.set_inputs(inputs);
+  builder.set_ttl_bignum(big(Math.floor(Date.now() / 1000) + VALID_SECONDS - SLOT_ZERO[order.network]));
   try {
     builder.add_change_if_needed(change);
   } catch (failure) {
@@ -69,10 +75,13 @@ function missingAmount(/** @type {(coin: Coin) => boolean} */ isEnough, /** @typ
   return enough * CENT;
 }
 
-async function build(/** @type {Order} */ order, /** @type {Wallet} */ wallet) {
+export async function checkNetwork(/** @type {Order} */ order, /** @type {Wallet} */ wallet) {
   if ((await wallet.getNetworkId()) !== csl.Address.from_bech32(order.address).network_id()) {
     throw new Error(`The wallet is on another network. Switch it to ${order.network}, and try again.`);
   }
+}
+
+async function build(/** @type {Order} */ order, /** @type {Wallet} */ wallet) {
   const metadata = await encrypt(`Invoice ${order.number}`, { passphrase: order.passphrase });
   const label = JSON.stringify(metadata[674]);
   const change = csl.Address.from_hex(await wallet.getChangeAddress());
@@ -85,18 +94,19 @@ async function build(/** @type {Order} */ order, /** @type {Wallet} */ wallet) {
   const missing = missingAmount((coin) => payWith(order, label, change, [...coins, coin]) !== null, change);
   throw new Error(
     `The wallet needs ${inAda(missing)} more on ${order.network}: beside the price and the fee, it must keep 1 ada or more as change. ` +
-      "Add that, and try again.",
+      "Add at least that, and try again.",
   );
 }
 
-/** The signed transaction as hex, and its id. Nothing has been sent. */
+/** The signed transaction as hex, its id, and when it expires. Nothing has been sent. */
 export async function signPayment(/** @type {Order} */ order, /** @type {Wallet} */ wallet) {
   const unsigned = await build(order, wallet);
   const witnesses = csl.TransactionWitnessSet.from_hex(await wallet.signTx(unsigned));
   // A FixedTransaction keeps the bytes that were signed.
   const signed = csl.FixedTransaction.from_hex(unsigned);
   const [keys, byronKeys] = [witnesses.vkeys(), witnesses.bootstraps()];
+  if (!keys?.len() && !byronKeys?.len()) throw new Error("The wallet gave no signature. Try again, or use another.");
   for (let index = 0; keys && index < keys.len(); index += 1) signed.add_vkey_witness(keys.get(index));
   for (let index = 0; byronKeys && index < byronKeys.len(); index += 1) signed.add_bootstrap_witness(byronKeys.get(index));
-  return { id: signed.transaction_hash().to_hex(), hex: signed.to_hex() };
+  return { id: signed.transaction_hash().to_hex(), hex: signed.to_hex(), expires: Date.now() + VALID_SECONDS * 1000 };
 }

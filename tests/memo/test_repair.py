@@ -145,3 +145,18 @@ def test_each_way_of_wrapping(value):
 def test_json_or_damaged_ciphertext_is_never_made_a_valid_plain_memo(value):
     with pytest.raises(cip83.MalformedError):
         cip83.repair({674: value})
+
+
+@pytest.mark.parametrize(
+    "wrap", [str, lambda value: json.dumps(value)[:70], lambda value: {"msg": json.dumps(value)}]
+)
+def test_a_memo_in_text_that_cannot_be_taken_out_never_becomes_plain_lines(wrap):
+    metadata = {674: wrap(cip83.encrypt("x", passphrase="pw")[674])}
+    with pytest.raises(cip83.MalformedError):
+        cip83.repair(metadata)
+    assert "give the builder the object itself" in str(cip83.validate(metadata).problems)
+
+
+def test_a_memo_that_was_written_out_twice_is_mended():
+    metadata = cip83.encrypt("x", passphrase="pw")
+    assert cip83.repair({674: json.dumps(json.dumps(metadata[674]))}) == metadata

@@ -64,7 +64,7 @@ def test_basic(name, monkeypatch):
     command = command_for(name)
     both_ways(sample)
     said = succeed(sys.executable, "-S", "-I", RUNNER, *command).out
-    assert "Required: 32 of 32 pass" in said and "byte for byte" not in said
+    assert "Required: 33 of 33 pass" in said and "byte for byte" not in said
 
 
 @pytest.mark.parametrize(
@@ -73,6 +73,7 @@ def test_basic(name, monkeypatch):
         ("10000", "1000", "basic: an array: it is valid and opens"),
         ("?? null, 64)", "?? null, 65)", "line-too-long: 65 bytes: it is not valid"),
         ('$ciphertext"), 64)', '$ciphertext"), 76)', "prints no valid basic memo"),
+        ("random_bytes(8)", "'12345678'", "the same salt"),
         ("? 3 : 1", "? 1 : 1", "it is valid and locked"),
     ],
 )

@@ -2,12 +2,14 @@
 
 import json
 import re
+import time
 
 import cbor2
 import pytest
 from playwright.sync_api import expect
 
 import cip83
+from cip83.cardano import networks
 from cip83.formats import bech32
 from support import PEERS, ROOT, ledger, npm_package
 from support.browser import serving
@@ -99,13 +101,14 @@ def test_it_makes_a_payment_that_the_ledger_accepts_and_scan_reads(page, wallet)
     wallet.hold(4 * ADA, 4 * ADA, 4 * ADA)
     assert wallet.submitted == [] and pay(page).startswith(f"Sent as {wallet.id_of_first()}.")
     assert len(wallet.accepted_body()[0]) == 2
+    assert 7_000 < networks.named("mainnet").time_of(wallet.accepted_body()[3]) - time.time() <= 7_200
     order = json.loads(page.text_content("#order"))
     (result,) = cip83.scan(wallet.submitted, addresses=SHOP, passphrases=order["passphrase"])
     assert (result.status, result.lines, result.paid[0]["lovelace"]) == ("decrypted", ["Invoice 42"], 5 * ADA)
 
 
 def test_small_change_is_not_given_away_where_another_coin_can_join_it(page, wallet):
-    wallet.hold(6_100_000, 2 * ADA, 2 * ADA)
+    wallet.hold(6_100_000, 2 * ADA, 2 * ADA, [ledger.SCRIPT, 90 * ADA])
     pay(page)
     assert wallet.accepted_body()[2] < 180_000
 
@@ -145,6 +148,9 @@ def test_after_a_failed_submission_only_the_same_payment_can_be_sent_even_after_
     page.reload()
     expect(page.locator("#status")).to_contain_text(f"may have been sent, as {wallet.id_of_first()}")
     expect(page.locator("button")).to_have_text(["Send it again with the stand-in"])
+    wallet.network = 0
+    pay(page, "Switch it to mainnet")
+    wallet.network = 1
     pay(page)
     assert wallet.submitted == [wallet.submitted[0]] * 2
     page.reload()

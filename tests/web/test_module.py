@@ -211,9 +211,11 @@ def test_forms_limits_and_wrong_calls(call):
         ["encrypt", "\ud83d"],
         ["encrypt", "0xdeadbeef", {"mode": "plain"}],
         ["parse", {"msg": ["an object"]}],
+        ["decrypt", {"blob": {"674": {"msg": ["in an SDK's own object"]}}}],
+        ["decrypt", {"674": "{ msg: [ 'printed' ] }"}],
     ]
     expected = ["unreadable", "no-memo", "too-large", "unknown-enc", *["TypeError"] * 3, "invalid-utf8"]
-    expected += ["line-not-text", "TypeError"]
+    expected += ["line-not-text", "TypeError", "unreadable", "not-a-map"]
     assert [outcome["rejected"] for outcome in call(wrong)] == expected
 
 

@@ -23,6 +23,7 @@ SPACED = [
 ]
 SCALARS = ["a", "é" * 33, "0xab", "basic", "plain", "", 1, -5, 2**64 - 1, 2**64, 1.5, 1.0, None, True]
 SCALARS += [*CIPHERTEXT, CIPHERTEXT[0][:40], '{"msg":["x"]}', '{"674":{"msg":[1]}}', "a1636d7367816178"]
+SCALARS += [json.dumps('{"msg":["x"]}'), "{'msg': ['x']}", '{"msg":["x', f'["{CIPHERTEXT[0][:30]}"]']
 
 
 def pythons_answer(source):

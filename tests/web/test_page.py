@@ -96,6 +96,7 @@ PASTED = {
     "curly quotes": AS_JSON.replace('"', "\u201c"),
     "a fence": f"```json\n{AS_JSON}\n```",
     "a tree view": f"674\nenc: basic\n\u25bc msg: Array(3)\n0: {FIRST}\n1: {SECOND}\n2: {THIRD}\nlength: 3",
+    "paths": f'msg[0]: "{FIRST}"\nmsg[1]: "{SECOND}"\nmsg[2]: "{THIRD}"',
     "base64 on lines": f"{FIRST}\n{SECOND}\n{THIRD}",
     "base64 among words": f"Hi, the memo is {FIRST}{SECOND}{THIRD} thanks for looking",
     "base64 before words": f"{FIRST} {SECOND} {THIRD} Regards",
@@ -122,6 +123,8 @@ def test_what_cannot_be_read_says_what_to_do(page):
     sealed = json.dumps(cip83.encrypt("x", mode="envelope", passphrase="pw"))
     for pasted, said in (
         (AN_ID, "This is a transaction's id. This page fetches nothing. Open the transaction"),
+        (f"Transaction hash: {AN_ID}", "This is a transaction's id."),
+        (f"{FIRST[:45]}AAAA{FIRST[49:]} {SECOND} {THIRD}", "Copy the memo again"),
         (f"https://explorer.example/tx/{AN_ID}", "This is a link."),
         (sealed, "run: cip83 decrypt FILE"),
         ('{"721": {}}', "There is no memo here"),

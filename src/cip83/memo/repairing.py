@@ -100,7 +100,7 @@ def mend(labels: Metadata) -> tuple[Metadata, list[str]]:
     if not isinstance(value, dict | Pairs) or "msg" not in value or _repeats(labels, value):
         return labels, []
     value = _with_known_enc(_with(value, "msg", _as_lines(value["msg"], changes)), changes)
-    if "enc" not in value and (wrapping.text_of(value["msg"]) or "").startswith(validation.SALTED):
+    if "enc" not in value and validation.SALTED in (wrapping.text_of(value["msg"]) or ""):
         return labels, []  # Damaged ciphertext must not become a valid plain memo.
     enc = (values_of(value, "enc") or ["plain"])[-1]
     return _with(labels, LABEL, _with(value, "msg", _split(value["msg"], enc, changes))), changes

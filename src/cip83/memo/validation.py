@@ -20,8 +20,13 @@ from cip83.problems import Problem, error, errors_in, warning
 #: "Salted" in base64.
 SALTED = "U2FsdGVk"
 _LINE_BYTES = limits.STRING_BYTES
-_NEEDS_A_LOOK = (SALTED, "0x")
 NO_MEMO = error("no-memo", "", "there is no memo here: the metadata has no label 674")
+_AMONG_TEXT = warning(
+    "ciphertext-without-enc",
+    "674.msg",
+    "holds ciphertext among other text, which no wallet will decrypt; if a memo was written out as text, "
+    "give the builder the object itself",
+)
 
 
 @dataclass(slots=True)
@@ -109,7 +114,7 @@ def _check_map(value: Metadata) -> Iterator[Problem]:
             yield _repeated(f"674.{key}")
     if msgs := values_of(value, "msg"):
         yield from _check_msg(msgs[-1])
-    elif wrapping.inside_itself(value) is not None:
+    elif LABEL in value or str(LABEL) in value:
         message = "is inside itself: the label holds a second 674; give the label only what is under 674"
         yield error("msg-missing", "674", message)
     else:
@@ -159,7 +164,12 @@ def usual_lines(value: Any) -> list[str] | None:
         return None
     try:
         for line in msg:
-            if type(line) is not str or len(line.encode()) > _LINE_BYTES or line.startswith(_NEEDS_A_LOOK):
+            if (
+                type(line) is not str
+                or len(line.encode()) > _LINE_BYTES
+                or line[:2] == "0x"
+                or SALTED in line
+            ):
                 return None
     except UnicodeEncodeError:
         return None
@@ -173,6 +183,11 @@ def _read_other(value: Any) -> Label:
         message = "is a memo written out as text; give the builder the object itself"
         label.problems.insert(0, error("not-a-map", "674", message))
         return label
+    if wrapping.is_printed_memo(value):
+        message = (
+            "is a memo written out as text, which is cut or is not JSON; give the builder the object itself"
+        )
+        return Label("plain", None, False, [error("not-a-map", "674", message)])
     wrong = _wrong_type("not-a-map", "674", value, 'it must be a map, as in {"msg": ["text"]}')
     label = Label("plain", _readable(value), True, list(wrong))
     if label.msg and label.msg[0].startswith(SALTED):
@@ -190,6 +205,8 @@ def _read_value(value: Any) -> Label:
         _check_payload(label)
     elif lines and lines[0].startswith(SALTED):
         _check_missing_enc(label, lines, "enc" in value)
+    elif lines and any(SALTED in line for line in lines):
+        label.problems.append(_AMONG_TEXT)
     return label
 
 

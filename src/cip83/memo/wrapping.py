@@ -11,7 +11,9 @@ from cip83.errors import MalformedError
 from cip83.formats import json_text
 from cip83.formats.cbor import Pairs
 
-_JSON = re.compile(r'[ \t\n\r]*[\[{][ \t\n\r]*["{]')
+_JSON = re.compile(r'[ \t\n\r]*"?[\[{][ \t\n\r]*\\*["{]')
+#: How a memo begins in any language's notation, even if it is cut.
+_PRINTED = re.compile(r"""[\s"']*\{[\s\\"']*(?:msg|enc|674)[\\"']*\s*(?::|=>)""", re.ASCII)
 #: A map in hex, with the key "msg" somewhere in it.
 _CBOR = re.compile(r"(?i)(?=.*636d7367)[ab][0-9a-f](?:[0-9a-f]{2})+")
 
@@ -24,7 +26,11 @@ def text_of(value: Any) -> str | None:
 
 def looks_serialized(value: Any) -> bool:
     text = text_of(value) or ""
-    return _JSON.match(text) is not None or _CBOR.fullmatch(text) is not None
+    return bool(_JSON.match(text) or _PRINTED.match(text) or _CBOR.fullmatch(text))
+
+
+def is_printed_memo(value: Any) -> bool:
+    return _PRINTED.match(text_of(value) or "") is not None
 
 
 def inside_itself(value: Any) -> Any:
@@ -36,6 +42,8 @@ def inside_itself(value: Any) -> Any:
 
 def _from_json(text: str) -> Any:
     held = json_text.parse(text)
+    if isinstance(held, str):  # It was written out twice.
+        held = json_text.parse(held)
     held = inside_itself(held) or held
     return metadata.from_detailed(held) if metadata.looks_detailed(held) else metadata.from_no_schema(held)
 
@@ -51,7 +59,7 @@ def in_text(value: Any) -> Any:
         return None
     text = text_of(value) or ""
     try:
-        held = _from_json(text) if _JSON.match(text) else _from_hex(text)
+        held = _from_hex(text) if _CBOR.fullmatch(text) else _from_json(text)
     except (json_text.JsonError, MalformedError):
         return None
     return held if isinstance(held, dict | Pairs) and "msg" in held else None

@@ -6,6 +6,7 @@ import { inChunks } from "./lib/text.mjs";
 const WHERE_TO_LOOK =
   "This page fetches nothing. Open the transaction in an explorer, copy its metadata under the label 674, and paste that here.";
 const AN_ID = /^(?:0x|\\x)?(?!a11902a2|a1636d7367)[0-9a-f]{64}(?:#\d+)?$/i;
+const AMONG_WORDS = /^[\w\s]{2,30}:?\s+(?!a11902a2|a1636d7367)[0-9a-f]{64}$/i;
 const A_LINK = /^(?:[a-z+]+:\/\/|[\w-]+\.[\w.-]+\/)\S*$/i;
 const PICKED_OUT = "The memo was picked out of what you pasted, so the label around it was not checked.";
 /** With one of these, there may be a memo elsewhere in the text. */
@@ -32,7 +33,7 @@ function ciphertextIn(/** @type {string} */ text) {
   const unescaped = text.slice(start).replace(/\\+\//g, "/").replace(/\\+[nr]/g, "\n");
   const [first, ...runs] = unescaped.match(/[A-Za-z0-9+/]+={0,2}/g) ?? [""];
   let letters = first;
-  for (const run of runs.filter((one) => !/^(?:\d{1,3}|string|text)$/i.test(one))) {
+  for (const run of runs.filter((one) => !/^(?:\d{1,3}|string|text|msg|line|value)$/i.test(one))) {
     const completes = faultOfCiphertext([letters]) && !faultOfCiphertext([letters + run]);
     if (letters.endsWith("=") || run.startsWith(SALTED) || !(looksRandom(run) || completes)) break;
     letters += run;
@@ -73,7 +74,7 @@ function hasMemo(/** @type {object} */ found) {
 /** The metadata, with a note if it had to be picked out. Throws an error whose message says what to do. */
 export function fromPasted(/** @type {string} */ given) {
   const pasted = given.trim();
-  if (AN_ID.test(pasted)) throw new Error(`This is a transaction's id. ${WHERE_TO_LOOK}`);
+  if (AN_ID.test(pasted) || AMONG_WORDS.test(pasted)) throw new Error(`This is a transaction's id. ${WHERE_TO_LOOK}`);
   if (A_LINK.test(pasted)) throw new Error(`This is a link. ${WHERE_TO_LOOK}`);
   const ciphertext = ciphertextIn(pasted);
   // The module takes all that follows bare base64 for part of it, words too.

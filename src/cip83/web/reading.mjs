@@ -11,6 +11,9 @@ const OUTCOMES = {
   "unknown-enc": "This page cannot open this kind of memo. Save it to a file, and run: cip83 decrypt FILE",
   "line-by-line": "Wallets cannot read this memo, and neither can this page. Save it to a file, and run: cip83 decrypt FILE",
 };
+const DAMAGED =
+  "The passphrase is right, but the text is damaged. Copy the memo again, with every string in order. " +
+  "If that does not help, its writer used an old code page, which `cip83 decrypt --encoding` reads.";
 
 /** Each change starts new work, and only the newest may draw. */
 let turn = 0;
@@ -31,13 +34,16 @@ function drawOpened(/** @type {Element} */ found, /** @type {import("./cip83.mjs
 }
 
 function drawClosed(/** @type {Element} */ found, /** @type {Cip83Error} */ failure, /** @type {boolean} */ wasTried) {
-  const { code, message, problems } = failure;
+  const { code, problems } = failure;
   if (code === "locked" && wasTried) {
     add(found, "p", "outcome error", "Wrong passphrase. Check it with Show. If it is right, the memo was changed.");
   } else if (code === "locked") {
     add(found, "p", "outcome", "This memo has its own passphrase. Type it to read the memo.");
-  } else if (code === "unreadable" || message.startsWith("the passphrase is right")) {
-    add(found, "p", "outcome error", asSentence(message));
+  } else if (code === "plaintext-not-utf8") {
+    add(found, "p", "outcome error", DAMAGED);
+    return;
+  } else if (code === "unreadable" || problems[0].message.startsWith("the passphrase is right")) {
+    add(found, "p", "outcome error", asSentence(problems[0].message));
     return;
   } else {
     add(found, "p", "outcome error", OUTCOMES[code] ?? "This memo is not well formed, and cannot be read.");

@@ -25,7 +25,7 @@ export function faultOfCiphertext(/** @type {string[]} */ msg) {
   const payload = fromBase64(text);
   if (payload === null) return fault("bad-base64", "the joined msg is not standard base64, or is cut; copy all of it");
   if (!MAGIC.startsWith(String.fromCharCode(...payload.subarray(0, MAGIC.length)))) {
-    return fault("missing-salt", "the ciphertext does not begin with Salted__; encrypt it again with a salt");
+    return fault("missing-salt", "the ciphertext does not begin with Salted__; its first string is missing, or it was made without a salt");
   }
   if (payload.length > 24 && payload.length % BLOCK_BYTES === 8) {
     return fault("long-salt", "the ciphertext has a 16-byte salt, which wallets cannot read, or else it is cut");

@@ -4,7 +4,7 @@ import { LABEL } from "./parsed.mjs";
 import { capped, error, warning } from "./problems.mjs";
 import { checkScalar, checkValue } from "./rules.mjs";
 import { MISFIT, Pairs, pairsFrom, readable } from "./values.mjs";
-import { insideItself, inText } from "./wrapping.mjs";
+import { inText, isPrintedMemo } from "./wrapping.mjs";
 
 /** @typedef {import("../cip83.d.mts").Problem} Problem */
 /**
@@ -15,6 +15,11 @@ import { insideItself, inText } from "./wrapping.mjs";
  */
 
 const NO_MEMO = error("no-memo", "", "there is no memo here: the metadata has no label 674");
+const AMONG_TEXT = warning(
+  "ciphertext-without-enc",
+  "674.msg",
+  "holds ciphertext among other text, which no wallet will decrypt; if a memo was written out as text, give the builder the object itself",
+);
 
 /** @type {(value: unknown, code: string, path: string, message: string) => Iterable<Problem>} */
 const wrongType = (value, code, path, message) => (value === MISFIT ? checkScalar(value, path) : [error(code, path, message)]);
@@ -43,7 +48,7 @@ function* checkMap(/** @type {Pairs} */ value) {
   for (const key of ["msg", "enc"]) if (value.valuesOf(key).length > 1) yield repeated(`674.${key}`);
   if (value.has("msg")) {
     yield* checkMsg(value.get("msg"));
-  } else if (insideItself(value) !== undefined) {
+  } else if ([LABEL, 674, "674"].some((label) => value.has(label))) {
     yield error("msg-missing", "674", "is inside itself: the label holds a second 674; give the label only what is under 674");
   } else {
     yield error("msg-missing", "674", 'has no "msg"; add it, as in {"msg": ["text"]}');
@@ -66,7 +71,10 @@ function withoutMode(/** @type {string[] | null} */ msg, /** @type {Problem[]} *
 /** @returns {Label} */
 function readMap(/** @type {Pairs} */ value) {
   const [msg, problems, enc] = [readable(value.get("msg")), capped(checkMap(value)), value.get("enc")];
-  if (!value.has("enc") || enc === "plain") return withoutMode(msg, problems, value.has("enc"));
+  if (!value.has("enc") || enc === "plain") {
+    const isAmongText = msg?.some((line) => line.includes(SALTED)) && !msg[0].startsWith(SALTED);
+    return withoutMode(msg, isAmongText ? [...problems, AMONG_TEXT] : problems, value.has("enc"));
+  }
   if (enc === "basic") {
     const fault = msg && faultOfCiphertext(msg);
     return fault ? { mode: null, msg, problems: [...problems, fault] } : { mode: enc, msg, problems };
@@ -79,6 +87,10 @@ function readMap(/** @type {Pairs} */ value) {
 function readValue(/** @type {unknown} */ value) {
   if (value instanceof Pairs) return readMap(value);
   const held = inText(value);
+  if (!held && isPrintedMemo(value)) {
+    const message = "is a memo written out as text, which is cut or is not JSON; give the builder the object itself";
+    return { mode: null, msg: null, problems: [error("not-a-map", "674", message)] };
+  }
   if (!held) return withoutMode(readable(value), [...wrongType(value, "not-a-map", "674", 'must be a map, as in {"msg": ["text"]}')]);
   const label = readMap(held);
   label.problems.unshift(error("not-a-map", "674", "is a memo written out as text; give the builder the object itself"));

@@ -1,9 +1,13 @@
 // Metadata as objects or Maps: all the labels, or the value of label 674 alone.
 import { fromJson } from "./json.mjs";
 import { LABEL, Parsed, underLabel } from "./parsed.mjs";
-import { asItStands, converted, detailed, isDetailed, noSchema, pairsFrom, pairsOf } from "./values.mjs";
+import { unreadable } from "./problems.mjs";
+import { asItStands, converted, detailed, isDetailed, isObject, noSchema, pairsFrom, pairsOf } from "./values.mjs";
 
 /** @typedef {import("./values.mjs").Pairs} Pairs */
+
+const FOREIGN =
+  'this is not metadata, a value with "msg", or a provider\'s reply; await a Promise, and of an SDK\'s object give its CBOR as hex';
 
 /** With each label as a bigint, if it is a number. */
 export function byLabel(/** @type {Pairs} */ pairs) {
@@ -29,8 +33,17 @@ function isFromSerializationLib(/** @type {Pairs} */ labels) {
   return labels.entries().every(([, value]) => isSerialized(value));
 }
 
+/** Such as an SDK's own object or a Promise. It may hold a memo, so it must not be said to have none. */
+function isForeign(/** @type {unknown} */ input, /** @type {Pairs | null} */ pairs) {
+  if (typeof input !== "object" || input === null || Array.isArray(input)) return false;
+  if (!pairs) return true;
+  if (!pairs.items.length) return input !== pairs && isObject(input) && !["Object", undefined].includes(input.constructor?.name);
+  return !holdsLabels(pairs) && !pairs.has("msg") && !pairs.has("enc") && !isDetailed(input);
+}
+
 export function fromObject(/** @type {unknown} */ input) {
   const pairs = pairsOf(input);
+  if (isForeign(input, pairs)) throw unreadable(FOREIGN);
   let labels = pairs && holdsLabels(pairs) ? byLabel(pairs) : underLabel(input).labels;
   if (isFromSerializationLib(labels)) labels = withValues(labels, (value) => fromJson(String(value)));
   const telling = labels.has(LABEL) ? labels.valuesOf(LABEL) : labels.entries().map(([, value]) => value);

@@ -22,7 +22,10 @@ export const warning = (code, path, message) => ({ code, severity: "warning", pa
 export const errorsIn = (/** @type {Problem[]} */ problems) => problems.filter(({ severity }) => severity === "error");
 
 /** The first error gives the code and the message. */
-export const refusal = (/** @type {Problem[]} */ errors) => new Cip83Error(errors[0].code, errors[0].message, errors);
+export function refusal(/** @type {Problem[]} */ errors) {
+  const [{ code, path, message }] = errors;
+  return new Cip83Error(code, path ? `${path}: ${message}` : message, errors);
+}
 
 export const unreadable = (/** @type {string} */ message) => refusal([error("unreadable", "", message)]);
 
