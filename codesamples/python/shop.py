@@ -8,7 +8,7 @@ It follows the node at CARDANO_NODE_SOCKET_PATH, and opens memos with the passph
 A memo says only which invoice is meant, and anyone can write one, so every amount comes from `paid`.
 
 The database keeps one row for each payment, and works out the rest from those. So a result that is
-repeated changes nothing, and one that is rolled back is simply removed.
+repeated changes nothing, a correction replaces it, and one that is rolled back is simply removed.
 """
 
 import json
@@ -27,6 +27,7 @@ SCHEMA = """
 CREATE TABLE IF NOT EXISTS bills (number TEXT PRIMARY KEY, amount TEXT NOT NULL, asset TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS receipts (tx_hash TEXT PRIMARY KEY, memo TEXT, amounts TEXT NOT NULL, doubt TEXT);
 """
+CORRECT = "UPDATE SET memo = excluded.memo, amounts = excluded.amounts, doubt = excluded.doubt"
 DOUBTS = {
     "no-memo": "no memo",
     "locked": "the passphrase does not open its memo",
@@ -66,7 +67,10 @@ class Shop:
                 self.db.execute("DELETE FROM receipts WHERE tx_hash = ?", (result.tx_hash,))
             elif amounts:
                 row = (result.tx_hash, "\n".join(result.lines or ()), json.dumps(amounts), doubt)
-                self.db.execute("INSERT OR IGNORE INTO receipts VALUES (?, ?, ?, ?)", row)
+                on_repeat = "NOTHING" if result.status == "locked" else CORRECT
+                self.db.execute(
+                    f"INSERT INTO receipts VALUES (?, ?, ?, ?) ON CONFLICT (tx_hash) DO {on_repeat}", row
+                )
 
     def books(self) -> tuple[dict[str, int], list[tuple[str, str]]]:
         """What each invoice still lacks, and the payments for a person, each with the reason."""
@@ -125,7 +129,9 @@ def book(memo: str, amounts: dict[str, int], due: dict[str, int], assets: dict[s
     return f"{excess:,} too much for invoice {number}" if excess > 0 else None
 
 
-def main(database: str, action: str, *more: str) -> None:
+def main(database: str = "", action: str = "", *more: str) -> None:
+    if not action or (action == "bill" and not (len(more) in (2, 3) and more[1].isdecimal())):
+        sys.exit(__doc__)
     shop = Shop(database)
     if action == "bill":
         shop.bill(more[0], int(more[1]), *more[2:])
@@ -135,10 +141,19 @@ def main(database: str, action: str, *more: str) -> None:
             print(f"invoice {number}: {f'{amount:,} due' if amount else 'paid'}")
         for tx_hash, doubt in unsure:
             print(f"look at {tx_hash}: {doubt}")
+    elif not os.environ.get("SHOP_PASSPHRASE"):
+        sys.exit("set SHOP_PASSPHRASE to the passphrase that customers write with")
     else:
         node = cip83.Node(network=more[0] if more else "mainnet")
         shop.follow(node, action, os.environ["SHOP_PASSPHRASE"], f"{database}.cursor")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    try:
+        main(*sys.argv[1:])
+    except sqlite3.IntegrityError:
+        sys.exit("there is an invoice with that number already")
+    except (cip83.Cip83Error, sqlite3.Error) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

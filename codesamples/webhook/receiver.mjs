@@ -1,12 +1,12 @@
-// Receives `cip83 watch --webhook`. It keeps one file in PAYMENTS for each payment that stands.
+// Receives `cip83 watch --webhook`. It keeps one file in PAYMENTS for each payment, named by its transaction.
 //   WEBHOOK_SECRET=whsec_... PAYMENTS=folder node receiver.mjs 8080
-import { createHash, createHmac, timingSafeEqual } from "node:crypto";
+import { createHmac, timingSafeEqual } from "node:crypto";
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { basename, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 
-const { WEBHOOK_SECRET: secret, PAYMENTS: folder } = process.env;
+const { WEBHOOK_SECRET: secret, PAYMENTS: folder = "" } = process.env;
 if (!secret || !folder) throw new Error("set WEBHOOK_SECRET and PAYMENTS");
 const key = Buffer.from(secret.replace("whsec_", ""), "base64");
 
@@ -18,23 +18,22 @@ function isSigned(/** @type {import("node:http").IncomingHttpHeaders} */ headers
   return isFresh && given.some((one) => one.length === expected.length && timingSafeEqual(one, expected));
 }
 
-const store = (/** @type {string} */ id, /** @type {Buffer} */ body) => {
-  const seen = join(folder, `${createHash("sha256").update(id).digest("hex")}.seen`);
-  if (existsSync(seen)) return;
-  // The body is kept as it came, since JSON.parse rounds amounts above 2^53.
+/** A repeat changes nothing, and a correction replaces. The body is kept as it came, since JSON.parse rounds above 2^53. */
+function store(/** @type {Buffer} */ body) {
   const { type, data } = JSON.parse(body.toString());
+  if (!type.startsWith("transaction.")) return;
   const payment = join(folder, `${basename(data.tx_hash)}.json`);
-  if (type === "transaction.confirmed") writeFileSync(payment, body, { flush: true });
-  else rmSync(payment, { force: true });
-  writeFileSync(seen, "");
-};
+  const wouldLockAgain = data.status === "locked" && existsSync(payment);
+  if (type === "transaction.rolled_back") rmSync(payment, { force: true });
+  else if (!wouldLockAgain) writeFileSync(payment, body, { flush: true });
+}
 
 createServer(async (request, response) => {
   try {
     if (!(Number(request.headers["content-length"]) < 2 ** 22)) return void response.writeHead(413).end();
     const body = await buffer(request);
     if (!isSigned(request.headers, body)) return void response.writeHead(401).end();
-    store(String(request.headers["webhook-id"]), body);
+    store(body);
     response.writeHead(204).end();
   } catch (failure) {
     console.error(failure);

@@ -1,5 +1,5 @@
 <?php
-// Receives `cip83 watch --webhook`. It keeps one file in PAYMENTS for each payment that stands.
+// Receives `cip83 watch --webhook`. It keeps one file in PAYMENTS for each payment, named by its transaction.
 //   WEBHOOK_SECRET=whsec_... PAYMENTS=folder php -S 127.0.0.1:8080 receiver.php
 
 function is_signed(string $id, string $time, string $body): bool
@@ -23,14 +23,15 @@ if (!is_signed($id, $_SERVER['HTTP_WEBHOOK_TIMESTAMP'] ?? '', $body)) {
 // Any answer but 2xx makes cip83 send the event again, so success is claimed only at the end.
 http_response_code(500);
 $folder = getenv('PAYMENTS') ?: throw new RuntimeException('set PAYMENTS');
-$seen = "$folder/" . hash('sha256', $id) . '.seen';
-if (!file_exists($seen)) {
-    $event = json_decode($body, true, flags: JSON_BIGINT_AS_STRING | JSON_THROW_ON_ERROR);
+$event = json_decode($body, true, flags: JSON_BIGINT_AS_STRING | JSON_THROW_ON_ERROR);
+if (str_starts_with($event['type'], 'transaction.')) {
+    // A repeat changes nothing, and a correction replaces.
     $payment = "$folder/" . basename($event['data']['tx_hash']) . '.json';
-    $stored = $event['type'] === 'transaction.confirmed'
-        ? file_put_contents($payment, $body) === strlen($body)
-        : !file_exists($payment) || unlink($payment);
-    if (!$stored || !touch($seen)) {
+    $would_lock_again = $event['data']['status'] === 'locked' && file_exists($payment);
+    $stored = $event['type'] === 'transaction.rolled_back'
+        ? !file_exists($payment) || unlink($payment)
+        : $would_lock_again || file_put_contents($payment, $body) === strlen($body);
+    if (!$stored) {
         exit;
     }
 }

@@ -26,6 +26,8 @@ _REFUSED = re.compile(
 )
 #: The class of SQLSTATE for a value that is too large.
 _OVER_A_LIMIT = "54"
+#: As a standby answers until it is promoted.
+_READ_ONLY = "25006"
 
 
 class Server:
@@ -38,7 +40,9 @@ class Server:
         try:
             self._settings = psycopg.conninfo.conninfo_to_dict(url)
         except (psycopg.Error, ValueError):  # Its message would quote the password.
-            raise UsageError(f"{name} must read postgresql://user:password@host/database") from None
+            raise UsageError(
+                f"{name} must read postgresql://user:password@host/database, with no parameters but libpq's"
+            ) from None
         host, port, database = (str(self._settings.get(key, "")) for key in ("host", "port", "dbname"))
         if "@" in host[1:] or "@" in database or not re.fullmatch("[0-9,]*", port):
             raise UsageError(
@@ -65,7 +69,7 @@ def may_pass(error: Exception) -> bool:
     import psycopg
 
     if not isinstance(error, psycopg.OperationalError):
-        return False
+        return getattr(error, "sqlstate", None) == _READ_ONLY
     if error.sqlstate:
         return not error.sqlstate.startswith(_OVER_A_LIMIT)
     return not _REFUSED.search(str(error))

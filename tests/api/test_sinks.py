@@ -49,6 +49,18 @@ def test_what_is_no_sink_is_refused(sinks):
         cip83.scan(ROWS, sinks=sinks)
 
 
+def test_a_sink_that_would_do_nothing_is_refused():
+    class Awaited(Own):
+        async def send(self, results):
+            self.sent += results
+
+    for sink, cause in ((Awaited(), "without `async`"), (Own, "is a class")):
+        with pytest.raises(cip83.UsageError, match=cause):
+            cip83.scan(ROWS, sinks=[sink])
+    own = Own()
+    assert list(cip83.scan(ROWS, sinks=(sink for sink in [own]))) == own.sent
+
+
 def test_a_scan_sends_signed_events_and_tries_again(monkeypatch):
     monkeypatch.setattr(service, "FIRST_PAUSE", 0.01)
     with Receiver() as receiver:

@@ -188,12 +188,10 @@ def test_a_token_in_two_outputs_is_summed():
 
 
 def test_the_reports_show_the_date_and_the_ada():
-    chunk = block_of([payment(memo("Invoice 1"), 1_234_500_001, own=True)], slot=60)
+    chunk = block_of([payment(memo("Invoice 1"), 1_234_500_001)], slot=60)
     flags = ("scan", "--address", SHOP, "--network", "preview")
     (found,) = csv.DictReader(io.StringIO(cli(*flags, "--format", "csv", stdin=chunk).out))
-    assert (found["ada"], found["date"], found["own"]) == ("1234.500001", "2022-10-25 00:01:00", "true")
+    assert (found["ada"], found["date"], found["own"]) == ("1234.500001", "2022-10-25 00:01:00", "false")
     assert json.loads(found["paid"]) == [{"address": SHOP, "index": 1, "lovelace": 1_234_500_001}]
-    _, line, remark = cli(*flags, stdin=chunk).out.splitlines()
-    assert (
-        line.split()[3:] == ["2022-10-25", "00:01:00", "1234.500001", "Invoice", "1"] and "change" in remark
-    )
+    _, line = cli(*flags, stdin=chunk).out.splitlines()
+    assert line.split()[3:] == ["2022-10-25", "00:01:00", "1234.500001", "Invoice", "1"]

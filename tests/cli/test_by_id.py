@@ -47,3 +47,10 @@ def test_attach_lists_the_outputs_and_names_the_one_that_paid():
     refused = cli(*arguments, status=2).err
     assert f"output 1: 10,000,000 lovelace to {ADDRESS}" in refused and "--pay-from-output" in refused
     assert "paid by output 1: 9,99" in cli(*arguments, "--change-address", ADDRESS).err
+
+
+def test_a_line_of_a_payroll_is_disclosed_and_verified_by_id(server):
+    tx_id = holding(server, cip83.encrypt(["Ann 10", "Bob 12"], "envelope", passphrase="s3cret"))
+    cli("disclose", *server.flags, tx_id, "--pass", "pass:s3cret", "--line", "2", "-o", "proof")
+    shown = cli("verify", *server.flags, tx_id, "--proof", "proof").out
+    assert "2: Bob 12" in shown and "Ann" not in shown

@@ -17,6 +17,7 @@ from cip83.cli import main
 from support import FIXTURES, ROOT, cli, succeed, write
 from support.chain import transaction
 from support.live import Ledger, NodeServer
+from support.receiver import SECRET, Receiver
 
 PAGES = [
     *sorted(ROOT.glob("*.md")),
@@ -64,13 +65,20 @@ def _node():
         yield
 
 
+@pytest.fixture
+def receiver():
+    write("webhook.secret", SECRET)
+    with Receiver() as running:
+        yield running
+
+
 @pytest.mark.slow
 @pytest.mark.usefixtures("_node")
-def test_each_help_ends_with_an_example_that_works():
+def test_each_help_ends_with_an_example_that_works(receiver):
     for arguments in ([], *([name] for name in COMMANDS)):
         *_, example = cli(*arguments, "--help").out.split("Example:\n")
         assert example.split()[0] == "cip83" and set(arguments) <= set(example.split())
-        succeed("bash", "-euo", "pipefail", "-c", example)
+        succeed("bash", "-euo", "pipefail", "-c", example.replace("http://127.0.0.1:8080/", receiver.url))
     assert Path("proof.ur").exists()
 
 

@@ -1,15 +1,17 @@
 """The shop sample."""
 
 import runpy
+import sys
 
 import pytest
 
 import cip83
-from support import ROOT
+from support import ROOT, run
 from support.chain import SHOP, id_of, memo, payment
 from support.live import NodeServer
 
-Shop = runpy.run_path(ROOT / "codesamples/python/shop.py")["Shop"]
+SAMPLE = ROOT / "codesamples/python/shop.py"
+Shop = runpy.run_path(SAMPLE)["Shop"]
 
 
 @pytest.fixture
@@ -19,13 +21,13 @@ def due(ledger):
         Shop("shop.db").bill(number, 100)
     ledger.grow(empty=1)
 
-    def run(cursor="cursor"):
+    def follow(cursor="cursor"):
         shop = Shop("shop.db")
         shop.follow(server.source(), SHOP, "s3cret", cursor, confirmations=2, start="origin", until_tip=True)
         return shop.still_due("1"), shop.still_due("2")
 
     with NodeServer(ledger) as server:
-        yield run
+        yield follow
 
 
 def test_a_payment_that_was_not_yet_deep_enough_survives_a_restart(ledger, due):
@@ -84,3 +86,25 @@ def test_a_rollback_opens_the_invoice_until_the_payment_returns(ledger, due):
     assert due() == (100, 100)
     ledger.grow(paying, empty=1)
     assert due() == (0, 100)
+
+
+def test_a_replay_with_the_right_passphrase_corrects_a_locked_payment(ledger, due):
+    ledger.grow(payment(cip83.encrypt("Invoice 1", passphrase="new"), 100), empty=1)
+    assert due() == (100, 100)
+    for result in cip83.scan([one.wire for one in ledger.blocks], addresses=SHOP, passphrases="new"):
+        Shop("shop.db").take(result)
+    assert due() == due("another cursor") == (0, 100)
+
+
+def test_its_commands_give_no_traceback():
+    def shop(*arguments, **environment):
+        return run(sys.executable, SAMPLE, "shop.db", *arguments, env=environment)
+
+    assert shop("bill", "42", "25000000").returncode == 0 and "25,000,000 due" in shop("status").out
+    for done, cause in (
+        (shop("bill", "42", "1"), "already"),
+        (shop("bill", "43", "1.5"), "make an invoice"),
+        (shop(SHOP), "SHOP_PASSPHRASE"),
+        (shop(SHOP, SHOP_PASSPHRASE="x"), "CARDANO_NODE_SOCKET_PATH"),
+    ):
+        assert done.returncode == 1 and cause in done.err and "Traceback" not in done.err

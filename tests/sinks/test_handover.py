@@ -96,3 +96,11 @@ def test_a_table_of_another_chain_is_left_whole_and_no_cursor_is_made(table, led
         assert "has none of the blocks" in watch(node, table, status=2).err
         assert texts_in(table) == ["x"]
         assert len(watch(node, table, "--from", "origin").out.splitlines()) == 1
+
+
+def test_an_old_cursor_with_a_new_table_is_warned_of(table, ledger):
+    grow(ledger, "a")
+    with NodeServer(ledger) as node:
+        assert "table is empty" not in watch(node, table, "--from", "origin").err + watch(node, table).err
+        table.execute("DROP TABLE cip83_memos")
+        assert "table is empty" in watch(node, table).err

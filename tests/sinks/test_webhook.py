@@ -183,7 +183,7 @@ def test_the_sample_receivers(node, ledger, name):
         if "php" in name
         else (tool("node"), sample, str(port))
     )
-    url, stays = f"http://127.0.0.1:{port}/", payment(memo("stays"), 5)
+    url, stays = f"http://127.0.0.1:{port}/", payment(cip83.encrypt("stays", passphrase="pw"), 5)
 
     def is_up():
         with socket.socket() as probe:
@@ -191,15 +191,25 @@ def test_the_sample_receivers(node, ledger, name):
 
     with running(*command, env={**os.environ, "PAYMENTS": os.getcwd()}, stderr=subprocess.DEVNULL):
         until(is_up)
+        cli("check-webhook", url, "--webhook-secret", "env:WEBHOOK_SECRET")
         ledger.grow(stays)
         ledger.grow(payment(memo("goes"), 6))
         cli(*arguments(node, url, "--until-tip"))
         ledger.cut(1)
         ledger.grow(empty=1)
         cli(*arguments(node, url, "--until-tip"))
-        forged = {"webhook-id": "x", "webhook-timestamp": "1", "webhook-signature": "v1,AAAA"}
-        assert requests.post(url, "{}", headers=forged).status_code == 401
-    assert [path.stem for path in Path().glob("*.json")] == [id_of(stays)]
+        for secrets in (("--pass", "pass:pw"), ()):  # A correction replaces, and is not locked again.
+            cli(
+                "scan",
+                "--webhook",
+                url,
+                "--webhook-secret",
+                "env:WEBHOOK_SECRET",
+                *secrets,
+                stdin=ledger.blocks[8].wire,
+            )
+    (stored,) = Path().glob("*.json")
+    assert (stored.stem, json.loads(stored.read_text())["data"]["lines"]) == (id_of(stays), ["stays"])
     assert len(sample.read_text().splitlines()) < 50
 
 

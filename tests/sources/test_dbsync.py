@@ -246,3 +246,24 @@ def test_scan_and_watch_tell_of_the_fork_to_dijkstra(db, caplog):
     list(cip83.scan(cip83.DbSync()))
     list(cip83.watch(cip83.DbSync(), until_tip=True))
     assert caplog.text.count("memos may be missing") == 2
+
+
+@both_layouts
+def test_what_an_own_transaction_sent(db):
+    add(db, 1, {}, address=SHOP)
+    add(db, 2, memo("Salary"), address=ADDRESS, spends=(1, 0))
+    (result,) = cip83.scan(cip83.DbSync(addresses=SHOP))
+    assert [(one["address"], one["lovelace"]) for one in result.sent] == [
+        (ADDRESS, 10**6),
+        (ADDRESS, 10**6 + 1),
+    ]
+
+
+def test_a_period(db):
+    for number in range(1, 7):
+        add(db, number, memo(str(number)))
+    db.execute("UPDATE block SET time = make_date(2026, id::int, 28)")
+    assert [result.lines for result in cip83.scan(cip83.DbSync(), since="2026-03", until="2026-04")] == [
+        ["3"],
+        ["4"],
+    ]

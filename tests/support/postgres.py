@@ -156,7 +156,7 @@ def plans(db, count):
     columns = {name for (name,) in db.execute(dbsync_sql.COLUMNS)}
     layout, shop = dbsync_sql.Layout(columns), addresses.parse(SHOP)
     given = {
-        **dbsync_sql.parameters_of(shop),
+        **dbsync_sql.parameters_of([shop]),
         "first": 1,
         "after": 2**62,
         "ids": list(range(5_000, count, 5_000)),
@@ -165,8 +165,8 @@ def plans(db, count):
         "the first id of a height": (dbsync_sql.FIRST_ID, {"height": count // 10 - 100}),
         "by label, resumed": (dbsync_sql.BY_LABEL, {"first": count - 1_000}),
         "by address, from the start": (layout.by_address(shop), {}),
-        "what was paid": (layout.payments(shop), {}),
-        "who signed": (layout.signed(shop), {}),
+        "what was paid": (layout.outputs(), {}),
+        "who signed": (layout.signers(shop), {}),
     }
     found = {}
     for name, (statement, more) in statements.items():

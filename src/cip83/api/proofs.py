@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 from cip83 import limits
 from cip83.api import keys, secrets, types
-from cip83.api.reading import label_of
-from cip83.api.types import Key, Keys, Passphrases, Source
+from cip83.api.reading import fetched, label_of
+from cip83.api.types import Fetchable, Key, Keys, Passphrases, Source
 from cip83.errors import InputError, MalformedError, UsageError, VerificationError
 from cip83.files import read_file
 from cip83.formats import text, ur
@@ -23,8 +23,8 @@ from cip83.problems import errors_in
 _DOUBTS = ("aux-hash-mismatch", "duplicate-key", "clear-assertions")
 
 
-def _label(source: Source) -> Label:
-    record = document.one_memo(source)
+def _label(source: Source | Fetchable) -> Label:
+    record = document.one_memo(fetched(source))
     label = label_of(record)
     for problem in errors_in([*record.problems, *label.problems]):
         if problem.code in _DOUBTS:
@@ -34,7 +34,7 @@ def _label(source: Source) -> Label:
 
 @types.naming_misspelt_arguments
 def disclose(
-    source: Source, lines: Iterable[int], *, passphrase: Passphrases = None, key: Keys = None
+    source: Source | Fetchable, lines: Iterable[int], *, passphrase: Passphrases = None, key: Keys = None
 ) -> str:
     """A proof, as a UR, that shows these lines (from 1) of the memo and hides the others.
 
@@ -61,7 +61,7 @@ def _proof(given: str | bytes | os.PathLike[str]) -> Envelope:
 
 @types.naming_misspelt_arguments
 def verify(
-    source: Source,
+    source: Source | Fetchable,
     *,
     signer: Key | None = None,
     proof: str | bytes | os.PathLike[str] | None = None,

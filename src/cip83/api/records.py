@@ -133,8 +133,9 @@ class CallersRecords:
         if isinstance(record, Provider):
             from cip83.sources.providers import scanning
 
+            validator = self._validator
             query = record._query.narrowed(
-                self._validator.addresses, self._validator.all_payments, self._validator.network
+                validator.addresses, validator.all_payments, validator.network, validator.period
             )
             yield Feed(scanning.events(query, self._cursor, self._tally.set_network))
             return

@@ -5,7 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
+from datetime import date
 from typing import TYPE_CHECKING, BinaryIO, cast
+
+from msgspec.structs import replace
 
 from cip83.api import secrets, settings, types
 from cip83.api import sinks as sinking
@@ -13,7 +16,7 @@ from cip83.api.providers import Provider
 from cip83.api.records import CallersRecords, as_many
 from cip83.api.results import Results
 from cip83.api.types import Addresses, Keys, Names, NetworkName, Passphrases, Readable, Source, Workers
-from cip83.cardano import networks
+from cip83.cardano import networks, period
 from cip83.errors import UsageError
 from cip83.files import StrPath
 from cip83.parsing.records import Notice
@@ -63,6 +66,8 @@ def scan(
     modes: Names = None,
     statuses: Names = None,
     grep: str | None = None,
+    since: str | date | None = None,
+    until: str | date | None = None,
     jobs: int | None = None,
     executor: Workers | None = None,
     cursor: StrPath | None = None,
@@ -83,7 +88,8 @@ def scan(
     the memos whose transaction pays one or is signed by its key, and gives `paid` and `own`. With
     `all_payments`, a payment to one that has no memo is a result too, with the status "no-memo". `network`
     is a name, a magic number or the path of a Shelley genesis file, and gives `time` from the slot.
-    `statuses` and `grep` filter the results.
+    `statuses` and `grep` filter the results. So do `since` and `until`, each a date, a datetime, or text
+    such as "2026-03". They include all that they name, and are in UTC unless they have a zone.
 
     Encrypted memos wait for a batch to fill. An iterable that is about to block can yield None, to have
     those that wait opened at once. `jobs` defaults to the available cores. An `executor` reads the files
@@ -103,6 +109,7 @@ def scan(
     providers = [one for one in many if isinstance(one, Provider)] if isinstance(many, list | tuple) else []
     validator = settings.validator(addresses, None if network is None else networks.named(network), modes)
     validator = settings.with_all_payments(validator, all_payments, providers)
+    validator = replace(validator, period=period.between(since, until))
     filters = settings.filters(statuses, grep)
     settings.check_cursor_and_handlers(
         cursor, on_error=on_error, on_warning=on_warning, before_save=before_save

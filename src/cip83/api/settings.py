@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from cip83.api import secrets, types
 from cip83.cardano import networks
+from cip83.cardano.address_book import AddressBook
 from cip83.errors import UsageError
 from cip83.formats import pbkdf2
 from cip83.pipeline import filter as filtering
@@ -40,7 +41,7 @@ def validator(addresses: types.Addresses, network: networks.Network | None, mode
 
         if not (parsed := parse_all(addresses, network)):
             raise UsageError("the list of addresses is empty; give at least one, or None for every memo")
-    return Validator(parsed, network, secrets.modes_to_try(modes))
+    return Validator(AddressBook(parsed), network, secrets.modes_to_try(modes))
 
 
 def with_all_payments(validator: Validator, all_payments: bool, providers: Sequence[Provider]) -> Validator:
@@ -68,7 +69,7 @@ def check_cursor_and_handlers(cursor: object, **handlers: object) -> None:
 
 
 def refuse_stake_addresses(validator: Validator) -> None:
-    if any(address.is_stake for address in validator.addresses):
+    if validator.addresses.has_stake_address:
         raise UsageError(
             "a stake address proves no payment, and can only list a wallet's memos at a provider; "
             "give the payment address, or use a provider"
@@ -79,7 +80,7 @@ def compare_filters(
     stages: Stages, addresses: Iterable[Address], place: str, earlier: dict[str, Any] | None
 ) -> dict[str, Any]:
     """Warns if the filters differ from those in a cursor. Returns what it should now hold."""
-    now = stages.filters.summary(addresses, stages.validator.modes, stages.validator.all_payments, earlier)
+    now = stages.filters.summary(addresses, stages.validator, earlier)
     if changed := filtering.changes(earlier, now):
         stages.handlers.warn(
             place,

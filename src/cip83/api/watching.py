@@ -34,6 +34,10 @@ from cip83.sources.local import Feed
 from cip83.sources.watch_cursor import WatchCursor
 
 SOCKET_VARIABLE = "CARDANO_NODE_SOCKET_PATH"
+_TABLE_BEHIND = (
+    "the table is empty, and this cursor is past memos that it has reported; to have those too, "
+    "fill the table with scan, and then watch with a new cursor"
+)
 
 
 class Node:
@@ -165,10 +169,12 @@ def watch(
             stages.tally.set_network(stated)
 
         follower_at = _follower(source, validator, confirmations, until_tip, on_network)
-        databases = sinking.databases_in(stages.sinks) if start is None and place.start is None else []
+        databases, is_new = sinking.databases_in(stages.sinks), place.start is None
 
         def follow() -> ChainEvents:
-            rows = databases[0]._newest() if databases else []
+            if position.reported and any(database._is_empty() for database in databases):
+                handlers.warn(file.path or "", _TABLE_BEHIND)
+            rows = databases[0]._newest() if databases and is_new and start is None else []
             follower = follower_at(journal.take_over(rows) if rows else position)
             yield from recovery.follow(follower, until_tip, stages.tally.set_failing)
 

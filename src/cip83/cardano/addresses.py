@@ -131,9 +131,9 @@ def parse_all(given: object, network: Network | None) -> tuple[Address, ...]:
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     found = {}
     for one in given if several and isinstance(given, Iterable) else [given]:
-        if not isinstance(one, str) and not builder.is_pycardano(one):
+        if not isinstance(one, str | Address) and not builder.is_pycardano(one):
             raise UsageError(f"an address is text, not {type(one).__name__}")
-        address = parse(str(one))
+        address = one if isinstance(one, Address) else parse(str(one))
         if network:
             address.check_network(network)
         found[address.raw] = address

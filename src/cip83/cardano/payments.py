@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Protocol, TypedDict
 
@@ -14,7 +14,7 @@ from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
 if TYPE_CHECKING:
-    from cip83.cardano.addresses import Address
+    from cip83.cardano.address_book import AddressBook
 
 _KEY_WITNESSES, _BOOTSTRAP_WITNESSES = 0, 2
 
@@ -27,14 +27,14 @@ class _Lovelace(TypedDict):
 
 
 class Payment(_Lovelace, total=False):
-    """One output to one of the given addresses."""
+    """One output of a transaction."""
 
     #: Amounts by POLICYHEX.NAMEHEX, if it has any.
     assets: dict[str, int]
 
 
-def payment(address: Address, index: int, lovelace: int, assets: Mapping[str, int]) -> Payment:
-    found: Payment = {"address": address.text, "index": index, "lovelace": lovelace}
+def payment(address: str, index: int, lovelace: int, assets: Mapping[str, int]) -> Payment:
+    found: Payment = {"address": address, "index": index, "lovelace": lovelace}
     if assets:
         found["assets"] = dict(assets)
     return found
@@ -66,10 +66,29 @@ def byron_key_hash(key: bytes, chain_code: bytes, attributes: bytes) -> bytes:
 class Transfer(Protocol):
     """A transaction's outputs and signers, in whatever form its source has them. Read only on demand."""
 
-    def payments(self, addresses: Sequence[Address]) -> list[Payment]: ...
+    def paid(self, addresses: AddressBook) -> list[Payment]:
+        """The outputs to these addresses."""
+
+    def sent(self, addresses: AddressBook) -> list[Payment]:
+        """The other outputs."""
 
     def signers(self) -> Collection[bytes]:
         """The hashes of the keys that signed."""
+
+
+class ListedOutputs:
+    """For a source that names each output's address as text."""
+
+    __slots__ = ()
+
+    def all_outputs(self) -> list[Payment]:
+        raise NotImplementedError
+
+    def paid(self, addresses: AddressBook) -> list[Payment]:
+        return [output for output in self.all_outputs() if output["address"] in addresses.texts]
+
+    def sent(self, addresses: AddressBook) -> list[Payment]:
+        return [output for output in self.all_outputs() if output["address"] not in addresses.texts]
 
 
 def _listed(witnesses: bytes, span: Span) -> list[object]:
@@ -94,14 +113,23 @@ class CborTransfer(msgspec.Struct, gc=False):
     #: Gives the witness set.
     witnesses: Callable[[], bytes]
 
-    def payments(self, addresses: Sequence[Address]) -> list[Payment]:
+    def paid(self, addresses: AddressBook) -> list[Payment]:
         from cip83.cardano.outputs import outputs_of
 
         return [
-            payment(address, index, output.coin, output.assets())
+            payment(addresses.by_raw[output.address].text, index, output.coin, output.assets())
             for index, output in enumerate(outputs_of(self.body))
-            for address in addresses
-            if output.address == address.raw
+            if output.address in addresses.by_raw
+        ]
+
+    def sent(self, addresses: AddressBook) -> list[Payment]:
+        from cip83.cardano.addresses import text_of
+        from cip83.cardano.outputs import outputs_of
+
+        return [
+            payment(text_of(output.address), index, output.coin, output.assets())
+            for index, output in enumerate(outputs_of(self.body))
+            if output.address not in addresses.by_raw
         ]
 
     def pays_any(self, addresses: Collection[bytes]) -> bool:
@@ -123,12 +151,15 @@ class ByronTransfer(msgspec.Struct, gc=False):
 
     data: bytes
 
-    def payments(self, addresses: Sequence[Address]) -> list[Payment]:
-        if any(address.raw in self.data for address in addresses):
+    def paid(self, addresses: AddressBook) -> list[Payment]:
+        if any(address in self.data for address in addresses.by_raw):
             raise InputError(
                 "this Byron transaction pays one of the addresses, and such payments are not read from CBOR; "
                 "start after Byron, or ask Blockfrost, db-sync or Ogmios"
             )
+        return []
+
+    def sent(self, addresses: AddressBook) -> list[Payment]:
         return []
 
     def signers(self) -> set[bytes]:

@@ -17,7 +17,7 @@ from cip83.files import reason
 
 _COMMANDS = (
     *("encrypt", "decrypt", "validate", "inspect", "attach", "scan", "watch", "page"),
-    *("keygen", "pubkey", "disclose", "verify", "modes", "check-openssl"),
+    *("keygen", "pubkey", "disclose", "verify", "modes", "check-openssl", "check-webhook"),
 )
 #: What a shell reports for a command that SIGINT, SIGPIPE or SIGTERM ended.
 _INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 130, 141, 143
@@ -39,6 +39,10 @@ class _Commands(click.Group):
             super().invoke(ctx)
         except Cip83Error as error:
             terminal.fail(error)
+            if isinstance(error, LockedError):
+                from cip83.cli import secret_options
+
+                secret_options.point_to_lines()
             failed_check = isinstance(error, MalformedError | VerificationError | AttachError)
             ctx.exit(3 if isinstance(error, LockedError) else 1 if failed_check else 2)
         except BrokenPipeError:

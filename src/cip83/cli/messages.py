@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import cip83
-from cip83.cli import flags, terminal
+from cip83.cli import flags, secret_options, terminal
 from cip83.cli.progress import Progress
 from cip83.pipeline.results import STATUSES
 from cip83.pipeline.tally import Tally
-from cip83.sinks.amounts import Totals
+from cip83.sinks.amounts import Sum, Totals, date_of, in_ada
 from cip83.sinks.reports import Layout
 
 #: Notices that a report lists. Stderr gets them all.
@@ -19,17 +20,23 @@ _TOTALS = 20
 
 
 class Messages:
-    def __init__(self, progress: Progress, layout: Layout) -> None:
+    def __init__(self, progress: Progress, layout: Layout, by_month: bool = False) -> None:
         self._progress, self._layout = progress, layout
         self._totals = Totals()
+        self._months: defaultdict[str, Totals] | None = defaultdict(Totals) if by_month else None
         self._notices: list[str] = []
         self._noticed = self._shown = 0
         self.failures = 0
 
-    def count(self, results: Sequence[cip83.Result]) -> None:
+    def count(self, results: Sequence[cip83.Result], tally: Tally) -> None:
         self._shown += len(results)
+        if tally.counts["locked"]:
+            secret_options.point_to_lines(self._progress.clear)
         if self._layout.addresses:
-            self._totals.add(results)
+            for result in results:
+                self._totals.add(result)
+                if self._months is not None:
+                    self._months[date_of(result)[:7]].add(result)
 
     def notices(self) -> list[str]:
         unlisted = self._noticed - len(self._notices)
@@ -61,11 +68,24 @@ class Messages:
         failed = f"; {self.failures:,} input(s) could not be read" if self.failures else ""
         return f"{memos:,} memo{'' if memos == 1 else 's'}: {parts}{shown}{failed}"
 
+    def _say_total(self, title: str, total: Sum) -> None:
+        amounts = total.describe(self._layout.tokens)
+        for amount in amounts[:_TOTALS]:
+            terminal.say(f"{title}: {amount}")
+        if len(amounts) > _TOTALS:
+            terminal.say(f"and {len(amounts) - _TOTALS:,} more tokens")
+
     def say_summary(self, tally: Tally) -> None:
-        if self._layout.addresses and (self._totals.lovelace or self._totals.assets):
-            amounts = self._totals.describe(self._layout.tokens)
-            for amount in amounts[:_TOTALS]:
-                terminal.say(f"total paid, without own: {amount}")
-            if len(amounts) > _TOTALS:
-                terminal.say(f"and {len(amounts) - _TOTALS:,} more tokens")
+        if self._months and len(self._months) > 1:
+            for month, its in sorted(self._months.items()):
+                terminal.say(
+                    f"{month}: paid {in_ada(its.paid.lovelace)} ada, sent {in_ada(its.sent.lovelace)} ada"
+                )
+        if self._totals.paid:
+            self._say_total("total paid, without own", self._totals.paid)
+        if self._totals.sent:
+            self._say_total("total sent, without fees", self._totals.sent)
+            terminal.say(
+                "change to an address that was not given looks like a payment, and is in what was sent"
+            )
         terminal.say(self._summary(tally))

@@ -65,7 +65,7 @@ def _spare_the_old_output(results: cip83.Results, messages: Messages, output: st
 def _run(results: cip83.Results, messages: Messages, line: progress.Progress, total_bytes: int) -> None:
     try:
         for batch in results.batches():
-            messages.count(batch)
+            messages.count(batch, results.tally)
             if line.enabled and results.tally.bytes_read + results.tally.counts.total():
                 bar = f"{progress.bar(results.tally.bytes_read, total_bytes)}  " if total_bytes else ""
                 line.show(f"{bar}{results.tally.counts.total():,} memos")
@@ -85,7 +85,18 @@ def _run(results: cip83.Results, messages: Messages, line: progress.Progress, to
     help="This transaction, from the provider. Repeats. With --address, you get both: it and the address's.",
 )
 @click.option("--by-label", is_flag=True, help="Every transaction that has label 674, from the provider.")
-def command(paths: tuple[str, ...], txs: tuple[str, ...], by_label: bool, **flags: Any) -> None:
+@click.option(
+    "--since", metavar="DATE", help="From the start of this year, month, day or time, as in 2026-03."
+)
+@click.option("--until", metavar="DATE", help="To the end of it. Both are in UTC, unless they have a zone.")
+def command(
+    paths: tuple[str, ...],
+    txs: tuple[str, ...],
+    by_label: bool,
+    since: str | None,
+    until: str | None,
+    **flags: Any,
+) -> None:
     """Open every memo in files, folders, stdin or a provider.
 
     The default passphrase is always tried. A provider's token comes from BLOCKFROST_PROJECT_ID or
@@ -93,18 +104,20 @@ def command(paths: tuple[str, ...], txs: tuple[str, ...], by_label: bool, **flag
     if any input could not be read.
     """
     where = sink_options.Flags.taken_from(flags)
-    shared = scan_options.Shared(**flags)
+    shared = scan_options.Shared.of(flags)
     server = _provider(shared, txs, by_label)
     paths = expanded(paths) or (() if server else ("-",))
     if shared.cursor is not None and ("-" in paths or where.form == "html"):
         raise UsageError("--cursor cannot resume stdin or add to an HTML page; use files, and jsonl or csv")
-    where.check_files(shared.cursor, [*paths, *shared.secret_files])
+    where.check_files(shared.cursor, [*paths, *shared.files_read])
 
     line, jobs = progress.Progress(not shared.quiet), settings.workers(shared.jobs)
     files = [path for path in paths if path != "-"]
     sizes = scanning.file_sizes(files) if line.enabled or jobs > 1 else []
     has_only_files = server is None and len(files) == len(paths)
-    sinks = sink_options.Sinks(where, shared.layout(has_dates=server is not None), shared.tokens, line)
+    period = [f"{word} {date}" for word, date in (("since", since), ("until", until)) if date]
+    layout = shared.layout(server is not None or bool(period), period)
+    sinks = sink_options.Sinks(where, layout, shared.tokens, line, by_month=bool(period))
     arguments, messages = shared.arguments() | sinks.arguments(), sinks.messages
 
     sys.setswitchinterval(0.0005)  # A worker that is back from the kernel should not idle for the GIL.
@@ -113,6 +126,8 @@ def command(paths: tuple[str, ...], txs: tuple[str, ...], by_label: bool, **flag
         results = cip83.scan(
             _records(paths, server),
             network=shared.network,
+            since=since,
+            until=until,
             executor=stack.enter_context(processes.pool(jobs)) if _needs_processes(jobs, sizes) else None,
             exclude=[where.output_file] if where.output_file else [],
             **arguments,

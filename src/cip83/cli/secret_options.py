@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 SOURCES = "pass:TEXT, env:VAR, file:PATH, fd:N, stdin or ask"
+#: In the command's context: the files of which only the first line was taken, though they have more.
+_LONGER_FILES = "cip83.longer-files"
 #: OpenSSL reads no more of a passphrase file's first line.
 _OPENSSL_LINE = 1023
 
@@ -41,7 +43,11 @@ def reading_options(command: F) -> F:
         help="A symmetric or private key. Repeats.",
     )
     passphrases = click.option(
-        "--pass", "sources", multiple=True, metavar="SOURCE", help=f"{SOURCES}. Repeats."
+        "--pass",
+        "sources",
+        multiple=True,
+        metavar="SOURCE",
+        help=f"{SOURCES}; or lines:PATH for a file of many. Repeats.",
     )
     return passphrases(keys(command))
 
@@ -103,9 +109,12 @@ def _first_line(content: bytes, name: str, writing: bool) -> list[bytes]:
     meant = lines[0]
     if not meant:
         raise UsageError(f"the first line of {name} is empty; put the passphrase there")
+    has_more = any(line.strip() for line in lines[1:])
     if not writing:
+        if has_more:
+            click.get_current_context().meta.setdefault(_LONGER_FILES, []).append(name)
         return [meant.encode(), raw[:_OPENSSL_LINE].split(b"\0")[0], meant.strip().encode()]
-    if any(line.strip() for line in lines[1:]):
+    if has_more:
         terminal.warn(f"only the first line of {name} is the passphrase, as with OpenSSL")
     if meant != meant.strip():
         terminal.warn(f"the passphrase in {name} starts or ends with a space, which is part of it")
@@ -114,10 +123,49 @@ def _first_line(content: bytes, name: str, writing: bool) -> list[bytes]:
     return [meant.encode()]
 
 
+def point_to_lines(before: Callable[[], None] | None = None) -> None:
+    """For when a memo has stayed locked. It says so once."""
+    for name in click.get_current_context().meta.pop(_LONGER_FILES, ()):
+        if before:
+            before()
+        terminal.warn(
+            f"only the first line of {name} was tried as a passphrase; to try each, give --pass lines:{name}"
+        )
+
+
+def _each_line(path: str) -> list[list[bytes]]:
+    """As `_first_line` gives one."""
+    content = files.read_file(path, limits.SMALL_FILE_BYTES)
+    try:
+        decoded = text.decode(content, path, on_guess=terminal.warn).rstrip("\x1a")
+        lines = [line.lstrip("\ufeff").encode() for line in text.split_lines(decoded)]
+    except InputError:
+        terminal.warn(
+            f"{path} is not UTF-8, so its bytes are tried as they are; if they fail, save it as UTF-8"
+        )
+        lines = content.splitlines()
+    if not any(line.strip() for line in lines):
+        raise UsageError(f"{path} holds no passphrase; put one on each line")
+    return [[line, line.strip()] for line in lines if line.strip()]
+
+
+def _spellings(tried: list[bytes]) -> bytes:
+    passphrase = Spellings(tried[0])
+    passphrase.others = tuple(filter(None, tried[1:]))
+    return passphrase
+
+
 def passphrases(sources: Iterable[str], *, writing: bool = False) -> list[bytes]:
     found: list[bytes] = []
     for source in sources:
         kind, colon, where = source.partition(":")
+        if colon and kind == "lines":
+            if writing:
+                raise UsageError(
+                    "--pass lines: gives many passphrases, and a memo is written with one; use file:"
+                )
+            found += map(_spellings, _each_line(where))
+            continue
         if source == "ask":
             tried = [ask(confirm=writing)]
         elif colon and kind in ("pass", "env"):
@@ -133,13 +181,14 @@ def passphrases(sources: Iterable[str], *, writing: bool = False) -> list[bytes]
             raise UsageError(f"--pass takes a source, not the passphrase itself: {SOURCES}")
         if not tried[0]:
             raise UsageError("the passphrase is empty; give one, or leave --pass out for the default")
-        found.append(passphrase := Spellings(tried[0]))
-        passphrase.others = tuple(filter(None, tried[1:]))
+        found.append(_spellings(tried))
     return found
 
 
 def read_secret(source: str, flag: str) -> bytes:
     """A secret that is no passphrase, from one of the same sources."""
+    if source.startswith("lines:"):
+        raise UsageError(f"{flag} is one secret; use file: in place of lines:")
     try:
         return bytes(passphrases([source])[0])
     except UsageError as error:
@@ -169,4 +218,4 @@ def public_key(given: str) -> Path | bytes | str:
 
 
 def files_of(sources: Iterable[str]) -> list[str]:
-    return [source.removeprefix("file:") for source in sources if source.startswith("file:")]
+    return [source.partition(":")[2] for source in sources if source.startswith(("file:", "lines:"))]

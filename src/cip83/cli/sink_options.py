@@ -121,9 +121,11 @@ class Flags(msgspec.Struct, frozen=True):
 
 
 class Sinks:
-    def __init__(self, flags: Flags, layout: Layout, tokens: Sequence[str], progress: Progress) -> None:
+    def __init__(
+        self, flags: Flags, layout: Layout, tokens: Sequence[str], progress: Progress, by_month: bool = False
+    ) -> None:
         self._path = flags.output_file
-        self.messages = Messages(progress, layout)
+        self.messages = Messages(progress, layout, by_month)
         self.database = None if flags.database is None else cip83.Database(flags.database)
         self.webhook = flags.make_webhook(tokens)
         self._report = None

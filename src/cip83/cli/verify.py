@@ -1,18 +1,21 @@
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 import cip83
-from cip83.cli import secret_options, terminal
+from cip83.cli import provider_options, secret_options, terminal
 from cip83.cli.paths import FILE
 
 
 @click.command(epilog=terminal.example("cip83 verify order.json --proof proof.ur"))
-@click.argument("memo", type=FILE, required=False)
+@click.argument("memo", metavar="[FILE|ID]", type=FILE, required=False)
 @secret_options.reading_options
 @click.option("--signer", type=FILE, metavar="PUBKEY", help="Who should have signed: a key or its file.")
 @click.option("--proof", type=FILE, metavar="FILE", help="From `cip83 disclose`. It needs no secret.")
 @terminal.json_option
+@provider_options.options
 def command(
     memo: str | None,
     sources: tuple[str, ...],
@@ -20,6 +23,7 @@ def command(
     signer: str | None,
     proof: str | None,
     as_json: bool,
+    **origin: Any,
 ) -> None:
     """Check the signer of an envelope memo, or a proof of it.
 
@@ -27,7 +31,7 @@ def command(
     """
     passphrases, key_files = secret_options.for_reading(sources, keys)
     found = cip83.verify(
-        terminal.read_input(memo),
+        provider_options.Origin(**origin).read(memo),
         signer=None if signer is None else secret_options.public_key(signer),
         proof=None if proof is None else terminal.read_input(proof),
         passphrase=passphrases,

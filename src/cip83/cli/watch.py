@@ -40,7 +40,7 @@ def _status_line(tally: Tally) -> str:
 
 def _run(results: cip83.Results, messages: Messages, line: progress.Progress) -> None:
     for batch in results.batches():
-        messages.count(batch)
+        messages.count(batch, results.tally)
         if line.enabled and results.tally.blocks_behind is not None:
             line.show(_status_line(results.tally), at_once=not results.tally.blocks_behind)
 
@@ -86,9 +86,9 @@ def command(
     reported at least once: a restart misses nothing, and may repeat a few. -o always appends.
     """
     where = sink_options.Flags.taken_from(flags)
-    shared = scan_options.Shared(**flags)
+    shared = scan_options.Shared.of(flags)
     source = _source(node, ogmios, shared)
-    where.check_files(shared.cursor, shared.secret_files)
+    where.check_files(shared.cursor, shared.files_read)
     if where.webhook is not None and shared.cursor is None:
         raise UsageError("--webhook needs --cursor FILE, or a restart would lose what was not yet accepted")
     line = progress.Progress(not shared.quiet)

@@ -13,7 +13,7 @@ from cip83.formats.cbor import make_map
 from cip83.problems import Problem, warning
 
 if TYPE_CHECKING:
-    from cip83.cardano.addresses import Address
+    from cip83.cardano.address_book import AddressBook
     from cip83.cardano.payments import Transfer, Wanted
 
 SCRIPTS_FAILED = warning(
@@ -49,7 +49,7 @@ class Record(msgspec.Struct, gc=False):
     #: None where the source has no outputs.
     transfer: Transfer | None = None
     #: A provider's own addresses, where it was asked for this transaction by address or by id.
-    asked_for: tuple[Address, ...] | None = None
+    asked_for: AddressBook | None = None
     #: The provider listed a whole wallet, so the transaction may have nothing to do with `asked_for`.
     listed_by_wallet: bool = False
     #: The addresses that the scan is for, so that a block's other transactions need not be read.

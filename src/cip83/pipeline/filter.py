@@ -16,6 +16,7 @@ from cip83.pipeline.tally import Tally
 
 if TYPE_CHECKING:
     from cip83.cardano.addresses import Address
+    from cip83.pipeline.validate import Validator
 
 _NAMES = {
     "statuses": "statuses",
@@ -23,6 +24,8 @@ _NAMES = {
     "addresses": "addresses",
     "modes": "modes",
     "all_payments": "all_payments",
+    "since": "since",
+    "until": "until",
 }
 
 
@@ -56,11 +59,7 @@ class Filters(msgspec.Struct, frozen=True):
         return salt + hashlib.sha256(f"{salt}{self.text}".encode("utf-8", "replace")).hexdigest()[:4]
 
     def summary(
-        self,
-        addresses: Iterable[Address],
-        modes: Iterable[str] | None,
-        all_payments: bool,
-        earlier: dict[str, Any] | None,
+        self, addresses: Iterable[Address], validator: Validator, earlier: dict[str, Any] | None
     ) -> dict[str, Any]:
         """For a cursor file. Nothing here depends on a secret."""
         salt = str((earlier or {}).get("text") or os.urandom(4).hex())[:8]
@@ -68,8 +67,10 @@ class Filters(msgspec.Struct, frozen=True):
             "statuses": sorted(self.statuses),
             "text": self._text_tag(salt) if self.text else None,
             "addresses": sorted(address.text for address in addresses),
-            "modes": None if modes is None else sorted(modes),
-            "all_payments": all_payments or None,
+            "modes": None if validator.modes is None else sorted(validator.modes),
+            "all_payments": validator.all_payments or None,
+            "since": validator.period and validator.period.first,
+            "until": validator.period and validator.period.last,
         }
 
 

@@ -32,10 +32,10 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     readable, and `problems` says what is wrong. `source`, `slot`, `block` (the height), `block_hash` and
     `time` (seconds since 1970) are set where the source knows them.
 
-    With addresses, `paid` lists the outputs to them, and `own` is True if one of their keys signed, so that
-    `paid` may be change. `scripts_failed` is True if none of the outputs exists. From `watch`,
-    `confirmations` is the depth, and `rolled_back` takes back an earlier result. `msg` holds a memo that
-    stayed closed, `opened_with` names the secret that opened one, and `parent_tx_hash` is set for a
+    With addresses, `paid` lists the outputs to them. `own` is True if one of their keys signed; then `paid`
+    may be change, and `sent` lists the other outputs. `scripts_failed` is True if none of the outputs exists.
+    From `watch`, `confirmations` is the depth, and `rolled_back` takes back an earlier result. `msg` holds a
+    memo that stayed closed, `opened_with` names the secret that opened one, and `parent_tx_hash` is set for a
     sub-transaction.
     """
 
@@ -168,5 +168,6 @@ def weight_of(entries: Iterable[Entry]) -> int:
     weight = 0
     for result in map(result_of, entries):
         strings = result.lines or result.msg or ()
-        weight += 400 + 60 * len(strings) + sum(map(len, strings)) + 400 * len(result.problems)
+        weight += 400 + 60 * len(strings) + sum(map(len, strings))
+        weight += 400 * (len(result.problems) + len(result.sent or ()))
     return weight

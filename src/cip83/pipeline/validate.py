@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 from msgspec.structs import replace
 
+from cip83.cardano.address_book import NO_ADDRESSES, AddressBook
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.payments import Wanted
-from cip83.errors import Cip83Error, MalformedError
+from cip83.errors import Cip83Error, MalformedError, UsageError
 from cip83.memo.validation import Label, read_label, usual_lines
 from cip83.parsing.events import Batch, Events, events_of
 from cip83.parsing.records import Code, Notice, Record
@@ -18,8 +20,8 @@ from cip83.problems import Problem, error, errors_in, warning
 from cip83.sources.chain import Block
 
 if TYPE_CHECKING:
-    from cip83.cardano.addresses import Address
     from cip83.cardano.networks import Network
+    from cip83.cardano.period import Period
 
 #: A batch ends once its results hold this many problems, which take far more memory than their input.
 _PROBLEMS_IN_A_BATCH = 5_000
@@ -27,6 +29,8 @@ _NO_OUTPUTS = (
     "this source has no outputs, so it cannot tell what an address was paid; "
     "give transactions or blocks as CBOR, Ogmios's blocks, or a provider"
 )
+_NO_NETWORK = "give `network=`, as a name or a Shelley genesis file, which turns its slots into times"
+_NO_SLOTS = "give blocks with `network=`, rows that have a time, or a provider"
 _PAID_UNKNOWN = warning(
     "paid-unknown",
     "",
@@ -40,22 +44,41 @@ def status_of(problems: list[Problem], otherwise: Status) -> Status:
     return otherwise if not codes else "unsupported" if codes == {"unknown-enc"} else "invalid"
 
 
+class _Scope(NamedTuple):
+    #: Whose outputs count: the scan's own addresses, and those that a provider was asked for.
+    payees: AddressBook
+    #: One of these must be paid, or sign.
+    named: AddressBook
+    #: A provider listed the transaction for one of those, which shows dealings that its outputs may not.
+    is_listed: bool
+
+
+@lru_cache(maxsize=8)
+def _scope(own: AddressBook, asked_for: AddressBook) -> _Scope:
+    payees = (
+        AddressBook(address for address in (*own, *asked_for) if not address.is_stake)
+        if asked_for or own.has_stake_address
+        else own
+    )
+    return _Scope(payees, own or asked_for, bool(asked_for) and own.texts <= asked_for.texts)
+
+
 class Validator(msgspec.Struct, frozen=True):
     """It holds no secret, and can be sent to a worker."""
 
-    addresses: tuple[Address, ...] = ()
+    addresses: AddressBook = NO_ADDRESSES
     network: Network | None = None
     #: The modes on which secrets may be tried, or None for all.
     modes: frozenset[str] | None = None
     #: A payment to one of the addresses is a result even if it has no memo.
     all_payments: bool = False
+    period: Period | None = None
 
     def wanted(self) -> Wanted | None:
         """What a parser needs in order to pass over transactions that would give no result."""
         if not self.addresses:
             return None
-        keys = frozenset(address.key_hash for address in self.addresses if address.key_hash)
-        return Wanted(tuple(address.raw for address in self.addresses), keys, self.all_payments)
+        return Wanted(tuple(self.addresses.by_raw), self.addresses.key_hashes, self.all_payments)
 
     def _validate(self, record: Record, result: Result) -> Result | Pending:
         try:
@@ -109,27 +132,25 @@ class Validator(msgspec.Struct, frozen=True):
 
     def _with_payments(self, record: Record) -> list[Entry | Notice]:
         """Nothing, if the transaction has no dealings with the addresses."""
-        asked_for = record.asked_for or ()
-        # A provider listed it for one of the addresses, which shows dealings that its outputs may not.
-        is_listed = bool(asked_for) and set(self.addresses) <= set(asked_for)
-        payees = [address for address in dict.fromkeys((*self.addresses, *asked_for)) if not address.is_stake]
+        payees, named, is_listed = _scope(self.addresses, record.asked_for or NO_ADDRESSES)
         if not payees:
             return [self._result(record)] if record.has_memo else []
         if record.transfer is None:
             return self._without_outputs(record, is_listed)
-        paid = record.transfer.payments(payees)
+        paid = record.transfer.paid(payees)
         if not record.has_memo and (not paid or record.scripts_failed):
             return []
         signers = record.transfer.signers()
-        signed = [address for address in payees if address.key_hash in signers]
-        involved = {payment["address"] for payment in paid} | {address.text for address in signed}
-        is_involved = any(address.text in involved for address in self.addresses or asked_for)
+        is_paid = any(payment["address"] in named.texts for payment in paid)
+        is_involved = is_paid or not named.key_hashes.isdisjoint(signers)
         if not is_involved and (record.listed_by_wallet or not is_listed):
             return []
         entry = self._result(record)
         result = result_of(entry)
         result.paid = [] if record.scripts_failed else paid
-        result.own = bool(signed)
+        result.own = not payees.key_hashes.isdisjoint(signers)
+        if result.own:
+            result.sent = [] if record.scripts_failed else record.transfer.sent(payees)
         return [entry]
 
     def _entries(self, record: Record) -> list[Entry | Notice]:
@@ -143,7 +164,25 @@ class Validator(msgspec.Struct, frozen=True):
         except Cip83Error as failure:
             return [Notice(record.place, str(failure))]
 
+    def _is_in_period(self, record: Record) -> bool:
+        assert self.period is not None
+        time = record.time
+        if time is None and self.network and record.slot is not None:
+            time = self.network.time_of(record.slot)
+        if time is not None:
+            return self.period.holds(time)
+        if any(problem.code == "not-on-chain" for problem in record.problems):
+            return False
+        if not record.has_memo and not self.all_payments:
+            return True  # It gives no result, but may show damage.
+        fix = _NO_SLOTS if record.slot is None else _NO_NETWORK
+        raise UsageError(
+            f"{record.place}: `since=` and `until=` need a time, and this source has none; {fix}"
+        )
+
     def _batch(self, records: list[Record]) -> Events[Entry]:
+        if self.period:
+            records = [*filter(self._is_in_period, records)]
         entries: list[Entry | Notice] = []
         problems = 0
         for record in records:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Iterable
 
-from cip83.cardano.payments import assets_in
+from cip83.cardano.payments import Payment, assets_in, lovelace_in
 from cip83.pipeline.results import Result
 from cip83.sinks.tokens import Tokens, with_decimals
 
@@ -21,27 +20,44 @@ def date_of(result: Result) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(result.time)) if known else ""
 
 
-def ada_of(result: Result) -> str:
-    """All that the transaction paid, to the lovelace, or "" without addresses."""
-    if result.paid is None:
-        return ""
-    return with_decimals(sum(payment["lovelace"] for payment in result.paid), _ADA_DECIMALS)
+def in_ada(lovelace: int) -> str:
+    return with_decimals(lovelace, _ADA_DECIMALS)
 
 
-class Totals:
-    """What the results have paid. Change, marked `own`, is left out, and a retraction is subtracted."""
+def ada_in(outputs: list[Payment] | None) -> str:
+    """Their sum to the lovelace, or "" if they are not known."""
+    return "" if outputs is None else in_ada(lovelace_in(outputs))
 
+
+def signed_ada_of(result: Result) -> str:
+    """What came in; or of one's own transaction, what went out, with a minus."""
+    return ada_in(result.paid) if result.sent is None else in_ada(-lovelace_in(result.sent))
+
+
+class Sum:
     def __init__(self) -> None:
         self.lovelace = 0
         self.assets: Counter[str] = Counter()
 
-    def add(self, results: Iterable[Result]) -> None:
-        for result in results:
-            if result.paid and not result.own:
-                sign = -1 if result.rolled_back else 1
-                self.lovelace += sign * sum(payment["lovelace"] for payment in result.paid)
-                self.assets.update({asset: sign * amount for asset, amount in assets_in(result.paid).items()})
+    def add(self, outputs: list[Payment], sign: int) -> None:
+        self.lovelace += sign * lovelace_in(outputs)
+        self.assets.update({asset: sign * amount for asset, amount in assets_in(outputs).items()})
+
+    def __bool__(self) -> bool:
+        return bool(self.lovelace or self.assets)
 
     def describe(self, tokens: Tokens) -> list[str]:
         assets = {asset: amount for asset, amount in self.assets.items() if amount}
-        return [f"{with_decimals(self.lovelace, _ADA_DECIMALS)} ada", *tokens.describe(assets)]
+        return [f"{in_ada(self.lovelace)} ada", *tokens.describe(assets)]
+
+
+class Totals:
+    """What came in, and what went out. Change is in neither, and a retraction is subtracted."""
+
+    def __init__(self) -> None:
+        self.paid, self.sent = Sum(), Sum()
+
+    def add(self, result: Result) -> None:
+        total, outputs = (self.sent, result.sent) if result.own else (self.paid, result.paid)
+        if outputs:
+            total.add(outputs, -1 if result.rolled_back else 1)

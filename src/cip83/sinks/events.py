@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import time
 from collections.abc import Collection, Iterator
 
@@ -10,7 +11,7 @@ import msgspec
 from msgspec.structs import replace
 
 from cip83 import limits
-from cip83.cardano.payments import Payment, assets_in
+from cip83.cardano.payments import Payment, assets_in, lovelace_in
 from cip83.parsing.events import Stamp
 from cip83.pipeline.results import CUT_SHORT, Result, with_few_problems
 from cip83.sinks import amounts
@@ -37,7 +38,7 @@ def _one_for_each_address(paid: list[Payment]) -> list[Payment]:
     for payment in paid:
         by_address.setdefault(payment["address"], []).append(payment)
     return [
-        _with_assets({**outputs[0], "lovelace": sum(one["lovelace"] for one in outputs)}, assets_in(outputs))
+        _with_assets({**outputs[0], "lovelace": lovelace_in(outputs)}, assets_in(outputs))
         for outputs in by_address.values()
     ]
 
@@ -47,12 +48,24 @@ def _ever_shorter(result: Result, tokens: Collection[str]) -> Iterator[Result]:
     if CUT_SHORT not in result.problems:
         yield result
     yield (result := with_few_problems(result))
+    if result.sent:
+        yield (result := replace(result, sent=_with_named_tokens(result.sent, tokens)))
+        yield (result := replace(result, sent=_one_for_each_address(result.sent or [])))
     if result.paid:
         yield (result := replace(result, paid=_with_named_tokens(result.paid, tokens)))
         yield (result := replace(result, paid=_one_for_each_address(result.paid or [])))
     while result.lines:  # Only a compressed envelope can hold that much text.
         half = result.lines[: len(result.lines) // 2] or [result.lines[0][: len(result.lines[0]) // 2]]
         yield (result := replace(result, lines=half if half != [""] else []))
+
+
+def _timestamp(seconds: int | None = None) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds or None))
+
+
+def test_event() -> tuple[str, bytes]:
+    body = msgspec.json.encode({"type": "webhook.test", "timestamp": _timestamp(), "data": {}})
+    return "msg_" + os.urandom(16).hex(), body
 
 
 def event_of(result: Result, stamp: Stamp | None, tokens: Collection[str]) -> tuple[str, bytes]:
@@ -63,7 +76,7 @@ def event_of(result: Result, stamp: Stamp | None, tokens: Collection[str]) -> tu
     """
     kind = "transaction.rolled_back" if result.rolled_back else "transaction.confirmed"
     serial, seconds = stamp or (0, result.time if amounts.date_of(result) else None)
-    head = {"type": kind, "timestamp": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds or None))}
+    head = {"type": kind, "timestamp": _timestamp(seconds)}
     for shorter in _ever_shorter(result, tokens):
         data = msgspec.structs.asdict(shorter)
         body = msgspec.json.encode({**head, "data": data})

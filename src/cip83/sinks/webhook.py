@@ -7,11 +7,12 @@ import hmac
 import os
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from cip83 import files, limits
-from cip83.errors import InputError, UsageError
+from cip83.errors import InputError, UsageError, VerificationError
 from cip83.formats import text
 from cip83.formats.text import quote
 from cip83.http_client import Bounds, HttpClient, Reply, RequestFailed, is_loopback, tls_context
@@ -127,12 +128,12 @@ class Webhook(Service):
         """Let go of the connection. A later `send` makes a new one."""
         self._http.close()
 
-    def _post(self, event_id: str, body: bytes) -> Reply:
+    def _post(self, event_id: str, body: bytes, key: bytes | None = None) -> Reply:
         now = int(time.time())
         signed = {
             "webhook-id": event_id,
             "webhook-timestamp": str(now),
-            "webhook-signature": signature(self._key, event_id, now, body),
+            "webhook-signature": signature(key or self._key, event_id, now, body),
         }
         return self._http.request(self._target, self._headers | signed, body)
 
@@ -154,3 +155,23 @@ class Webhook(Service):
         for result in results:
             event_id, body = events.event_of(result, stamp, self._tokens)
             self._until_it_works(partial(self._attempt, event_id, body))
+
+    def _check(self) -> None:
+        """Raises VerificationError unless the receiver tells a right signature from a wrong one."""
+        try:
+            reply = self._post(*events.test_event())
+        except RequestFailed as failure:
+            raise VerificationError(
+                f"the receiver cannot be reached: {failure}; check the URL, and that it runs"
+            ) from None
+        if not 200 <= reply.status < 300:
+            raise VerificationError(
+                f"the receiver does not accept a signed event: {_refusal(reply, self._secrets)}; "
+                "check the URL, its secret and its clock, and that it answers 2xx to any type of event"
+            )
+        with suppress(RequestFailed):  # To hang up is to refuse.
+            if 200 <= self._post(*events.test_event(), key=os.urandom(32)).status < 300:
+                raise VerificationError(
+                    "the receiver accepts an event with a wrong signature, so anyone could invent a payment; "
+                    "have it verify the header webhook-signature, and answer 401 if that fails"
+                )

@@ -142,7 +142,7 @@ def behind_the_start(name: str, tip: Point, start: Point) -> NotReady:
 
 def no_intersection(name: str) -> ProviderError:
     return ProviderError(
-        f"{name} has none of the blocks that the cursor or `start=` names; check the start's slot and hash, "
-        "and that the network is the same. If the chain was made anew, name a new cursor, "
+        f"{name} has none of the blocks that the cursor, the table or `start=` names; check the start's "
+        "slot and hash, and that the network is the same. If the chain was made anew, name a new cursor, "
         "and start from origin so as to miss nothing"
     )

@@ -54,15 +54,15 @@ class ScanCursor:
     def state(self, name: str) -> Any:
         return self._sources.get(name)
 
-    def note_network(self, server: str, network: str) -> ScanPosition:
-        """Raises UsageError if the server was on another network when it was last read."""
+    def note_network(self, server: str, network: str) -> None:
+        """It is saved with the next position. Raises UsageError if the server was last on another."""
         name = f"{server} network"
         if self.state(name) not in (None, network):
             raise UsageError(
                 f"the cursor {self.file.path} is of another network than {network}; "
                 "check the server, or name another cursor"
             )
-        return ScanPosition({name: network})
+        self._sources[name] = network
 
     def commit(self, checkpoint: Checkpoint) -> None:
         assert isinstance(checkpoint, ScanPosition)

@@ -1,124 +1,35 @@
-// The report of `cip83 scan --format html`.
-import { Cip83Error, decrypt } from "./cip83.mjs";
-import { add, addLines, addProblems, byId, count, counted, withDecimals } from "./elements.mjs";
+// The report of `cip83 scan --format html`: its controls, and the page of cards that they choose.
+import { add, byId, count, counted } from "./elements.mjs";
+import { lovelaceIn, movedBy } from "./report/amounts.mjs";
+import { drawCard } from "./report/cards.mjs";
+import { about, date, notices, results, timeOf } from "./report/data.mjs";
+import { matcherOf, spanOf } from "./report/search.mjs";
+import { drawTotals } from "./report/totals.mjs";
+import { setUpUnlocking } from "./report/unlock.mjs";
 
-/**
- * @typedef {object} Result As in JSON Lines, but with the amounts as text, which keeps every digit.
- * @property {string | null} tx_hash
- * @property {string} status
- * @property {string | null} mode
- * @property {string[] | null} lines
- * @property {import("./cip83.mjs").Problem[]} problems
- * @property {{lovelace: string, assets: Record<string, string>}[]} [paid]
- * @property {string[]} [msg]
- * @property {string} [source]
- * @property {string} [opened_with]
- * @property {string} [parent_tx_hash]
- * @property {number} [slot]
- * @property {number} [block]
- * @property {number} [time]
- * @property {boolean} [own]
- * @property {boolean} [rolled_back]
- * @property {string} [words] What a search looks in, once it has been worked out.
- */
-/** @typedef {{addresses: string[], network: string | null, explorer: string | null, made: number}} About */
-/** @typedef {Record<string, {name: string, decimals: number, named: boolean}>} Tokens */
+/** @typedef {import("./report/data.mjs").Result} Result */
 
 const PAGE = 100;
 const STATUSES = ["plain", "decrypted", "locked", "unsupported", "invalid", "no-memo"];
+const FILTERS = ["search", "status", "since", "until"];
+const NO_DATE = "Give a date with the year first, as in 2026, 2026-03 or 2026-03-04.";
 
-/** @type {{about: About, results: Result[], tokens: Tokens, notices: string[]}} */
-const { about, results, tokens, notices } = JSON.parse(byId("data").textContent ?? "");
+const hasAmounts = about.addresses.length > 0;
 let matching = results;
 let first = 0;
-let opening = false;
-
-const ada = (/** @type {bigint} */ lovelace) => `${withDecimals(lovelace, 6)} ada`;
-const date = (/** @type {number} */ time) => `${new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ")} UTC`;
-const lovelaceOf = (/** @type {Result} */ { paid = [] }) => paid.reduce((sum, { lovelace }) => sum + BigInt(lovelace), 0n);
-
-/** Each token's sum in words, those with a name first. They are told apart by policy, and never by name. */
-function tokensIn(/** @type {Result[]} */ paying) {
-  /** @type {Map<string, bigint>} */
-  const sums = new Map();
-  for (const [asset, amount] of paying.flatMap(({ paid = [] }) => paid.flatMap(({ assets }) => Object.entries(assets)))) {
-    sums.set(asset, (sums.get(asset) ?? 0n) + BigInt(amount));
-  }
-  const described = Array.from(sums, ([asset, sum]) => {
-    const { name, decimals, named } = tokens[asset];
-    return { named, text: `${withDecimals(sum, decimals)} ${named ? "" : "of "}${name}` };
-  });
-  return described.sort((one, other) => Number(other.named) - Number(one.named));
-}
-
-function drawPayment(/** @type {Element} */ card, /** @type {Element} */ facts, /** @type {Result} */ result) {
-  add(facts, "span", result.own ? "amount own" : "amount", ada(lovelaceOf(result)));
-  for (const { named, text } of tokensIn([result])) add(card, "p", named ? "amount token" : "id", `and ${text}`);
-  if (result.own) add(card, "p", "quiet", "Signed by the address's own key, so this may be change. It is not in the total.");
-}
-
-/** Of what matches the search and the status. A transaction counts once, and not if it was taken back. */
-function drawTotal() {
-  /** @type {Map<string | null, Result>} */
-  const standing = new Map();
-  const shown = new Set(matching);
-  for (const result of results.filter((one) => one.paid && shown.has(one))) {
-    if (result.rolled_back) standing.delete(result.tx_hash);
-    else standing.set(result.tx_hash, result);
-  }
-  const paying = [...standing.values()].filter((result) => !result.own && result.paid?.length);
-  const own = [...standing.values()].filter((result) => result.own).length;
-  const total = ada(paying.reduce((sum, result) => sum + lovelaceOf(result), 0n));
-  const leftOut = own ? `; ${count(own)} of your own left out` : "";
-  byId("total").textContent = `Total ${total}, in ${counted(paying.length, "transaction")}${leftOut}`;
-  byId("token-totals").replaceChildren();
-  for (const { named, text } of tokensIn(paying)) add(byId("token-totals"), "li", named ? "amount" : "id", `and ${text}`);
-}
-
-function drawId(/** @type {Element} */ card, /** @type {Result} */ result) {
-  const linked = result.parent_tx_hash ?? result.tx_hash ?? "";
-  const id = result.tx_hash ?? result.source ?? "";
-  if (about.explorer && /^[0-9a-f]{64}$/.test(linked)) {
-    const link = add(add(card, "div", "id"), "a", "", id);
-    Object.assign(link, { href: about.explorer + linked, target: "_blank", rel: "noopener noreferrer" });
-  } else {
-    add(card, "div", "id", id);
-  }
-  if (result.parent_tx_hash) add(card, "div", "id", `a sub-transaction of ${result.parent_tx_hash}`);
-}
-
-function drawMemo(/** @type {Element} */ list, /** @type {Result} */ result) {
-  const card = add(list, "li", "");
-  const facts = add(card, "div", "facts quiet");
-  add(facts, "span", `status ${result.status}`, result.status);
-  if (result.mode && result.mode !== "plain") add(facts, "span", "", `mode ${result.mode}`);
-  if (result.opened_with === "default") add(facts, "span", "warning", "opened with default (the public passphrase)");
-  else if (result.opened_with) add(facts, "span", "", `opened with ${result.opened_with}`);
-  if (result.time !== undefined && result.time < 2 ** 37) add(facts, "span", "", date(result.time));
-  if (result.slot !== undefined) add(facts, "span", "", `slot ${result.slot}`);
-  if (result.block !== undefined) add(facts, "span", "", `block ${result.block}`);
-  if (result.lines) {
-    addLines(card, result.lines);
-  } else if (result.msg) {
-    const details = add(card, "details", "payload");
-    add(details, "summary", "", "What is on chain");
-    add(details, "div", "", result.msg.join(""));
-  }
-  if (result.paid) drawPayment(card, facts, result);
-  addProblems(card, result.problems);
-  drawId(card, result);
-}
+let isPrinting = false;
 
 function drawPage() {
-  const last = Math.min(first + PAGE, matching.length);
+  const [from, to] = isPrinting ? [0, matching.length] : [first, Math.min(first + PAGE, matching.length)];
   const list = byId("memos");
   list.replaceChildren();
-  for (const result of matching.slice(first, last)) drawMemo(list, result);
-  byId("range").textContent = last ? `${count(first + 1)}–${count(last)} of ${count(matching.length)}` : "No memo matches";
+  for (const result of matching.slice(from, to)) drawCard(list, result);
+  if (isPrinting) for (const fold of document.querySelectorAll(".fold, #notices")) fold.setAttribute("open", "");
+  byId("range").textContent = to ? `${count(from + 1)}–${count(to)} of ${count(matching.length)}` : "No memo matches";
   // A disabled button would drop the keyboard's focus.
-  byId("previous").setAttribute("aria-disabled", String(first === 0));
-  byId("next").setAttribute("aria-disabled", String(last === matching.length));
-  byId("more").hidden = last === matching.length;
+  byId("previous").setAttribute("aria-disabled", String(from === 0));
+  byId("next").setAttribute("aria-disabled", String(to === matching.length));
+  byId("more").hidden = to === matching.length;
 }
 
 function turn(/** @type {number} */ step) {
@@ -126,36 +37,55 @@ function turn(/** @type {number} */ step) {
   drawPage();
 }
 
-function searchable(/** @type {Result} */ result) {
-  result.words ??= [result.lines?.join("\n"), result.lines?.join(""), result.tx_hash, result.mode]
-    .concat(result.problems.map((problem) => `${problem.code} ${problem.message}`))
-    .concat(tokensIn([result]).map(({ text }) => text))
-    .join("\n")
-    .toLowerCase();
-  return result.words;
-}
-
 const moment = (/** @type {Result} */ result) => result.time ?? result.slot ?? result.block ?? 0;
+const size = (/** @type {Result} */ result) => lovelaceIn(movedBy(result));
 /** @type {Record<string, (one: Result, other: Result) => number>} */
 const ORDERS = {
   read: () => 0,
   newest: (one, other) => moment(other) - moment(one),
   oldest: (one, other) => moment(one) - moment(other),
-  largest: (one, other) => Number(lovelaceOf(other) - lovelaceOf(one)),
-  smallest: (one, other) => Number(lovelaceOf(one) - lovelaceOf(other)),
+  largest: (one, other) => Number(size(other) - size(one)),
+  smallest: (one, other) => Number(size(one) - size(other)),
 };
 
-function filter() {
-  const words = byId("search").value.trim().toLowerCase();
-  const status = byId("status").value;
-  matching = results.filter((r) => (!status || r.status === status) && (!words || searchable(r).includes(words)));
-  matching.sort(ORDERS[byId("order").value]);
-  first = 0;
-  drawTotal();
-  drawPage();
+/** What the two dates let through; or what is wrong with them. @returns {((result: Result) => boolean) | string} */
+function chosenPeriod() {
+  const [since, until] = ["since", "until"].map((id) => byId(id).value.trim());
+  if (!since && !until) return () => true;
+  const [from, to] = [since ? spanOf(since)?.first : -Infinity, until ? spanOf(until)?.last : Infinity];
+  if (from === undefined || to === undefined) return NO_DATE;
+  if (to < from) return "Since is later than Until. Swap them.";
+  return (result) => from <= (timeOf(result) ?? NaN) && (timeOf(result) ?? NaN) <= to;
 }
 
-const isLocked = (/** @type {Result} */ result) => result.mode === "basic" && !result.lines && result.msg;
+/** A total must never pass for more than it covers, on the screen or on paper. */
+function drawFilters() {
+  const [search, status, since, until] = FILTERS.map((id) => byId(id).value);
+  const undated = since || until ? results.filter((result) => timeOf(result) === null).length : 0;
+  const chosen = [
+    search && `the search “${search}”`,
+    status && `the status ${status}`,
+    since && `since ${since}`,
+    until && `until ${until}`,
+    undated && `without ${counted(undated, "row")} of unknown date`,
+  ].filter(Boolean);
+  byId("filters").replaceChildren();
+  if (about.filters.length) add(byId("filters"), "div", "", `This report was made with a filter: ${about.filters.join("; ")}.`);
+  if (chosen.length) add(byId("filters"), "div", "", `Filtered on this page: ${chosen.join("; ")}.`);
+}
+
+function applyControls() {
+  const [isInPeriod, matches, status] = [chosenPeriod(), matcherOf(byId("search").value), byId("status").value];
+  const isWrong = typeof isInPeriod === "string";
+  byId("date-error").textContent = isWrong ? isInPeriod : "";
+  byId("figures").hidden = isWrong;
+  matching = isWrong ? [] : results.filter((one) => (!status || one.status === status) && isInPeriod(one) && matches(one));
+  matching.sort(ORDERS[byId("order").value]);
+  first = 0;
+  if (hasAmounts) drawTotals(matching);
+  drawFilters();
+  drawPage();
+}
 
 function drawSummary() {
   const all = STATUSES.map((status) => ({ status, total: results.filter((r) => r.status === status).length }));
@@ -171,68 +101,49 @@ function drawSummary() {
 
 function drawAbout() {
   add(byId("about"), "p", "", `Made ${date(about.made)}. Network: ${about.network ?? "not named"}.`);
-  for (const address of about.addresses) add(byId("about"), "p", "id", address);
+  const list = about.addresses.length > 3 ? add(byId("about"), "details", "fold") : byId("about");
+  if (list !== byId("about")) add(list, "summary", "", `${count(about.addresses.length)} addresses`);
+  for (const address of about.addresses) add(list, "p", "id", address);
+  byId("notices").hidden = notices.length === 0;
+  for (const notice of notices) add(byId("notice-list"), "li", "", notice);
 }
 
-/** Whether the passphrase opened it. */
-async function tryOn(/** @type {Result} */ result, /** @type {string} */ passphrase) {
-  try {
-    const { lines } = await decrypt({ enc: "basic", msg: result.msg }, { passphrase });
-    const status = result.status === "locked" ? "decrypted" : result.status;
-    const openedWith = passphrase === "cardano" ? "default" : "the passphrase typed here";
-    Object.assign(result, { lines, status, opened_with: openedWith, words: undefined });
-    return true;
-  } catch (failure) {
-    if (failure instanceof Cip83Error) return false;
-    throw failure;
-  }
-}
-
-async function openLocked() {
-  const passphrase = byId("passphrase").value;
-  const locked = matching.filter(isLocked);
-  let tried = 0;
-  let opened = 0;
-  while (opening && tried < locked.length) {
-    const found = await Promise.all(locked.slice(tried, tried + 16).map((result) => tryOn(result, passphrase)));
-    tried += found.length;
-    opened += found.filter(Boolean).length;
-    byId("progress").textContent = `Tried ${count(tried)} of ${count(locked.length)}, opened ${count(opened)}`;
-    if (found.some(Boolean) && tried <= PAGE) drawPage();
-  }
-  byId("progress").textContent = locked.length
-    ? `The passphrase opened ${count(opened)} of ${count(tried)} locked memos.`
-    : "No locked basic memo matches the search and the status.";
-  if (opened) byId("passphrase").value = "";
-}
-
-byId("unlock").addEventListener("submit", async (event) => {
-  event.preventDefault();
-  opening = !opening;
-  if (!opening) return;
-  byId("open").textContent = "Stop";
-  if (crypto.subtle) await openLocked();
-  else byId("progress").textContent = "This browser decrypts only on a page from a file or from https.";
-  opening = false;
-  byId("open").textContent = "Open locked memos";
+/** The filters stay if they let any of these through. */
+function bringIntoView(/** @type {Result[]} */ opened) {
+  const wanted = new Set(opened);
+  const position = () => matching.findIndex((result) => wanted.has(result));
   drawSummary();
-  drawPage(); // Not filtered again, so that what was just opened stays in view.
-});
-byId("search").addEventListener("input", filter);
-byId("status").addEventListener("change", filter);
-byId("order").addEventListener("change", filter);
+  applyControls();
+  if (position() < 0) {
+    for (const id of FILTERS) byId(id).value = "";
+    applyControls();
+  }
+  turn(position() - (position() % PAGE));
+  byId("memos").children[position() % PAGE].scrollIntoView({ block: "nearest" });
+}
+
+function setPrinting(/** @type {boolean} */ now) {
+  if (now === isPrinting) return;
+  isPrinting = now;
+  drawPage();
+}
+
+for (const id of [...FILTERS, "order"]) byId(id).addEventListener("input", applyControls);
 byId("previous").addEventListener("click", () => turn(-PAGE));
 byId("next").addEventListener("click", () => turn(PAGE));
 byId("more").addEventListener("click", () => {
   turn(PAGE);
   byId("next").focus();
 });
+addEventListener("beforeprint", () => setPrinting(true));
+addEventListener("afterprint", () => setPrinting(false));
+matchMedia("print").addEventListener("change", ({ matches }) => setPrinting(matches));
+addEventListener("pageshow", ({ persisted }) => persisted && applyControls());
 
-byId("total").hidden = !results.some((result) => result.paid);
-byId("unlock").hidden = !results.some(isLocked);
-byId("notices").hidden = notices.length === 0;
-for (const notice of notices) add(byId("notice-list"), "li", "", notice);
+const hasTimes = results.some((result) => timeOf(result) !== null);
+for (const label of document.querySelectorAll("label.date")) label.toggleAttribute("hidden", !hasTimes);
+for (const id of ["total", "total-sent", "change-note", "months"]) byId(id).hidden = !hasAmounts;
+setUpUnlocking(bringIntoView);
 drawAbout();
 drawSummary();
-drawTotal();
-drawPage();
+applyControls();

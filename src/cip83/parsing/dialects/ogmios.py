@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -15,7 +14,7 @@ from cip83.cardano.metadata import LABEL, Metadata
 from cip83.cardano.transaction import blake2b_256, later_era
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
-from cip83.formats.text import from_hex
+from cip83.formats.text import from_hex, scrub
 from cip83.parsing.dialects import labels, ledger, wrappers
 from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, Validity
 from cip83.parsing.dialects.rows import Part, Row
@@ -23,7 +22,6 @@ from cip83.parsing.records import Item, Record
 from cip83.problems import warning
 
 if TYPE_CHECKING:
-    from cip83.cardano.addresses import Address
     from cip83.parsing.dialects.reader import Reader
 
 ERAS = ("byron", "shelley", "allegra", "mary", "alonzo", "babbage", "conway", "dijkstra")
@@ -46,6 +44,15 @@ class Output(Part):
     #: {"ada": {"lovelace": n}, policy: {name: n}}
     value: dict[str, dict[str, int]]
 
+    def as_payment(self, index: int) -> payments.Payment:
+        assets = {
+            scrub(f"{policy}.{name}"): amount
+            for policy, amounts in self.value.items()
+            for name, amount in amounts.items()
+            if policy != "ada" and amount
+        }
+        return payments.payment(scrub(self.address), index, self.value["ada"]["lovelace"], assets)
+
 
 class Signatory(Part):
     key: str
@@ -61,25 +68,16 @@ class Signatory(Part):
         return payments.byron_key_hash(key, bytes.fromhex(self.chainCode), attributes)
 
 
-class Transfer(Part):
+class Transfer(Part, payments.ListedOutputs):
     outputs: Any
     signatories: Any
 
-    def payments(self, addresses: Sequence[Address]) -> list[payments.Payment]:
-        found = []
+    def all_outputs(self) -> list[payments.Payment]:
         try:
-            for index, output in enumerate(msgspec.convert(self.outputs, list[Output])):
-                for address in (address for address in addresses if address.text == output.address):
-                    assets = {
-                        f"{policy}.{name}": amount
-                        for policy, amounts in output.value.items()
-                        for name, amount in amounts.items()
-                        if policy != "ada" and amount
-                    }
-                    found.append(payments.payment(address, index, output.value["ada"]["lovelace"], assets))
+            outputs = msgspec.convert(self.outputs, list[Output])
+            return [output.as_payment(index) for index, output in enumerate(outputs)]
         except (msgspec.ValidationError, KeyError, UnicodeError):
             raise InputError(BAD_OUTPUTS) from None
-        return found
 
     def signers(self) -> set[bytes]:
         try:

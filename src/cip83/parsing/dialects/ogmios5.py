@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from cip83.cardano import payments
 from cip83.errors import InputError
+from cip83.formats.text import scrub
 from cip83.parsing.dialects import labels, ogmios, wrappers
 from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, Validity
 from cip83.parsing.dialects.rows import Part, Row
 from cip83.parsing.records import Item, Record
 
 if TYPE_CHECKING:
-    from cip83.cardano.addresses import Address
     from cip83.parsing.dialects.reader import Reader
 
 _ERAS = ("shelley", "allegra", "mary", "alonzo", "babbage")
@@ -32,11 +31,11 @@ class Output(Part):
     value: Value
 
 
-class Transfer(Part):
+class Transfer(Part, payments.ListedOutputs):
     outputs: Any
     witness: Any
 
-    def payments(self, addresses: Sequence[Address]) -> list[payments.Payment]:
+    def all_outputs(self) -> list[payments.Payment]:
         try:
             outputs = msgspec.convert(self.outputs, list[Output])
         except (msgspec.ValidationError, UnicodeError):
@@ -45,8 +44,7 @@ class Transfer(Part):
         for index, output in enumerate(outputs):
             held = (output.value.assets or {}).items()
             assets = {name if "." in name else f"{name}.": amount for name, amount in held if amount}
-            paid = (address for address in addresses if address.text == output.address)
-            found += [payments.payment(address, index, output.value.coins, assets) for address in paid]
+            found.append(payments.payment(scrub(output.address), index, output.value.coins, assets))
         return found
 
     def signers(self) -> set[bytes]:

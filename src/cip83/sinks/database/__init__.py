@@ -17,7 +17,14 @@ from cip83.sinks.service import Service, Unavailable
 
 _POSTGRESQL = ("postgresql://", "postgres://")
 #: Another URL, or libpq's keywords. Taken for a file's name, either could put a password on the disk.
-_NO_PATH = re.compile(r"://|\b(?:host|dbname|user|password)\s*=|^jdbc:|^:memory:$|^-?$|\0", re.IGNORECASE)
+_NO_PATH = re.compile(
+    r"""
+      :// | :[^/\\]*@ | ^(?:postgres|sqlite|file|mysql|jdbc)[\w+]*:
+    | \b(?:host|dbname|user|password)\s*=
+    | ^:memory:$ | ^-?$ | \0
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 def _without_id(result: Result) -> InputError:
@@ -75,14 +82,16 @@ class Database(Service):
         except Unavailable as failure:  # More likely a wrong URL than a server that is about to start.
             raise InputError(f"cannot open the database: {failure}; check its URL and its server") from None
 
+    def _select(self, statement: str) -> list[tuple[object, ...]]:
+        return self._until_it_works(partial(self._store.select, statement))
+
+    def _is_empty(self) -> bool:
+        return not self._select(f"SELECT 1 FROM {table.NAME} LIMIT 1")
+
     def _newest(self) -> list[Result]:
         """The rows that a rollback could still reach, and those of the block before them. Oldest first."""
-
-        def select(statement: str) -> list[tuple[object, ...]]:
-            return self._until_it_works(partial(self._store.select, statement))
-
-        rows = select(table.newest_rows(limits.ROLLBACK_BLOCKS))
-        if not rows and select(f"SELECT 1 FROM {table.NAME} LIMIT 1"):
+        rows = self._select(table.newest_rows(limits.ROLLBACK_BLOCKS))
+        if not rows and not self._is_empty():
             raise UsageError(f"no row of {table.NAME} names its block, so say where to begin with `start=`")
         return [*map(table.result_in, rows)]
 

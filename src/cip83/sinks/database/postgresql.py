@@ -65,8 +65,9 @@ class Postgresql:
             if postgres.may_pass(error):
                 raise Unavailable(self._server.cause_of(error)) from None
             raise InputError(
-                f"the database refuses: {self._server.cause_of(error)}; check its URL, and that the user may "
-                f"create and write {table.NAME}"
+                f"the database refuses: {self._server.cause_of(error)}; check its URL, that the user may "
+                f"create {table.NAME} and SELECT, INSERT, UPDATE and DELETE in it, and that no index of "
+                "yours limits a row's size"
             ) from None
         except TimeoutError:
             self._abandon()

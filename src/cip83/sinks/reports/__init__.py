@@ -22,6 +22,8 @@ class Layout(msgspec.Struct, frozen=True):
     #: With any, it shows the amounts.
     addresses: Sequence[str] = ()
     network: str | None = None
+    #: In words, each way in which results were left out.
+    filters: Sequence[str] = ()
     tokens: Tokens = msgspec.field(default_factory=Tokens)
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 from typing import BinaryIO
 
 import msgspec
 
 from cip83.cardano.payments import assets_in
+from cip83.errors import UsageError
 from cip83.formats.text import escape, escape_lines
 from cip83.pipeline.results import Result
 from cip83.sinks import amounts
@@ -21,7 +22,7 @@ _COLUMNS = (
     *("tx_hash", "status", "mode", "lines", "problems", "source"),
     *("slot", "block", "block_hash", "time", "scripts_failed", "rolled_back"),
     *("paid", "own", "confirmations", "opened_with", "ada", "date"),
-    *("tokens", "parent_tx_hash"),
+    *("tokens", "parent_tx_hash", "sent_ada", "sent_to"),
 )
 #: Every kind of white space but the line feed.
 _SPACES = r" \t\x0b-\r\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
@@ -37,7 +38,12 @@ _STARTS_FORMULA = re.compile(rf"""[{_SPACES}"']*[-=+@＝＋－＠]""").match
 _is_harmless = re.compile(r"[ !#-:<-\[\]-~]*").fullmatch
 
 
-_DERIVED = {"ada": amounts.ada_of, "date": amounts.date_of}
+_DERIVED: dict[str, Callable[[Result], object]] = {
+    "ada": lambda result: amounts.ada_in(result.paid),
+    "date": amounts.date_of,
+    "sent_ada": lambda result: amounts.ada_in(result.sent),
+    "sent_to": lambda result: " ".join(dict.fromkeys(output["address"] for output in result.sent or ())),
+}
 
 
 def _cell(value: object) -> str:
@@ -50,6 +56,16 @@ def _cell(value: object) -> str:
     else:
         text = escape(text)
     return _FORMULA.sub(r"\1'", "\n" + text)[1:]
+
+
+def _is_address(text: str) -> bool:
+    from cip83.cardano import addresses
+
+    try:
+        addresses.parse(text)
+    except UsageError:
+        return False
+    return True
 
 
 def _write(rows: Iterable[Iterable[str]]) -> bytes:
@@ -96,9 +112,13 @@ class Csv(Format):
         if row.count(b'"') % 2:
             return False
         outside_quotes = b"".join(row.split(b'"')[::2]).decode(errors="replace").rstrip("\r").split(",")
+        if len(outside_quotes) != len(self._columns):
+            return False
         last = outside_quotes[-1]
+        if self._columns[-1] == "sent_to":
+            return _is_address(last.rpartition(" ")[2]) if last else not outside_quotes[-2].strip("0.")
         has_end = _LAST_CELL.fullmatch(last) and (last or self._columns[-1] in _MAY_END_EMPTY)
-        return len(outside_quotes) == len(self._columns) and bool(has_end)
+        return bool(has_end)
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:
         """The file's header says which columns are written, so one from an earlier release keeps its own."""

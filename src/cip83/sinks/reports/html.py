@@ -9,6 +9,7 @@ from typing import BinaryIO
 import msgspec
 
 from cip83 import web
+from cip83.cardano.payments import Payment, assets_in
 from cip83.formats.text import scrub
 from cip83.pipeline.results import Result
 from cip83.sinks.reports import Format, Layout, wrong_kind
@@ -25,18 +26,21 @@ def _inert(value: object) -> bytes:
     return msgspec.json.encode(value).replace(b"<", b"\\u003c")
 
 
-def _for_script(result: Result) -> object:
-    """Amounts go as text, since JavaScript's numbers lose digits from 2^53 on."""
-    if not result.paid:
-        return result
-    paid = [
+def _as_text(outputs: list[Payment]) -> list[dict[str, object]]:
+    """JavaScript's numbers lose digits from 2^53 on."""
+    return [
         {
-            "lovelace": str(payment["lovelace"]),
-            "assets": {name: str(amount) for name, amount in payment.get("assets", {}).items()},
+            "address": output["address"],
+            "lovelace": str(output["lovelace"]),
+            "assets": {name: str(amount) for name, amount in output.get("assets", {}).items()},
         }
-        for payment in result.paid
+        for output in outputs
     ]
-    return {**result.to_dict(), "paid": paid}
+
+
+def _for_script(result: Result) -> object:
+    outputs = {name: _as_text(held) for name, held in (("paid", result.paid), ("sent", result.sent)) if held}
+    return result.to_dict() | outputs if outputs else result
 
 
 class Page(Format):
@@ -49,6 +53,7 @@ class Page(Format):
     def begin(self) -> bytes:
         about = {
             "addresses": [*map(scrub, self._layout.addresses)],
+            "filters": [*map(scrub, self._layout.filters)],
             "network": self._layout.network,
             "explorer": _EXPLORERS.get(self._layout.network or ""),
             "made": int(time.time()),
@@ -58,9 +63,8 @@ class Page(Format):
     def rows(self, results: Sequence[Result]) -> bytes:
         if not results:
             return b""
-        self._assets.update(
-            asset for one in results for paid in one.paid or () for asset in paid.get("assets", ())
-        )
+        for result in results:
+            self._assets.update(assets_in([*(result.paid or ()), *(result.sent or ())]))
         separator, self._separator = self._separator, b",\n"
         return separator + _inert([_for_script(result) for result in results])[1:-1]
 

@@ -120,7 +120,7 @@ class Screen(Format):
                 _STATUS.title: status_of(result),
                 _MODE.title: _ascii(result.mode or "-"),
                 _DATE.title: amounts.date_of(result) or "-",
-                _ADA.title: amounts.ada_of(result) or "-",
+                _ADA.title: amounts.signed_ada_of(result) or "-",
             }
         )
         indent = " " * _length(self._columns) if self._memo_is_beside else _BAR

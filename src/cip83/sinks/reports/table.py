@@ -19,16 +19,25 @@ def status_of(result: Result) -> str:
     return "rolled back" if result.rolled_back else result.status
 
 
+def _on_amounts(result: Result, tokens: Tokens) -> list[str]:
+    received = [escape(amount) for amount in tokens.describe(assets_in(result.paid or ()))]
+    if not result.own:
+        return [f"paid: {amount}" for amount in received]
+    remarks = []
+    for output in result.sent or ():
+        what = " and ".join([f"{amounts.ada_in([output])} ada", *tokens.describe(assets_in([output]))])
+        remarks.append(escape(f"sent: {what} to {output['address']}"))
+    change = " and ".join([f"{amounts.ada_in(result.paid)} ada", *received])
+    return [*remarks, f"own: signed by the address's own key; {change} came back as change"]
+
+
 def remarks_on(result: Result, tokens: Tokens) -> list[str]:
     remarks = [f"opened with {result.opened_with}"] if result.opened_with else []
     if result.opened_with == "default":
         remarks[0] += ": the public passphrase, which anyone can write with"
     if result.parent_tx_hash:
         remarks.append(f"a sub-transaction of {escape(result.parent_tx_hash)}")
-    if result.own:
-        remarks.append("own: signed by the address's own key, so the amount may be change")
-    if result.paid:
-        remarks += [f"paid: {escape(amount)}" for amount in tokens.describe(assets_in(result.paid))]
+    remarks += _on_amounts(result, tokens)
     remarks += [f"{problem.severity}: {escape(str(problem))}" for problem in result.problems]
     if result.problems and not result.tx_hash:
         remarks.append(f"in {escape(result.source or '')}")
@@ -52,7 +61,7 @@ class Table(Format):
         out = []
         for result in results:
             status = status_of(result)
-            date, ada = amounts.date_of(result) or "-", amounts.ada_of(result) or "-"
+            date, ada = amounts.date_of(result) or "-", amounts.signed_ada_of(result) or "-"
             lead = self._lead(escape(result.tx_hash or "-"), status, escape(result.mode or "-"), date, ada)
             indent, (first, *rest) = " " * len(lead), escape_lines(result.lines or [""])
             out.append(f"{lead}{first}".rstrip(" "))

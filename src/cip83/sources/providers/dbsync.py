@@ -15,7 +15,7 @@ from cip83 import postgres, waiting
 from cip83.cardano import networks
 from cip83.cardano.addresses import Address
 from cip83.cardano.networks import StatedNetwork
-from cip83.cardano.payments import Payment, payment
+from cip83.cardano.payments import ListedOutputs, Payment, payment
 from cip83.errors import ProviderError, UsageError
 from cip83.formats.text import quote
 from cip83.parsing.dialects import dbsync
@@ -58,14 +58,14 @@ Row = dict[str, Any]
 
 
 @dataclass
-class _Transfer:
-    """What the database said of one transaction, for the addresses that it was asked about."""
+class _Transfer(ListedOutputs):
+    """What the database said of one transaction. `keys` has only those that it was asked about."""
 
-    paid: list[Payment] = field(default_factory=list)
+    outputs: list[Payment] = field(default_factory=list)
     keys: set[bytes] = field(default_factory=set)
 
-    def payments(self, addresses: Sequence[Address]) -> list[Payment]:
-        return sorted(self.paid, key=lambda found: found["index"])
+    def all_outputs(self) -> list[Payment]:
+        return self.outputs
 
     def signers(self) -> set[bytes]:
         return self.keys
@@ -192,35 +192,33 @@ class DbSyncBackend:
         return found[0]["id"] if found else _NO_END
 
     def listings(self, addresses: Sequence[Address]) -> list[Listing]:
-        if not addresses:
-            return [partial(self._listing, None)]
-        return [partial(self._listing, address) for address in addresses]
+        return [partial(self._listing, kind) for kind in sql.by_kind(addresses) or [[]]]
 
-    def _listing(self, address: Address | None, start: int, end: int | None) -> Iterator[Listed]:
+    def _listing(self, addresses: list[Address], start: int, end: int | None) -> Iterator[Listed]:
         bounds = {
             "first": self._first_id(start),
             "after": _NO_END if end is None else self._first_id(end + 1),
         }
-        if address is None:
+        if not addresses:
             rows = self._streamed(sql.BY_LABEL, **bounds)
         else:
-            statement = self._layout.by_address(address, self._needs.all_payments)
-            rows = self._streamed(statement, **bounds, **sql.parameters_of(address))
+            statement = self._layout.by_address(addresses[0], self._needs.all_payments)
+            rows = self._streamed(statement, **bounds, **sql.parameters_of(addresses))
         for row in rows:
             if row["block_no"] >= start and (end is None or row["block_no"] <= end):
                 yield Listed(row["tx_hash"], row["block_no"], row["id"], row["block_no"], row["time"], row)
 
-    def _transfers(self, ids: list[int], addresses: Sequence[Address]) -> dict[int, _Transfer]:
+    def _transfers(self, ids: list[int]) -> dict[int, _Transfer]:
         found = {tx_id: _Transfer() for tx_id in ids}
-        for address in (address for address in dict.fromkeys(addresses) if ids and not address.is_stake):
-            parameters = {"ids": ids, **sql.parameters_of(address)}
-            for row in self._rows(self._layout.payments(address), **parameters):
-                found[row["id"]].paid.append(
-                    payment(address, row["index"], int(row["value"]), row["assets"] or {})
-                )
-            if address.key_hash and (signed := self._layout.signed(address)):
-                for row in self._rows(signed, **parameters):
-                    found[row["id"]].keys.add(address.key_hash)
+        if ids and not all(address.is_stake for address in self._needs.addresses):
+            for row in self._rows(self._layout.outputs(), ids=ids):
+                output = payment(row["address"], row["index"], int(row["value"]), row["assets"] or {})
+                found[row["id"]].outputs.append(output)
+        for signing in sql.by_kind(address for address in self._needs.addresses if address.key_hash):
+            if ids and (statement := self._layout.signers(signing[0])):
+                key_of = {address.payment_credential or address.text: address.key_hash for address in signing}
+                for row in self._rows(statement, ids=ids, **sql.parameters_of(signing)):
+                    found[row["id"]].keys.add(key_of[row["signer"]] or b"")
         return found
 
     def _items(self, listed: Listed, row: Row, transfer: _Transfer | None) -> list[Item]:
@@ -240,7 +238,7 @@ class DbSyncBackend:
         rows = [listed.row for listed in group if listed.row]
         if hashes := [bytes.fromhex(listed.tx_hash) for listed in group if not listed.row]:
             rows += self._rows(sql.BY_HASH, hashes=hashes)
-        transfers = self._transfers([row["id"] for row in rows], addresses) if addresses else {}
+        transfers = self._transfers([row["id"] for row in rows]) if addresses else {}
         by_hash = {listed.tx_hash: listed for listed in group}
         return {
             row["tx_hash"]: self._items(by_hash[row["tx_hash"]], row, transfers.get(row["id"]))

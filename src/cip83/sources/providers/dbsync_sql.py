@@ -6,7 +6,7 @@ credential or its raw bytes, and a range of heights is first turned into a range
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from cip83.cardano.addresses import Address
@@ -61,12 +61,27 @@ NETWORK = """
 """
 
 
-def parameters_of(address: Address) -> dict[str, Any]:
-    return {"text": address.text, "raw": address.raw, "credential": address.payment_credential}
+def by_kind(addresses: Iterable[Address]) -> list[list[Address]]:
+    """Stake, Shelley and Byron addresses are each found in their own way. A statement takes one kind."""
+    kinds: dict[tuple[bool, bool], list[Address]] = {}
+    for address in addresses:
+        kinds.setdefault((address.is_stake, address.payment_credential is None), []).append(address)
+    return list(kinds.values())
+
+
+def parameters_of(addresses: Sequence[Address]) -> dict[str, Any]:
+    return {
+        "texts": [address.text for address in addresses],
+        "raws": [address.raw for address in addresses],
+        "credentials": [address.payment_credential for address in addresses],
+    }
 
 
 class Layout:
-    """The statements that depend on which columns a database has, given as table.column."""
+    """The statements that depend on which columns a database has, given as table.column.
+
+    `kind` is any address of one list of `by_kind`, and `parameters_of` that list go with the statement.
+    """
 
     def __init__(self, columns: Collection[str]) -> None:
         self.columns = columns
@@ -75,28 +90,30 @@ class Layout:
         self._outputs = "tx_out o JOIN address a ON a.id = o.address_id" if self._split else "tx_out o"
         self._holder = "a" if self._split else "o"
 
-    def _goes_to(self, address: Address) -> str:
-        if address.is_stake:
-            return "o.stake_address_id = (SELECT id FROM stake_address WHERE hash_raw = %(raw)s)"
+    def _goes_to(self, kind: Address) -> str:
+        if kind.is_stake:
+            return (
+                "o.stake_address_id = ANY(ARRAY(SELECT id FROM stake_address WHERE hash_raw = ANY(%(raws)s)))"
+            )
         if self._split:
-            return "a.raw = %(raw)s"
-        by_credential = "o.payment_cred = %(credential)s AND " if address.payment_credential else ""
-        return f"{by_credential}o.address = %(text)s"
+            return "a.raw = ANY(%(raws)s)"
+        by_credential = "o.payment_cred = ANY(%(credentials)s) AND " if kind.payment_credential else ""
+        return f"{by_credential}o.address = ANY(%(texts)s)"
 
-    def _spenders(self, outputs: str, tables: tuple[str, ...] = ("tx_in",)) -> list[str]:
-        """Statements for the ids of the transactions that spent these outputs."""
+    def _spenders(self, outputs: str, tables: tuple[str, ...] = ("tx_in",), more: str = "") -> list[str]:
+        """Statements for the ids of the transactions that spent these outputs, with `more` columns."""
         found = [
-            f"SELECT i.tx_in_id AS id FROM {self._outputs} "
+            f"SELECT i.tx_in_id AS id {more} FROM {self._outputs} "
             f"JOIN {table} i ON i.tx_out_id = o.tx_id AND i.tx_out_index = o.index WHERE {outputs}"
             for table in tables
             if f"{table}.tx_in_id" in self.columns
         ]
         if "tx_out.consumed_by_tx_id" in self.columns:
-            found.append(f"SELECT o.consumed_by_tx_id AS id FROM {self._outputs} WHERE {outputs}")
+            found.append(f"SELECT o.consumed_by_tx_id AS id {more} FROM {self._outputs} WHERE {outputs}")
         return found
 
-    def by_address(self, address: Address, all_payments: bool = False) -> str:
-        outputs = self._goes_to(address)
+    def by_address(self, kind: Address, all_payments: bool = False) -> str:
+        outputs = self._goes_to(kind)
         ids = " UNION ".join(
             [f"SELECT o.tx_id FROM {self._outputs} WHERE {outputs}", *self._spenders(outputs)]
         )
@@ -104,8 +121,8 @@ class Layout:
             return f"{_ROW} LEFT {_MEMO} WHERE {_TX_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
         return f"{_ROW} {_MEMO} WHERE {_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
 
-    def payments(self, address: Address) -> str:
-        """The outputs to the address, of the transactions in `ids`."""
+    def outputs(self) -> str:
+        """Of the transactions in `ids`."""
         assets = "NULL"
         if "ma_tx_out.ident" in self.columns:
             assets = """(
@@ -114,17 +131,26 @@ class Layout:
                 FROM ma_tx_out held JOIN multi_asset ON multi_asset.id = held.ident
                 WHERE held.tx_out_id = o.id AND quantity > 0)"""
         return f"""
-            SELECT o.tx_id AS id, o.index::int, o.value, {assets} AS assets FROM {self._outputs}
-            WHERE o.tx_id = ANY(%(ids)s) AND {self._goes_to(address)}"""
+            SELECT o.tx_id AS id, o.index::int, o.value, {self._holder}.address, {assets} AS assets
+            FROM {self._outputs} WHERE o.tx_id = ANY(%(ids)s) ORDER BY o.tx_id, o.index"""
 
-    def signed(self, address: Address) -> str | None:
-        """Which of `ids` its key signed. db-sync keeps no signatures, but spending an output takes one."""
-        by_key = f"{self._holder}.payment_cred = %(credential)s" if address.payment_credential else None
-        found = self._spenders(by_key or self._goes_to(address), ("tx_in", "collateral_tx_in"))
-        if by_key and "extra_key_witness.hash" in self.columns:
-            found.append("SELECT tx_id AS id FROM extra_key_witness WHERE hash = %(credential)s")
-        return (
-            f"SELECT id FROM ({' UNION ALL '.join(found)}) spenders WHERE id = ANY(%(ids)s)"
-            if found
-            else None
-        )
+    def signers(self, kind: Address) -> str | None:
+        """Which of `ids` these addresses signed: the `signer` is a key's hash, or a Byron address's text.
+
+        db-sync keeps no signatures, but spending an output takes one.
+        """
+        tables, credential = ("tx_in", "collateral_tx_in"), f"{self._holder}.payment_cred"
+        if kind.payment_credential:
+            found = self._spenders(
+                f"{credential} = ANY(%(credentials)s)", tables, f", {credential} AS signer"
+            )
+            if "extra_key_witness.hash" in self.columns:
+                found.append(
+                    "SELECT tx_id AS id, hash AS signer FROM extra_key_witness "
+                    "WHERE hash = ANY(%(credentials)s)"
+                )
+        else:
+            found = self._spenders(self._goes_to(kind), tables, f", {self._holder}.address AS signer")
+        if not found:
+            return None
+        return f"SELECT id, signer FROM ({' UNION ALL '.join(found)}) spenders WHERE id = ANY(%(ids)s)"

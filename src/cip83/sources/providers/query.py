@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cip83 import waiting
+from cip83.cardano.address_book import AddressBook
 from cip83.cardano.addresses import Address
 from cip83.cardano.networks import Network
+from cip83.cardano.period import Period
 from cip83.errors import UsageError
 from cip83.parsing.records import Item, Notice
 from cip83.sources.providers.backend import Backend, Description, Listed, Needs
@@ -29,16 +32,24 @@ class Query:
     #: The addresses of the scan or the watch itself.
     wanted: tuple[Address, ...] = ()
     all_payments: bool = False
+    period: Period | None = None
+
+    @cached_property
+    def _book(self) -> AddressBook:
+        return AddressBook(self.addresses)
 
     @property
     def has_listings(self) -> bool:
         return self.by_label or bool(self.addresses)
 
-    def narrowed(self, wanted: tuple[Address, ...], all_payments: bool, network: Network | None) -> Query:
+    def narrowed(
+        self, book: AddressBook, all_payments: bool, network: Network | None, period: Period | None = None
+    ) -> Query:
         """With what a scan or a watch was given. Its addresses narrow a query by label to themselves."""
         if network and self.network and network.magic != self.network.magic:
             raise UsageError(f"the provider is for {self.network.name}, and `network=` names {network.name}")
-        query = replace(self, wanted=wanted, all_payments=all_payments, network=self.network or network)
+        wanted, network = tuple(book), self.network or network
+        query = replace(self, wanted=wanted, all_payments=all_payments, network=network, period=period)
         if query.network:
             for address in query.all_addresses:
                 address.check_network(query.network)
@@ -79,5 +90,5 @@ class Query:
                 found |= backend.fetch(group, locate)
         for one in listed:
             for record in records_in(found.get(one.tx_hash, ())):
-                record.asked_for, record.listed_by_wallet = self.addresses, one.by_wallet
+                record.asked_for, record.listed_by_wallet = self._book, one.by_wallet
         return found

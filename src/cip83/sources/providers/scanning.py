@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from cip83 import limits
 from cip83.cardano.networks import StatedNetwork
+from cip83.errors import UsageError
 from cip83.parsing.events import FLUSH, Batch, Event, Events, events_of
 from cip83.parsing.records import Item, Notice, Record, is_failure
 from cip83.problems import errors_in
 from cip83.sources.chain import TransientError
 from cip83.sources.providers.backend import Backend, Listed, Listing
+from cip83.sources.providers.heights import heights_of
 from cip83.sources.providers.query import Query
 from cip83.sources.providers.replies import in_groups, merged, past_dijkstra
 from cip83.sources.scan_cursor import ScanCursor, ScanPosition, SeenTransactions
@@ -55,6 +57,7 @@ class _Scan:
         depth = _ROLLBACK_ROWS if backend.traits.numbers_rows else limits.ROLLBACK_BLOCKS
         self._listings = [backend.listings(addresses)[0] for addresses in asked.values()]
         self._seen_lists = [SeenTransactions(cursor, f"{identity} {name}", depth) for name in asked]
+        self._first, self._last = heights_of(backend, query.period) if query.period and asked else (0, None)
 
     def _checkpoint(self) -> Events[Record]:
         if self._cursor.is_kept:
@@ -78,7 +81,10 @@ class _Scan:
             yield from self._checkpoint()
 
     def _resumed(self, listing: Listing, seen: SeenTransactions, notices: list[Item]) -> Iterator[Listed]:
-        rows = listing(seen.start, None)
+        start = max(seen.start, self._first)
+        if self._last is not None and self._last < start:
+            return iter(())
+        rows = listing(start, self._last)
         if not self._backend.traits.numbers_rows or seen.start == 0:
             return rows
         first = next(rows, None)
@@ -146,10 +152,15 @@ def events(query: Query, cursor: ScanCursor, on_network: Callable[[StatedNetwork
         return
     yield FLUSH
     with closing(query.connect()) as backend:
+        if query.period and backend.traits.numbers_rows:
+            raise UsageError(
+                f"{backend.traits.name}'s rows by label have no times, which `since=` and `until=` need; "
+                "give `addresses=`, or read Koios, db-sync or blocks"
+            )
         description = query.describe(backend)
         if description.network:
             on_network(description.network)
-            yield cursor.note_network(description.identity, description.network.name)
+            cursor.note_network(description.identity, description.network.name)
         yield from description.notices
         scan = _Scan(query, backend, cursor, description.identity)
         yield from _named(query, backend)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import suppress
 
 import msgspec
 
 from cip83.cardano import addresses as address_text
-from cip83.cardano.addresses import Address
-from cip83.cardano.payments import Payment, payment
+from cip83.cardano.payments import ListedOutputs, Payment, payment
 from cip83.errors import InputError, UsageError
 
 _POLICY_DIGITS = 56
@@ -28,8 +26,17 @@ class _Entry(msgspec.Struct):
     collateral: bool | None = False
     reference: bool | None = False
 
+    def as_payment(self) -> Payment:
+        lovelace = sum(amount.quantity for amount in self.amount if amount.unit == "lovelace")
+        assets = {
+            f"{amount.unit[:_POLICY_DIGITS]}.{amount.unit[_POLICY_DIGITS:]}": amount.quantity
+            for amount in self.amount
+            if amount.unit != "lovelace" and amount.quantity
+        }
+        return payment(self.address, self.output_index, lovelace, assets)
 
-class Utxos(msgspec.Struct):
+
+class Utxos(msgspec.Struct, ListedOutputs):
     inputs: list[_Entry]
     outputs: list[_Entry]
 
@@ -40,19 +47,9 @@ class Utxos(msgspec.Struct):
         except msgspec.ValidationError:
             raise InputError("its outputs are not as Blockfrost documents them; check the server") from None
 
-    def payments(self, addresses: Sequence[Address]) -> list[Payment]:
-        found = []
-        by_text = {address.text: address for address in addresses}
-        for output in sorted(self.outputs, key=lambda one: one.output_index):
-            if output.address in by_text and not output.collateral:
-                lovelace = sum(amount.quantity for amount in output.amount if amount.unit == "lovelace")
-                assets = {
-                    f"{amount.unit[:_POLICY_DIGITS]}.{amount.unit[_POLICY_DIGITS:]}": amount.quantity
-                    for amount in output.amount
-                    if amount.unit != "lovelace" and amount.quantity
-                }
-                found.append(payment(by_text[output.address], output.output_index, lovelace, assets))
-        return found
+    def all_outputs(self) -> list[Payment]:
+        outputs = sorted(self.outputs, key=lambda one: one.output_index)
+        return [output.as_payment() for output in outputs if not output.collateral]
 
     def signers(self) -> set[bytes]:
         """It shows no signatures, but spending an output takes one."""

@@ -1,0 +1,82 @@
+// One result, as a card.
+import { add, addLines, addProblems, count } from "../elements.mjs";
+import { adaIn, movedBy, tokensIn } from "./amounts.mjs";
+import { about, date, isLocked, timeOf } from "./data.mjs";
+
+/** @typedef {import("./data.mjs").Result} Result */
+/** @typedef {import("./data.mjs").Output} Output */
+
+/** Beyond these, a memo or a list of recipients is folded. */
+const [SHOWN_LINES, SHOWN_LETTERS] = [8, 600];
+
+/** The whole text takes the place of its start, once it is unfolded. */
+function drawText(/** @type {Element} */ card, /** @type {string[]} */ lines) {
+  const rows = lines.join("\n").split("\n");
+  if (rows.length <= SHOWN_LINES && lines.join("").length <= SHOWN_LETTERS) return void addLines(card, lines);
+  const fold = add(card, "details", "fold");
+  add(fold, "summary", "quiet", `The whole memo, ${count(rows.length)} line${rows.length === 1 ? "" : "s"}`);
+  addLines(fold, lines);
+  const start = [...rows.slice(0, SHOWN_LINES / 2).join("\n")].slice(0, SHOWN_LETTERS / 2).join("");
+  addLines(add(card, "div", "start"), `${start}…`.split("\n"));
+}
+
+function drawPayload(/** @type {Element} */ card, /** @type {Result} */ result) {
+  if (result.mode !== "basic" && result.status === "locked") {
+    add(card, "p", "quiet", "This page cannot open this mode. Use the command: cip83 scan with --pass or --key.");
+  }
+  const details = add(card, "details", "payload");
+  add(details, "summary", "", "What is on chain");
+  add(details, "div", "", result.msg?.join(""));
+}
+
+function drawOutputs(/** @type {Element} */ card, /** @type {Output[]} */ outputs) {
+  const list = outputs.length > SHOWN_LINES ? add(card, "details", "fold") : card;
+  if (list !== card) add(list, "summary", "quiet", `To ${count(outputs.length)} outputs`);
+  for (const output of outputs) {
+    const row = add(list, "p", "output", `${[adaIn([output]), ...tokensIn([output]).map(({ text }) => text)].join(" and ")} to `);
+    add(row, "span", "id", output.address);
+  }
+}
+
+function drawAmounts(/** @type {Element} */ card, /** @type {Element} */ facts, /** @type {Result} */ result) {
+  const [moved, sign] = [movedBy(result), result.own && result.sent?.length ? "−" : ""];
+  add(facts, "span", "amount", `${result.own ? "sent " : ""}${sign}${adaIn(moved)}`);
+  for (const { named, text } of tokensIn(moved)) add(card, "p", named ? "amount token" : "id", `and ${sign}${text}`);
+  if (result.own || about.addresses.length > 1) drawOutputs(card, moved);
+  if (result.own) add(card, "p", "quiet", `Signed by the address's own key. ${adaIn(result.paid ?? [])} came back as change.`);
+}
+
+function drawId(/** @type {Element} */ card, /** @type {Result} */ result) {
+  const linked = result.parent_tx_hash ?? result.tx_hash ?? "";
+  const id = result.tx_hash ?? result.source ?? "";
+  if (about.explorer && /^[0-9a-f]{64}$/.test(linked)) {
+    const link = add(add(card, "div", "id"), "a", "", id);
+    Object.assign(link, { href: about.explorer + linked, target: "_blank", rel: "noopener noreferrer" });
+  } else {
+    add(card, "div", "id", id);
+  }
+  if (result.parent_tx_hash) add(card, "div", "id", `a sub-transaction of ${result.parent_tx_hash}`);
+}
+
+function drawFacts(/** @type {Element} */ card, /** @type {Result} */ result) {
+  const [facts, time] = [add(card, "div", "facts quiet"), timeOf(result)];
+  if (result.voided) add(facts, "span", "status error", result.paid ? `${result.voided}, not counted` : result.voided);
+  add(facts, "span", `status ${result.status}`, result.status);
+  if (result.mode && result.mode !== "plain") add(facts, "span", "", `mode ${result.mode}`);
+  if (result.opened_with === "default") add(facts, "span", "warning", "opened with default (the public passphrase)");
+  else if (result.opened_with) add(facts, "span", "", `opened with ${result.opened_with}`);
+  if (time !== null) add(facts, "span", "", date(time));
+  if (result.slot !== undefined) add(facts, "span", "", `slot ${result.slot}`);
+  if (result.block !== undefined) add(facts, "span", "", `block ${result.block}`);
+  return facts;
+}
+
+export function drawCard(/** @type {Element} */ list, /** @type {Result} */ result) {
+  const card = add(list, "li", result.voided ? "voided" : "");
+  const facts = drawFacts(card, result);
+  if (result.lines) drawText(card, result.lines);
+  else if (isLocked(result)) drawPayload(card, result);
+  if (result.paid) drawAmounts(card, facts, result);
+  addProblems(card, result.problems);
+  drawId(card, result);
+}
