@@ -29,7 +29,7 @@ MODULES = [
         "-g0",  # Debug information for the unrolled rounds takes longer to make than the code.
     ),
     native("cip83.formats.cbor._native", ["src/cip83/formats/cbor/_native.c"], [WALKING]),
-    native("cip83.cardano._walk", ["src/cip83/cardano/_walk.c"], [WALKING, "src/cip83/cardano/memos.h"]),
+    native("cip83.cardano._walk", ["src/cip83/cardano/_walk.c"], [WALKING]),
 ]
 
 if sysconfig.get_config_var("Py_GIL_DISABLED"):  # Free-threaded Python has no stable ABI.

@@ -9,13 +9,12 @@ from contextlib import suppress
 
 import cbor2
 import psycopg
-from chunks import NO_CHUNKS, copied
+from chunks import mainnet_chunk, written
 from racing import CIP83, CORES, job, lines_in, peak_mib, race, report, scan, skipped
 
 import cip83
 from support import postgres
-from support.chain import blake
-from support.live import Block, Ledger, NodeServer, items_in, tip_of
+from support.live import Ledger, NodeServer, items_in, tip_of
 
 OURA = """
 [source]
@@ -72,12 +71,11 @@ def catching_up(server, *more):
     return job(CIP83, "watch", *server.flags, *flags, *more)
 
 
-def ledger_of(chunks):
+def linked(chunk, times):
+    """One chain, in which each header gets a new height, slot and parent."""
     ledger = Ledger()
-    for wire in (wire for path in sorted(chunks.glob("*.chunk")) for wire in items_in(path.read_bytes())):
-        header = next(items_in(wire, 3))
-        height, slot, previous = cbor2.loads(header)[0][:3]
-        ledger.blocks.append(Block(wire, height, slot, blake(header), previous))
+    for wire in [*items_in(chunk)] * times:
+        ledger.add(wire)
     return ledger
 
 
@@ -97,10 +95,8 @@ def ids_from_oura(path):
 
 
 def watch(options, folder):
-    if options.chunks is None:
-        return skipped("Catching up", NO_CHUNKS)
-    chunks = copied(options.chunks, folder / "chunks", 1)
-    ledger, cursor = ledger_of(chunks), folder / "cursor"
+    ledger, cursor = linked(mainnet_chunk(options), 10), folder / "cursor"
+    chunks = written([b"".join(one.wire for one in ledger.blocks)], folder / "chunks")
     with Replay(ledger) as server:
         oura = oura_job(server, folder, memos=sum(1 for _ in cip83.scan(chunks)))
         jobs = {"Oura": oura} if oura else {}
@@ -113,8 +109,8 @@ def watch(options, folder):
     expected = lines_in(outputs["scan of the files"])
     assert lines_in(outputs["watch"]) == lines_in(outputs["watch, with a cursor"]) == expected
     assert not oura or ids_from_oura(outputs["Oura"]) == [tx_hash for tx_hash, _ in expected]
-    report(f"Catching up on {len(ledger.blocks):,} real blocks, one core", seconds)
-    return print(f"  With a cursor, watch peaks at {peak:.0f} MiB")
+    report(f"Catching up on {len(ledger.blocks):,} blocks of mainnet, one core", seconds)
+    print(f"  With a cursor, watch peaks at {peak:.0f} MiB")
 
 
 def database(options, folder):

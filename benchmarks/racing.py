@@ -21,11 +21,12 @@ def scan(path, *more, **settings):
     return job(CIP83, "scan", path, "--format", "jsonl", "--quiet", *more, **settings)
 
 
-def race(jobs, rounds, folder, status=0):
+def race(jobs, rounds, folder, before=lambda: None):
     """The seconds of each job in each round, and the file with its output."""
     seconds = {name: [] for name in jobs}
     outputs = {name: folder / f"output-{number}" for number, name in enumerate(jobs)}
     for _ in range(rounds):
+        before()
         for name, (command, cores, environment) in jobs.items():
             os.sched_setaffinity(0, cores)
             with outputs[name].open("wb") as output:
@@ -34,7 +35,7 @@ def race(jobs, rounds, folder, status=0):
                     command, stdout=output, stderr=subprocess.DEVNULL, env=environment, cwd=folder
                 )
                 seconds[name].append(time.perf_counter() - start)
-            assert done.returncode == status, command
+            assert done.returncode == 0, command
     os.sched_setaffinity(0, CORES)
     return seconds, outputs
 

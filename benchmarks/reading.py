@@ -3,11 +3,10 @@
 import csv
 import hashlib
 import json
-import statistics
 from itertools import cycle, islice
 
 import cbor2
-from racing import CIP83, job, lines_in, peak_mib, race, report, scan, text_of, write_rows
+from racing import job, lines_in, peak_mib, race, report, scan, text_of, write_rows
 
 import cip83
 
@@ -15,7 +14,7 @@ FIELDS = '{tx_hash, status: "plain", mode: "plain", lines: .json_metadata.msg, p
 
 
 def rows(options, folder):
-    index = map(json.loads, (options.data / "INDEX.jsonl").read_text(encoding="utf-8").splitlines())
+    index = map(json.loads, (options.data / "cardano/INDEX.jsonl").read_text(encoding="utf-8").splitlines())
     real = [entry for entry in index if 674 in entry["labels"] and "dolos-mainnet" in entry["file"]]
     values = [entry["value"] for entry in islice(cycle(real), 100_000)]
     ids = [hashlib.sha256(b"%d" % number).hexdigest() for number in range(len(values))]
@@ -48,20 +47,6 @@ def rows(options, folder):
     seconds, outputs = race(jobs, options.rounds, folder)
     assert all(lines_in(output) == lines_in(outputs["jq -c, on the array"]) for output in outputs.values())
     report(f"100,000 rows of {len(real)} real mainnet memos, one core", seconds, dict.fromkeys(jobs, 100_000))
-
-
-def plain(options, folder):
-    path = write_rows(folder / "plain.jsonl", ({"msg": text_of(number)} for number in range(200_000)))
-    jobs = {"jq -c": job("jq", "-c", FIELDS, path), "cip83": scan(path)}
-    seconds, outputs = race(jobs, options.rounds, folder)
-    assert lines_in(outputs["cip83"]) == lines_in(outputs["jq -c"])
-    report("200,000 plain rows, one core", seconds, dict.fromkeys(jobs, 200_000))
-
-
-def refusal(options, folder):
-    (folder / "empty").write_text("[" + ",".join(["[]"] * 2_000_000) + "]")
-    seconds = race({"decrypt": job(CIP83, "decrypt", folder / "empty")}, options.rounds, folder, status=2)[0]
-    print(f"\nRefusing a 6 MB array of empty arrays: {statistics.median(seconds['decrypt']):.2f} s")
 
 
 def memory(options, folder):

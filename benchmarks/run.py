@@ -27,15 +27,16 @@ def main():
     import opening
     import reading
     import shop
+    import tables
 
-    parts = [opening.basic, opening.start, chunks.preview, chunks.mainnet, chunks.uncompiled, chunks.leios]
-    parts += [reading.rows, reading.plain, reading.refusal, reading.memory, live.watch, live.database]
+    parts = [chunks.mainnet, chunks.preview, live.watch, tables.table, opening.basic, opening.start]
+    parts += [reading.rows, reading.memory, chunks.leios, live.database]
     parts += [shop.latency, shop.requests, costly.costly]
     by_name = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(by_name), help=" ".join(by_name))
     parser.add_argument("--rounds", type=int, default=9)
-    parser.add_argument("--data", type=Path, default=HERE / "../../shared/data/cardano")
+    parser.add_argument("--data", type=Path, default=HERE / "../../shared/data")
     parser.add_argument(
         "--chunks", type=Path, default=os.environ.get("CHUNKS"), help="a node's immutable folder"
     )

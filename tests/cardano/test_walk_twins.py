@@ -5,16 +5,16 @@ import random
 import cbor2
 import pytest
 
-from cip83 import limits
+import cip83
 from cip83.cardano import block, block_walk
+from cip83.cardano.outputs import outputs_of
 from support import chain, data, missing
-from support.twins import SHOPS_MEMOS, assert_walks_agree
+from support.twins import assert_addresses_agree, assert_walks_agree
 
 MEMO = chain.transaction(chain.memo("hi"))
 BLOCKS = chain.block([]) + chain.block([MEMO]) + chain.block([chain.transaction(valid=False), MEMO])
 BLOCKS += chain.dijkstra_block([chain.with_subs(chain.transaction(), MEMO), chain.transaction()])
 BLOCKS += chain.dijkstra_block([], leios=True) + chain.dijkstra_block([MEMO], leios=True, certifies=True)
-KINDS = ((block.Block, False), (block.DijkstraBlock, False))
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +45,6 @@ def test_odd_blocks_whose_hash_holds():
     auxiliaries += [
         cbor2.CBORTag(259, held) for held in ({0: labels}, {0: labels, 1: []}, {0: 674}, {1: [674]})
     ]
-    usual = 0
     for _ in range(400):
         held = [
             chain.transaction(rng.choice(auxiliaries), number=n, valid=rng.random() < 0.9)
@@ -63,24 +62,42 @@ def test_odd_blocks_whose_hash_holds():
         assert_walks_agree(
             chain.dijkstra_block([chain.with_subs(held[0], MEMO)] * (rng.random() < 0.1) + held)
         )
-        usual += any(isinstance(one, block.UsualMemo) for _, one in block_walk.walk(wire, 0, len(wire))[0])
-    assert usual > 40
+
+
+ODD_OUTPUTS = [
+    [chain.SHOP_BYTES + b"trailing", 1],
+    {1: 2, 0: chain.SHOP_BYTES},
+    [b"short", 3],
+]
+
+
+def test_the_addresses_of_a_body_that_is_damaged_at_every_byte():
+    body = cbor2.dumps({0: [], 1: ODD_OUTPUTS, 2: 0})
+    assert block_walk.address_starts(body, [0]) == [chain.SHOP_BYTES[:29]] * 2 + [b"short"]
+    for at in range(len(body)):
+        for byte in range(256):
+            assert_addresses_agree(body[:at] + bytes([byte]) + body[at + 1 :])
+    assert_addresses_agree(bytes.fromhex("bf 01 9f 9f 4161 ff bf 00 4162 ff ff ff"))
+
+
+def test_the_addresses_of_real_bodies_are_those_of_their_outputs():
+    blocks = filter(None, (block_walk.parse_block(wire)[0] for wire in real_blocks()))
+    bodies = [view.body for one in blocks if one.is_settled for view in one.transactions(only_memos=False)]
+    for body in bodies:
+        assert block_walk.address_starts(body, [0]) == [output.address[:29] for output in outputs_of(body)]
+        assert_addresses_agree(body)
+    assert len(bodies) > 100
 
 
 @pytest.mark.parametrize("make_block", [chain.block, chain.dijkstra_block])
-def test_the_native_part_leaves_out_only_the_memos_of_strangers(make_block):
-    dealings = [
-        {},
-        {"extra": {1: [[chain.SHOP_BYTES, 2_000_000]]}},
-        {"witnesses": chain.SIGNED},
-        {"witnesses": {0: [[chain.SHOP_KEY, bytes(64)]]}},
-        {"witnesses": {0: "unreadable, so it may be the shop's"}},
-    ]
-    held = [chain.transaction(chain.memo("hi"), number=n, **one) for n, one in enumerate(dealings)]
-    wire = make_block(held)
-    found, _, _ = block_walk.walk(wire, 0, len(wire), SHOPS_MEMOS)
-    assert [memo.tx_hash for _, memo in found] == [chain.id_of(held[n]) for n in (1, 3, 4)]
-    assert_walks_agree(wire)
+def test_an_address_in_pieces_is_found(make_block):
+    pieces = cbor2.dumps(chain.SHOP_BYTES[:20]) + cbor2.dumps(chain.SHOP_BYTES[20:])
+    stand_in = bytes(len(pieces))  # With its head, it is as long as the pieces with their two ends.
+    wire = make_block([chain.transaction(extra={1: [[stand_in, 7]]})])
+    wire = wire.replace(cbor2.dumps(stand_in), b"\x5f" + pieces + b"\xff")
+    wire = wire.replace(cbor2.loads(wire)[1][0][0][7], bytes(32))  # A hash of zeros is not checked.
+    (result,) = cip83.scan(wire, addresses=chain.SHOP, all_payments=True)
+    assert result.paid == [{"address": chain.SHOP, "index": 0, "lovelace": 7}]
 
 
 def test_on_real_blocks_of_every_era_whole_and_damaged():
@@ -92,22 +109,15 @@ def test_on_real_blocks_of_every_era_whole_and_damaged():
 
 
 def test_the_pattern_for_a_usual_header_finds_what_walking_it_does(monkeypatch):
+    monkeypatch.setattr(block_walk, "NATIVE", False)
     wires = [wire for wire in real_blocks() if block_walk._usual_header().match(wire, 2)]
     walked = [block_walk.parse_block(wire) for wire in wires]
     monkeypatch.setattr(block_walk.cbor, "NATIVE", False)
     assert [block_walk.parse_block(wire) for wire in wires] == walked and len(wires) > 5
 
 
-def test_the_native_part_takes_every_sound_block_from_shelley_on():
+def test_the_native_part_takes_every_block_from_shelley_to_conway():
     """Agreement alone would also hold if it left them all to Python."""
-    taken = 0
-    for wire in real_blocks():
-        _, end, fault = block_walk.walk(wire, 0, len(wire))
-        if end and not fault and block_walk.parse_block(wire)[0]:
-            bounds = (limits.CBOR_VALUES, limits.NESTING)
-            assert (
-                block_walk._walk.sound_blocks(wire, 0, len(wire), KINDS, None, block_walk._MAKERS, *bounds)[1]
-                == end
-            )
-            taken += 1
-    assert taken > 20
+    blocks = [block_walk.parse_block(wire)[0] for wire in real_blocks()]
+    settled = [one for one in blocks if type(one) is block.Block]
+    assert len(settled) > 20 and all(one.inner_edges for one in settled)

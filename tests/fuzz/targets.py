@@ -15,7 +15,7 @@ from cip83.formats.envelope import Envelope
 from cip83.memo import writing
 from cip83.sinks.reports import Layout, csv, jsonl, screen, table
 from support import chain
-from support.twins import assert_twins_agree, assert_walks_agree
+from support.twins import assert_addresses_agree, assert_twins_agree, assert_walks_agree
 
 SUITE = json.loads((Path(__file__).parents[2] / "fixtures/conformance.json").read_text(encoding="utf-8"))
 PRIVATE, SHARED = (components.from_ur(SUITE["keys"][name]) for name in ("private", "symmetric"))
@@ -57,6 +57,7 @@ def twins(data):
     assert_twins_agree(data)
     assert_walks_agree(data)
     assert_walks_agree(sealed(data))
+    assert_addresses_agree(data)
 
 
 def spans(data):

@@ -116,3 +116,13 @@ def wallet(count, shares_stake):
         str(Address.from_primitive(b"\0" + bytes([number]) * 28 + stake))
         for number, stake in enumerate(stakes)
     ]
+
+
+def in_pairs(count, network_id=0):
+    """Addresses that nobody pays, of which each two share a stake key."""
+    from pycardano import Address
+
+    raws = (
+        bytes([network_id]) + blake(b"%d" % n)[:28] + blake(b"stake %d" % (n // 2))[:28] for n in range(count)
+    )
+    return [str(Address.from_primitive(raw)) for raw in raws]

@@ -19,6 +19,10 @@ class Table:
         with closing(self.connect()) as connection:
             (connection.execute if self.is_postgresql else connection.executescript)(statements)
 
+    def count(self):
+        with closing(self.connect()) as connection:
+            return connection.execute("SELECT count(*) FROM cip83_memos").fetchone()[0]
+
     def rows(self):
         with closing(self.connect()) as connection:
             found = connection.execute("SELECT * FROM cip83_memos ORDER BY block, tx_hash")

@@ -5,15 +5,17 @@ from unittest import mock
 from msgspec.structs import replace
 
 from cip83 import Cip83Error, MalformedError, limits
-from cip83.cardano import block_walk
-from cip83.cardano.payments import Wanted
+from cip83.cardano import addresses, block_walk
+from cip83.cardano.address_book import AddressBook
+from cip83.cardano.wanted import Wanted
 from cip83.formats import cbor
 from cip83.formats.cbor import reading
 from cip83.parsing.dialects import ledger
 from cip83.parsing.records import Record
-from support.chain import SHOP_BYTES
+from support.chain import ADDRESS, SHOP
 
-SHOPS_MEMOS = Wanted((SHOP_BYTES,), frozenset([SHOP_BYTES[1:29]]), all_payments=False)
+SHOPS_MEMOS = Wanted(AddressBook([addresses.parse(SHOP)]), all_payments=False)
+PAYMENTS = Wanted(AddressBook([addresses.parse(ADDRESS)]), all_payments=True)
 
 
 def outcome(call, *arguments):
@@ -49,20 +51,20 @@ def described(item):
 def walked(wire, pos, most, wanted):
     found, end, fault = block_walk.walk(wire, pos, most, wanted)
     items = []
-    for offset, one in found:  # The native walk gives a usual block's memos, where the twin gives the block.
+    for offset, one in found:
+        items.append((offset, one.parts, one.header_fields))
         try:
-            items += map(described, ledger.from_walked(one, Record(str(offset), wanted=wanted)))
+            items += map(described, ledger.from_block(one, Record(str(offset), wanted=wanted)))
         except Cip83Error as error:
             items.append(str(error))
     return items, end, type(fault), str(fault)
 
 
 def assert_walks_agree(wire):
-    payments = Wanted((b"\x60",), frozenset(), all_payments=True)
     starts = (
         (0, len(wire), None),
         (0, len(wire), SHOPS_MEMOS),
-        (0, len(wire), payments),
+        (0, len(wire), PAYMENTS),
         (0, 1, None),
         (2, len(wire), None),
         (len(wire) + 9, 1, None),
@@ -71,3 +73,11 @@ def assert_walks_agree(wire):
         native = walked(wire, pos, most, wanted)
         with mock.patch.object(block_walk, "NATIVE", False):
             assert native == walked(wire, pos, most, wanted), (pos, most, wire[:100].hex())
+
+
+def assert_addresses_agree(body):
+    """The walk has passed over a body before its addresses are asked for, so it is whole CBOR."""
+    if outcome(cbor.skip, body) == repr(len(body)):
+        native = block_walk.address_starts(body, [0, 0])
+        with mock.patch.object(block_walk, "NATIVE", False):
+            assert native == block_walk.address_starts(body, [0, 0]), body[:100].hex()

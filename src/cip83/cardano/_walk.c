@@ -1,28 +1,12 @@
-/* The loop of `walk` in block_walk.py, for blocks from Shelley to Dijkstra that have nothing wrong with them.
+/* Finding the spans of blocks from Shelley to Conway, and the addresses in their outputs.
  *
- * It stops before anything else and raises nothing for it, so only Python has to say what a fault is.
+ * block_walk.py has the twin of each function. This file stops at whatever is unusual and raises nothing for
+ * it, so only Python says what a fault is.
  */
 #include "../formats/cbor/walking.h"
 
-enum { HEADER = 0, BODIES = 1, WITNESSES = 2, AUXILIARY = 3, MOST_PARTS = 5, MOST_FIELDS = 15, DIJKSTRA = 8 };
-enum { CERTIFIES_FIELD = 10, SUB_TRANSACTIONS = 23, LAST_KEY = 27 };
-enum { CBOR_FALSE = 0xf4, CBOR_TRUE = 0xf5, CBOR_NULL = 0xf6 };
-
-struct span {
-    size_t start, end;
-};
-
-struct block {
-    size_t parts, fields;
-    /* Where each begins, and after them where the last ends. */
-    size_t part_at[MOST_PARTS + 1], field_at[MOST_FIELDS + 1];
-    int is_dijkstra, has_transactions;
-    /* As `memo_bytes` in block.py. */
-    size_t memo_bytes;
-};
-
-/* The header's field that holds the body's size. Its hash comes next. */
-static size_t size_field(const struct block *block) { return block->fields == 15 ? 7 : 6; }
+enum { HEADER, BODIES, WITNESSES, AUXILIARY, FAILURES };
+enum { CONWAY = 7, OUTPUTS_KEY = 1, ADDRESS_KEY = 0 };
 
 static int fail(const char *name, size_t number) {
     (void)name, (void)number;
@@ -32,175 +16,227 @@ static int fail(const char *name, size_t number) {
 /* Whether a container has an item number `index` at `pos`. An indefinite one's break is passed over. */
 static int has_more(struct input in, size_t *pos, struct head container, uint64_t index) {
     if (!container.indefinite)
-        return index < container.argument;
-    if (*pos >= in.size || in.data[*pos] != BREAK)
+        return index < items_in(container);
+    int is_inside_entry = container.major == MAP && index % 2;
+    if (is_inside_entry || *pos >= in.size || in.data[*pos] != BREAK)
         return 1;
     ++*pos;
     return 0;
 }
 
-/* A transaction in a Dijkstra block. */
-struct transaction {
-    struct span body, witnesses, auxiliary;
-    int has_subs, is_valid;
+/* --- Blocks, without the GIL ------------------------------------------------------------------ */
+
+/* For each block: its offset, and then RUNS runs of edges, each after its length. */
+struct numbers {
+    size_t *at, used, room;
 };
+/* The header's fields, the bodies, the witness sets, the auxiliary data, and the block's own parts. */
+enum { RUNS = 5 };
 
-/* Moves `pos` past [body, witnesses, auxiliary data, flag]. Returns 0 for anything else. */
-static int pass_transaction(struct input in, size_t *pos, struct transaction *tx) {
-    struct head body, key;
-    tx->body.start = *pos + 1;
-    if (*pos >= in.size || in.data[(*pos)++] != 0x84 || read_head(in, pos, &body) < 0 || body.major != MAP)
-        return 0;
-    uint64_t keys = 0;
-    for (uint64_t index = 0; has_more(in, pos, body, index); index++) {
-        if (read_head(in, pos, &key) < 0 || key.major != UINT || key.argument > LAST_KEY)
-            return 0;
-        if (keys >> key.argument & 1 || walk(in, pos) < 0)
-            return 0;
-        keys |= (uint64_t)1 << key.argument;
-    }
-    tx->has_subs = keys >> SUB_TRANSACTIONS & 1;
-    tx->body.end = tx->witnesses.start = *pos;
-    if (walk(in, pos) < 0)
-        return 0;
-    tx->witnesses.end = tx->auxiliary.start = *pos;
-    if (walk(in, pos) < 0 || *pos >= in.size)
-        return 0;
-    tx->auxiliary.end = (*pos)++;
-    tx->is_valid = in.data[tx->auxiliary.end] == CBOR_TRUE;
-    return tx->is_valid || in.data[tx->auxiliary.end] == CBOR_FALSE;
-}
+static Py_ssize_t most_children;
 
-#include "memos.h"
-
-/* Fills in the edges of `count` items from `pos` on. */
-static int find_edges(struct input in, size_t pos, size_t count, size_t *edges) {
-    edges[0] = pos;
-    for (size_t index = 1; index <= count; index++) {
-        if (walk(in, &pos) < 0)
-            return 0;
-        edges[index] = pos;
-    }
+static int note(struct numbers *out, size_t number) {
+    size_t *at = with_room(out->at, &out->room, out->used, sizeof *at);
+    if (!at)
+        return 0;
+    out->at = at;
+    at[out->used++] = number;
     return 1;
 }
 
-/* Walks [transactions, Leios certificate, Peras certificate], which follows the header. */
-static int find_dijkstra_body(struct input in, struct block *block) {
-    size_t pos = block->part_at[HEADER + 1];
-    struct head list;
-    if (pos >= in.size || in.data[pos++] != 0x83 || read_head(in, &pos, &list) < 0 || list.major != ARRAY)
+/* Moves `pos` past a container. Notes where each item begins, and then where the last one ends. */
+static int note_items(struct input in, size_t *pos, int major, struct numbers *out) {
+    struct head container;
+    size_t length_at = out->used;
+    if (read_head(in, pos, &container) < 0 || container.major != major || !note(out, 0) || !note(out, *pos))
         return 0;
-    for (uint64_t index = 0; has_more(in, &pos, list, index); index++) {
-        size_t start = pos;
-        struct transaction tx;
-        if (!pass_transaction(in, &pos, &tx))
+    for (uint64_t index = 0; has_more(in, pos, container, index); index++) {
+        if (index == (uint64_t)most_children || walk(in, pos) < 0 || !note(out, *pos))
             return 0;
-        block->memo_bytes += tx.has_subs || in.data[tx.auxiliary.start] != CBOR_NULL ? pos - start : 0;
-        block->has_transactions = 1;
     }
-    if (walk(in, &pos) < 0 || walk(in, &pos) < 0)
-        return 0;
-    block->part_at[block->parts] = pos;
-    return block->fields <= CERTIFIES_FIELD || in.data[block->field_at[CERTIFIES_FIELD]] != CBOR_TRUE;
-}
-
-/* Walks the lists of bodies, witness sets, auxiliary data and failures, which follow the header. */
-static int find_lists(struct input in, struct block *block) {
-    size_t *at = block->part_at;
-    if (!find_edges(in, at[BODIES], block->parts - 1, at + BODIES))
-        return 0;
-    block->has_transactions = at[BODIES + 1] - at[BODIES] > 2;
-    block->memo_bytes = at[AUXILIARY + 1] - at[AUXILIARY] > 1 ? at[AUXILIARY + 1] - at[AUXILIARY] : 0;
+    out->at[length_at] = out->used - length_at - 1;
     return 1;
 }
 
-/* Whether a whole block starts at `pos`, with the size that its header names. */
-static int is_sound(struct input in, size_t pos, struct block *block) {
-    if (pos > in.size || in.size - pos < 6)
+/* Moves `pos` past the heads of [era, [[ and returns how many parts the block has, or 0. */
+static size_t pass_heads(struct input in, size_t *pos) {
+    if (*pos > in.size || in.size - *pos < 6)
         return 0;
-    int era = in.data[pos] == 0x82 && in.data[pos + 1] <= DIJKSTRA ? in.data[pos + 1] : -1;
-    pos += era < 0 ? 0 : 2;
-    /* The block's array, the header's, the header body's, and the height. */
-    const uint8_t *start = in.data + pos;
-    block->is_dijkstra = start[0] == 0x82;
-    int fits_era = block->is_dijkstra ? era < 0 || era == DIJKSTRA : era != DIJKSTRA && (start[0] | 1) == 0x85;
-    int knows_header = start[2] == 0x8a || start[2] == 0x8c || (start[2] == 0x8f && !block->is_dijkstra);
-    if (!fits_era || start[1] != 0x82 || !knows_header || start[3] > 0x1b)
+    if (in.data[*pos] == 0x82 && in.data[*pos + 1] <= CONWAY)
+        *pos += 2;
+    const uint8_t *heads = in.data + *pos;
+    int is_block = (heads[0] == 0x84 || heads[0] == 0x85) && heads[1] == 0x82;
+    int has_known_fields = heads[2] == 0x8a || heads[2] == 0x8c || heads[2] == 0x8f;
+    int begins_with_height = heads[3] <= 0x1b;
+    *pos += 2;
+    return is_block && has_known_fields && begins_with_height ? heads[0] & 31u : 0;
+}
+
+/* Moves `pos` past a block that has the size which its header names, and fills in its parts' edges. */
+static int note_block(struct input in, size_t *pos, size_t *edges, struct numbers *out) {
+    if (!note(out, *pos))
         return 0;
-    block->parts = start[0] & 31;
-    block->fields = start[2] & 31;
-    block->memo_bytes = 0;
-    block->has_transactions = 0;
-    block->part_at[HEADER] = pos + 1;
-    /* After the header's fields comes its signature. */
-    if (!find_edges(in, pos + 3, block->fields, block->field_at))
+    size_t fields_at = out->used, parts = pass_heads(in, pos);
+    edges[HEADER] = *pos - 1;
+    if (!parts || !note_items(in, pos, ARRAY, out) || walk(in, pos) < 0) /* The fields, and the signature. */
         return 0;
-    block->part_at[HEADER + 1] = block->field_at[block->fields];
-    if (walk(in, &block->part_at[HEADER + 1]) < 0)
-        return 0;
-    if (!(block->is_dijkstra ? find_dijkstra_body(in, block) : find_lists(in, block)))
-        return 0;
+    size_t fields = out->at[fields_at] - 1;
+    size_t size_at = out->at[fields_at + 1 + (fields == 15 ? 7 : 6)];
     struct head size;
-    size_t size_at = block->field_at[size_field(block)];
-    return read_head(in, &size_at, &size) == 0 && size.major == UINT &&
-           size.argument == block->part_at[block->parts] - block->part_at[HEADER + 1];
-}
+    if (read_head(in, &size_at, &size) < 0 || size.major != UINT || size.argument > in.size - *pos)
+        return 0;
 
-static PyObject *spans_between(const size_t *edges, size_t count) {
-    PyObject *spans = PyList_New(0);
-    for (size_t index = 0; spans && index < count; index++) {
-        if (append(spans, pair_of(PyLong_FromSize_t(edges[index]), PyLong_FromSize_t(edges[index + 1]))) < 0)
-            Py_CLEAR(spans);
+    for (size_t part = BODIES; part < parts; part++) {
+        edges[part] = *pos;
+        if (part == FAILURES ? walk(in, pos) < 0 : !note_items(in, pos, part == AUXILIARY ? MAP : ARRAY, out))
+            return 0;
     }
-    return spans;
+    edges[parts] = *pos;
+    int is_noted = note(out, parts + 1);
+    for (size_t part = 0; part <= parts; part++)
+        is_noted = is_noted && note(out, edges[part]);
+
+    int is_within_limit = *pos - edges[HEADER] < (size_t)most_values;
+    return is_noted && is_within_limit && size.argument == *pos - edges[BODIES];
 }
 
-static PyObject *made(PyObject *make_block, PyObject *bytes, const struct block *block) {
-    PyObject *parts = spans_between(block->part_at, block->parts);
-    PyObject *fields = parts ? spans_between(block->field_at, block->fields) : NULL;
-    PyObject *result = fields ? PyObject_CallFunctionObjArgs(make_block, bytes, parts, fields, NULL) : NULL;
-    Py_XDECREF(parts);
-    Py_XDECREF(fields);
-    return result;
+/* Keeps the blocks whose part number `part` is not empty, until they have `most` bytes of it. */
+static void note_blocks(struct input in, size_t *pos, int part, Py_ssize_t *most, struct numbers *out) {
+    while (*most > 0) {
+        size_t end = *pos, before = out->used, edges[FAILURES + 2];
+        if (!note_block(in, &end, edges, out)) {
+            out->used = before;
+            return;
+        }
+        size_t size = edges[part + 1] - edges[part];
+        if (size > 1)
+            *most -= (Py_ssize_t)size;
+        else
+            out->used = before;
+        *pos = end;
+    }
+}
+
+/* --- Blocks, for Python ----------------------------------------------------------------------- */
+
+/* Moves `next` past one run. */
+static PyObject *run_at(const size_t **next) {
+    Py_ssize_t length = (Py_ssize_t)*(*next)++;
+    PyObject *edges = PyList_New(length);
+    for (Py_ssize_t index = 0; edges && index < length; index++) {
+        PyObject *edge = PyLong_FromSize_t(*(*next)++);
+        if (!edge || PyList_SetItem(edges, index, edge) < 0)
+            Py_CLEAR(edges);
+    }
+    return edges;
+}
+
+static PyObject *block_at(const size_t **next) {
+    PyObject *block = PyTuple_New(1 + RUNS);
+    for (Py_ssize_t index = 0; block && index <= RUNS; index++) {
+        PyObject *item = index ? run_at(next) : PyLong_FromSize_t(*(*next)++);
+        if (!item || PyTuple_SetItem(block, index, item) < 0)
+            Py_CLEAR(block);
+    }
+    return block;
 }
 
 static struct input input_of(PyObject *bytes) {
     return (struct input){(const uint8_t *)PyBytes_AsString(bytes), (size_t)PyBytes_Size(bytes)};
 }
 
-static PyObject *sound_blocks(PyObject *module, PyObject *args) {
+static PyObject *blocks(PyObject *module, PyObject *args) {
     (void)module;
-    /* Before Dijkstra, and in it: the class, and whether each block with a transaction is wanted. */
-    PyObject *bytes, *make_block[2], *keeps_memo;
-    int wants_all[2];
-    struct makers makers;
-    Py_ssize_t pos, most;
-    if (!PyArg_ParseTuple(args, "Snn((Op)(Op))O(OOUUU)nn", &bytes, &pos, &most, &make_block[0], &wants_all[0],
-                          &make_block[1], &wants_all[1], &keeps_memo, &makers.new_hasher, &makers.make_memo,
-                          &makers.update, &makers.digest, &makers.hex, &most_values, &deepest))
+    PyObject *bytes;
+    Py_ssize_t start, most;
+    int part;
+    if (!PyArg_ParseTuple(args, "Snin", &bytes, &start, &part, &most))
         return NULL;
+    if (part < HEADER || part > AUXILIARY)
+        return PyErr_Format(PyExc_ValueError, "not every block has a part %d", part);
     struct input in = input_of(bytes);
-    struct block block;
+    struct numbers numbers = {0};
+    size_t pos = (size_t)start;
+    Py_BEGIN_ALLOW_THREADS
+    note_blocks(in, &pos, part, &most, &numbers);
+    Py_END_ALLOW_THREADS
+
     PyObject *found = PyList_New(0);
-    while (found && !PyErr_Occurred() && most > 0 && is_sound(in, (size_t)pos, &block)) {
-        int is_wanted_whole = wants_all[block.is_dijkstra] && block.has_transactions;
-        int is_done = !is_wanted_whole && !block.memo_bytes;
-        if (!is_done && !is_wanted_whole)
-            is_done = add_usual_memos(found, pos, keeps_memo, &makers, in, &block);
-        if (!is_done && !PyErr_Occurred()) {
-            PyObject *one = made(make_block[block.is_dijkstra], bytes, &block);
-            append(found, one ? pair_of(PyLong_FromSsize_t(pos), one) : NULL);
-        }
-        most -= (Py_ssize_t)block.memo_bytes;
-        pos = (Py_ssize_t)block.part_at[block.parts];
+    for (const size_t *next = numbers.at; found && numbers.used && next < numbers.at + numbers.used;) {
+        if (append(found, block_at(&next)) < 0)
+            Py_CLEAR(found);
     }
-    if (PyErr_Occurred())
-        Py_CLEAR(found);
-    return found ? Py_BuildValue("Nnn", found, pos, most) : NULL;
+    free(numbers.at);
+    return found ? Py_BuildValue("Nnn", found, (Py_ssize_t)pos, most) : NULL;
+}
+
+/* --- Addresses -------------------------------------------------------------------------------- */
+
+/* Moves `pos` to the value of `key` in a map of numbered fields. */
+static int find_field(struct input in, size_t *pos, uint64_t key) {
+    struct head map, found;
+    if (read_head(in, pos, &map) < 0 || map.major != MAP)
+        return 0;
+    for (uint64_t index = 0; has_more(in, pos, map, index); index += 2) {
+        if (read_head(in, pos, &found) < 0 || found.major != UINT)
+            return 0;
+        if (found.argument == key)
+            return 1;
+        if (walk(in, pos) < 0)
+            return 0;
+    }
+    return 0;
+}
+
+/* An output is [address, ...] or {0: address, ...}. An address in pieces is unusual. */
+static int add_address(struct input in, size_t output, size_t length, PyObject *found) {
+    size_t pos = output;
+    struct head head;
+    if (read_head(in, &pos, &head) < 0)
+        return 0;
+    if (head.major == ARRAY ? !has_more(in, &pos, head, 0) : (pos = output, !find_field(in, &pos, ADDRESS_KEY)))
+        return 0;
+    if (read_head(in, &pos, &head) < 0 || head.major != BYTES || head.indefinite || head.argument > in.size - pos)
+        return 0;
+    size_t kept = head.argument < length ? (size_t)head.argument : length;
+    return append(found, PyBytes_FromStringAndSize((const char *)in.data + pos, (Py_ssize_t)kept)) == 0;
+}
+
+static int add_addresses(struct input in, size_t pos, size_t length, PyObject *found) {
+    struct head outputs;
+    if (!find_field(in, &pos, OUTPUTS_KEY) || read_head(in, &pos, &outputs) < 0 || outputs.major != ARRAY)
+        return 0;
+    for (uint64_t index = 0; has_more(in, &pos, outputs, index); index++) {
+        if (!add_address(in, pos, length, found) || walk(in, &pos) < 0)
+            return 0;
+    }
+    return 1;
+}
+
+static PyObject *addresses(PyObject *module, PyObject *args) {
+    (void)module;
+    PyObject *bytes, *bodies;
+    Py_ssize_t length;
+    if (!PyArg_ParseTuple(args, "SO!n", &bytes, &PyList_Type, &bodies, &length))
+        return NULL;
+    PyObject *found = PyList_New(0);
+    for (Py_ssize_t index = 0; found && index < PyList_Size(bodies); index++) {
+        size_t pos = PyLong_AsSize_t(PyList_GetItem(bodies, index));
+        if (!add_addresses(input_of(bytes), pos, (size_t)length, found))
+            Py_CLEAR(found);
+    }
+    return found || PyErr_Occurred() ? found : Py_BuildValue("");
+}
+
+static PyObject *setup(PyObject *module, PyObject *args) {
+    (void)module;
+    return PyArg_ParseTuple(args, "nnn", &most_values, &most_children, &deepest) ? Py_BuildValue("") : NULL;
 }
 
 static PyMethodDef methods[] = {
-    {"sound_blocks", sound_blocks, METH_VARARGS, "The blocks that may give a result, and what is left to walk."},
+    {"setup", setup, METH_VARARGS, "Takes the limits. Call it first."},
+    {"blocks", blocks, METH_VARARGS, "See _walk.pyi."},
+    {"addresses", addresses, METH_VARARGS, "See _walk.pyi."},
     {NULL, NULL, 0, NULL},
 };
 

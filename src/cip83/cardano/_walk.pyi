@@ -1,17 +1,13 @@
-from collections.abc import Callable
+from cip83.cardano.block import Edges
 
-from cip83.cardano.block import Block, UsualMemo
+def setup(most_values: int, most_children: int, deepest: int, /) -> None: ...
+def blocks(
+    data: bytes, pos: int, part: int, most: int, /
+) -> tuple[list[tuple[int, Edges, Edges, Edges, Edges, Edges]], int, int]:
+    """The blocks in which this part is not empty; where the walk stopped; and what is left of `most`.
 
-_Makers = tuple[Callable[[], object], type[UsualMemo], str, str, str]
+    Each is its offset, and the edges of its header's fields, bodies, witness sets, auxiliary data and parts.
+    """
 
-def sound_blocks(
-    data: bytes,
-    pos: int,
-    most: int,
-    kinds: tuple[tuple[type[Block], bool], tuple[type[Block], bool]],
-    keeps_memo: Callable[[bytes, bytes, bool], bool] | None,
-    makers: _Makers,
-    most_values: int,
-    deepest: int,
-    /,
-) -> tuple[list[tuple[int, Block | UsualMemo]], int, int]: ...
+def addresses(data: bytes, bodies: list[int], length: int, /) -> list[bytes] | None:
+    """The first bytes of each output's address, in the bodies at these offsets. None if one is unusual."""

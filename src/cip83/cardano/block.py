@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import ClassVar
 
 import msgspec
@@ -21,8 +21,12 @@ from cip83.errors import InputError, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
-#: By the number of fields in a header, the one that holds the body's size. Its hash comes next.
-SIZE_FIELD = {10: 6, 12: 6, 15: 7}
+#: Where each item of a container begins, and then where the last one ends.
+Edges = list[int]
+
+HEADER, BODIES, _WITNESSES, AUXILIARY, _FAILURES = range(5)
+#: By the number of fields in a header.
+_SIZE_FIELDS = {10: 6, 12: 6, 15: 7}
 #: In a header with Leios's two further fields: whether the block certifies an endorser block.
 _CERTIFIES_FIELD = 10
 _DAMAGED = "the block is damaged: its body does not have the {} that its header names; get a good copy"
@@ -54,43 +58,29 @@ class Link(msgspec.Struct, gc=False):
     previous: str | None
 
 
-class UsualMemo(msgspec.Struct, gc=False):
-    """A transaction that may have label 674, and may concern the addresses if there are any.
-
-    The native walk gives these in place of a block that is sound.
-    """
-
-    height: int
-    slot: int
-    block_hash: str
-    tx_hash: str
-    body: bytes
-    witness_set: bytes
-    #: The map of labels.
-    metadata: bytes
-
-    def witnesses(self) -> bytes:
-        return self.witness_set
+def edges_at(data: bytes, pos: int, major: int = cbor.ARRAY) -> Edges:
+    """Of the container at `pos`."""
+    spans, _ = cbor.children(data, pos, major)
+    return [cbor.head(data, pos)[2], *(end for _, end in spans)]
 
 
-def hash_at(data: bytes, span: Span) -> bytes | None:
-    """The 32 bytes in this span, which may come in chunks; or None, as for null."""
-    start, end = span
+def _hash_in(data: bytes, fields: Edges, index: int) -> bytes | None:
+    """The 32 bytes in a header's field, which may come in chunks; or None, as for null."""
+    start, end = fields[index], fields[index + 1]
     if end - start == 34:
         return data[start + 2 : end]
     value = cbor.decode(data[start:end])
     return value if isinstance(value, bytes) else None
 
 
-def link_of(data: bytes, header: Span, fields: list[Span]) -> Link:
-    previous = hash_at(data, fields[2])
-    block_hash = blake2b_256(data[header[0] : header[1]]).hex()
-    return Link(
-        cbor.uint(data, fields[0][0]),
-        cbor.uint(data, fields[1][0]),
-        block_hash,
-        previous.hex() if previous else None,
-    )
+def link_of(data: bytes, header: bytes, fields: Edges) -> Link:
+    height, slot, previous = cbor.uint(data, fields[0]), cbor.uint(data, fields[1]), _hash_in(data, fields, 2)
+    return Link(height, slot, blake2b_256(header).hex(), previous.hex() if previous else None)
+
+
+def size_field(fields: Edges) -> int | None:
+    """Which of a header's fields holds the body's size. Its hash comes next. None for an unknown header."""
+    return _SIZE_FIELDS.get(len(fields) - 1)
 
 
 class Block(msgspec.Struct, gc=False):
@@ -98,81 +88,92 @@ class Block(msgspec.Struct, gc=False):
 
     data: bytes
     #: The header, bodies, witness sets and auxiliary data, and from Alonzo on the failed transactions.
-    parts: list[Span]
-    header_fields: list[Span]
+    parts: Edges
+    header_fields: Edges
+    #: Inside the bodies, the witness sets and the auxiliary data, if the walk has found those already.
+    inner_edges: tuple[Edges, Edges, Edges] | None = None
     #: The era's layout is final, so a block that a node has accepted is sure to be read rightly.
     is_settled: ClassVar[bool] = True
 
     def link(self) -> Link:
-        return link_of(self.data, self.parts[0], self.header_fields)
+        return link_of(self.data, self.data[self.parts[HEADER] : self.parts[BODIES]], self.header_fields)
 
-    @property
-    def has_whole_addresses(self) -> bool:
-        """Whether an address is sure to lie in one piece, so that the bytes can be searched for it."""
-        return True
-
-    @property
-    def has_transactions(self) -> bool:
-        start, end = self.parts[1]
-        return end - start > 2
-
-    def memo_bytes(self) -> int:
-        """About how much auxiliary data it has. With none, it holds no memo."""
-        start, end = self.parts[3]
-        return end - start if end - start > 1 else 0
+    def size_of(self, part: int) -> int:
+        """About how many bytes it has of transactions, or of auxiliary data. 0 if it has none."""
+        size = self.parts[part + 1] - self.parts[part]
+        return size if size > 1 else 0
 
     def check_size(self) -> None:
-        named = cbor.uint(self.data, self.header_fields[SIZE_FIELD[len(self.header_fields)]][0])
-        if named != self.parts[-1][1] - self.parts[0][1]:
+        fields = self.header_fields
+        named = cbor.uint(self.data, fields[_SIZE_FIELDS[len(fields) - 1]])
+        if named != self.parts[-1] - self.parts[BODIES]:
             raise MalformedError(_DAMAGED.format("size"))
 
     def _body_hash(self) -> bytes:
-        data, hashes = self.data, b""
-        for start, end in self.parts[1:]:
+        data, hashes = memoryview(self.data), b""
+        for start, end in pairwise(self.parts[BODIES:]):
             hashes += blake2b_256(data[start:end])
         return blake2b_256(hashes)
 
     def check_hash(self) -> bool:
         """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
-        named = hash_at(self.data, self.header_fields[SIZE_FIELD[len(self.header_fields)] + 1])
+        fields = self.header_fields
+        named = _hash_in(self.data, fields, _SIZE_FIELDS[len(fields) - 1] + 1)
         if named and named.count(named[0]) == 32:
             return False
         if self._body_hash() != named:
             raise MalformedError(_DAMAGED.format("hash"))
         return True
 
+    def _edges_in(self, part: int) -> Edges:
+        if self.inner_edges:
+            return self.inner_edges[part - BODIES]
+        if part != AUXILIARY:
+            return edges_at(self.data, self.parts[part])
+        is_null = self.data[self.parts[part]] == cbor.NULL[0]  # As Dingo writes for a block that has none.
+        return [] if is_null else edges_at(self.data, self.parts[part], cbor.MAP)
+
+    def body_offsets(self) -> list[int]:
+        return self._edges_in(BODIES)[:-1]
+
+    def _auxiliary(self, transactions: int, only_memos: bool) -> dict[int, bytes]:
+        """By the number of its transaction."""
+        data, edges = self.data, self._edges_in(AUXILIARY)
+        found: dict[int, bytes] = {}
+        for key in range(0, len(edges) - 1, 2):
+            index, start, end = cbor.uint(data, edges[key]), edges[key + 1], edges[key + 2]
+            if index >= transactions:
+                raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
+            if index in found:
+                raise MalformedError("the block has auxiliary data twice for one transaction")
+            if not only_memos or may_hold_memo(data, start, end):
+                found[index] = data[start:end]
+        return found
+
     def _failed(self) -> list[int]:
-        data, parts = self.data, self.parts
-        if len(parts) < 5 or parts[4][1] - parts[4][0] == 1:
+        has_list = len(self.parts) - 1 > _FAILURES
+        if not has_list or not self.size_of(_FAILURES):
             return []
-        return [cbor.uint(data, start) for start, _ in cbor.children(data, parts[4][0])[0]]
+        return [cbor.uint(self.data, start) for start in edges_at(self.data, self.parts[_FAILURES])[:-1]]
 
     def _witnesses(self, index: int) -> bytes:
-        sets = cbor.children(self.data, self.parts[2][0])[0]
-        if index >= len(sets):
+        edges = self._edges_in(_WITNESSES)
+        if index + 1 >= len(edges):
             raise MalformedError("the block has a transaction without a witness set")
-        return self.data[slice(*sets[index])]
+        return self.data[edges[index] : edges[index + 1]]
 
-    def transactions(self, only_memos: bool) -> Iterable[TransactionView]:
-        """With `only_memos`, those that cannot have label 674 may be left out."""
+    def transactions(self, only_memos: bool) -> list[TransactionView]:
+        """With `only_memos`, those that cannot have label 674 are left out."""
         data = self.data
-        if only_memos and not may_hold_memo(data, *self.parts[3]):
+        if only_memos and not may_hold_memo(data, self.parts[AUXILIARY], self.parts[AUXILIARY + 1]):
             return []
-        is_null = (
-            data[self.parts[3][0]] == cbor.NULL[0]
-        )  # As Dingo writes for a block of its own that has none.
-        auxiliary = {} if is_null else cbor.fields(data, self.parts[3][0])
-        bodies, failed = cbor.children(data, self.parts[1][0])[0], self._failed()
-        if auxiliary and max(auxiliary) >= len(bodies):
-            raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
-        found = []
-        for index in sorted(auxiliary) if only_memos else range(len(bodies)):
-            start, end = auxiliary.get(index, (0, 0))
-            if not only_memos or len(auxiliary) == 1 or may_hold_memo(data, start, end):
-                body = data[bodies[index][0] : bodies[index][1]]
-                witnesses = partial(self._witnesses, index)
-                found.append(TransactionView(body, data[start:end] or None, witnesses, index in failed))
-        return found
+        bodies, failed = self._edges_in(BODIES), self._failed()
+        auxiliary = self._auxiliary(len(bodies) - 1, only_memos)
+        views = []
+        for index in sorted(auxiliary) if only_memos else range(len(bodies) - 1):
+            body, witnesses = data[bodies[index] : bodies[index + 1]], partial(self._witnesses, index)
+            views.append(TransactionView(body, auxiliary.get(index), witnesses, index in failed))
+        return views
 
 
 class DijkstraBlock(Block, gc=False):
@@ -181,28 +182,25 @@ class DijkstraBlock(Block, gc=False):
     is_settled: ClassVar[bool] = False
 
     @property
-    def has_whole_addresses(self) -> bool:
-        return False
-
-    @property
     def _certifies(self) -> bool:
         fields = self.header_fields
-        return len(fields) > _CERTIFIES_FIELD and self.data[fields[_CERTIFIES_FIELD][0]] == TRUE
+        return len(fields) - 1 > _CERTIFIES_FIELD and self.data[fields[_CERTIFIES_FIELD]] == TRUE
+
+    @property
+    def _is_filled(self) -> bool:
+        """A node puts the endorser block's transactions into a certifying block, and leaves its header."""
+        return self._certifies and bool(self._spans())
 
     def _spans(self) -> list[Span]:
         """Of its transactions."""
-        start = self.parts[1][0]
-        items = cbor.children(self.data, start)[0] if self.data[start] >> 5 == cbor.ARRAY else []
-        if len(items) != 3 or self.data[items[0][0]] >> 5 != cbor.ARRAY:
+        data, start = self.data, self.parts[BODIES]
+        items = edges_at(data, start) if data[start] >> 5 == cbor.ARRAY else []
+        if len(items) - 1 != 3 or data[items[0]] >> 5 != cbor.ARRAY:
             raise unknown_layout()
-        return cbor.children(self.data, items[0][0])[0]
+        return cbor.children(data, items[0])[0]
 
-    @property
-    def has_transactions(self) -> bool:
-        return bool(self._spans())
-
-    def _parts_of(self, start: int) -> tuple[list[Span], dict[int, Span]]:
-        """Of the transaction at `start`: its four parts, and its body's fields."""
+    def _parts_of(self, start: int) -> tuple[list[Span], bool]:
+        """Of the transaction at `start`: its four parts, and whether it has sub-transactions."""
         data = self.data
         parts = cbor.children(data, start)[0] if data[start] >> 5 == cbor.ARRAY else []
         if len(parts) != 4 or data[parts[3][0]] not in (TRUE, FALSE) or data[parts[0][0]] >> 5 != cbor.MAP:
@@ -210,36 +208,33 @@ class DijkstraBlock(Block, gc=False):
         fields = cbor.fields(data, parts[0][0])
         if max(fields, default=0) > Body.LAST_IN_DIJKSTRA:
             raise unknown_layout()
-        return parts, fields
+        return parts, Body.SUB_TRANSACTIONS in fields
 
-    def _may_have_memo(self, start: int) -> bool:
-        parts, fields = self._parts_of(start)
-        return self.data[parts[2][0]] != cbor.NULL[0] or Body.SUB_TRANSACTIONS in fields
-
-    def memo_bytes(self) -> int:
-        size = sum(end - start for start, end in self._spans() if self._may_have_memo(start))
-        return size + self._certifies  # Such a block is always read, since to be empty is a fault.
+    def size_of(self, part: int) -> int:
+        size = int(self._certifies)  # Such a block is always read, since to be empty is a fault.
+        for start, end in self._spans():
+            parts, has_subs = self._parts_of(start)
+            if part == BODIES or has_subs or self.data[parts[2][0]] != cbor.NULL[0]:
+                size += end - start
+        return size
 
     def check_size(self) -> None:
-        if not (self._certifies and self.has_transactions):
+        if not self._is_filled:
             super().check_size()
 
     def _body_hash(self) -> bytes:
-        return blake2b_256(memoryview(self.data)[slice(*self.parts[1])])
+        return blake2b_256(memoryview(self.data)[self.parts[BODIES] : self.parts[-1]])
 
     def check_hash(self) -> bool:
-        """A node puts the endorser block's transactions into a certifying block, and leaves its header."""
-        return not (self._certifies and self.has_transactions) and super().check_hash()
+        return not self._is_filled and super().check_hash()
 
-    def transactions(self, only_memos: bool) -> Iterator[TransactionView]:
+    def transactions(self, only_memos: bool) -> list[TransactionView]:
         spans = self._spans()
         if self._certifies and not spans:
             raise UnfilledBlock
+        views: list[TransactionView] = []
         for start, end in spans:
-            if only_memos and not may_hold_memo(self.data, start, end):
-                continue
-            parts, fields = self._parts_of(start)
-            if only_memos and Body.SUB_TRANSACTIONS not in fields and not may_hold_memo(self.data, *parts[2]):
-                continue
-            inside = [(first - start, last - start) for first, last in parts]
-            yield from Transaction(self.data[start:end], inside).views()
+            if not only_memos or may_hold_memo(self.data, start, end):
+                inside = [(first - start, last - start) for first, last in self._parts_of(start)[0]]
+                views += Transaction(self.data[start:end], inside).views()
+        return [view for view in views if not only_memos or view.may_hold_memo()]

@@ -1,18 +1,36 @@
-"""Finding blocks in bytes, bare or in the node's [era, block] wrapper, and walking from one to the next."""
+"""Finding blocks in bytes, bare or in the node's [era, block] wrapper, and walking from one to the next.
+
+`_walk.c` finds the same spans in the usual blocks, and leaves all others to the code here.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 from functools import cache
+from typing import TYPE_CHECKING
 
 from cip83 import limits
-from cip83.cardano.block import SIZE_FIELD, Block, DijkstraBlock, Link, UsualMemo, link_of, unknown_layout
-from cip83.cardano.payments import Wanted
-from cip83.cardano.transaction import blake2b_256, later_era, new_blake2b_256
+from cip83.cardano.address_book import START_BYTES
+from cip83.cardano.block import (
+    AUXILIARY,
+    BODIES,
+    HEADER,
+    Block,
+    DijkstraBlock,
+    Edges,
+    Link,
+    edges_at,
+    link_of,
+    size_field,
+    unknown_layout,
+)
+from cip83.cardano.transaction import Body, blake2b_256, later_era
 from cip83.errors import Cip83Error, InputError, MalformedError
 from cip83.formats import cbor
-from cip83.formats.cbor import Span
+
+if TYPE_CHECKING:
+    from cip83.cardano.wanted import Wanted
 
 try:
     from cip83.cardano import _walk
@@ -20,10 +38,9 @@ except ImportError:  # Installed without a compiler.
     NATIVE = False
 else:
     NATIVE = True
+    _walk.setup(limits.CBOR_VALUES, limits.METADATA_VALUES, limits.NESTING - 1)
 
 DIJKSTRA = 8
-#: What the native walk hashes with and makes, and the methods that it calls.
-_MAKERS = (new_blake2b_256, UsualMemo, "update", "digest", "hex")
 
 
 def _head(major: int, arguments: Iterable[int]) -> bytes:
@@ -64,22 +81,36 @@ def _usual_header() -> re.Pattern[bytes]:
     return re.compile(rb"\x85\x82\x8a(%b)\x59\x01\xc0.{448}" % b")(".join(fields), re.DOTALL)
 
 
-def _spans_of(data: bytes, start: re.Match[bytes]) -> tuple[list[Span], list[Span], int]:
-    """Of the block's parts and of its header's fields, and the offset after it."""
+def _edges_of(data: bytes, start: re.Match[bytes]) -> tuple[Edges, Edges]:
+    """Of the block's parts, and of its header's fields."""
     # Most blocks are little but a header, which Python takes far longer to walk than to match.
     header = None if cbor.NATIVE else _usual_header().match(data, start.start("block"))
     if header is None:
-        parts, end = cbor.children(data, start.start("block"))
-        return parts, cbor.children(data, start.start("fields"))[0], end
-    parts, end = [(header.start() + 1, header.end())], header.end()
+        return edges_at(data, start.start("block")), edges_at(data, start.start("fields"))
+    parts = [header.start() + 1, end := header.end()]
     for _ in range(4):
         is_empty = data[end : end + 1] in (b"\x80", b"\xa0")
-        parts.append((end, end := end + 1 if is_empty else cbor.skip(data, end)))
-    return parts, [*map(header.span, range(1, 11))], end
+        parts.append(end := end + 1 if is_empty else cbor.skip(data, end))
+    return parts, [header.start(1), *map(header.end, range(1, 11))]
+
+
+def _usual_blocks(data: bytes, pos: int, part: int, most: int) -> tuple[list[tuple[int, Block]], int, int]:
+    """As far as the native walk comes. It stops at Byron, at Dijkstra, at unusual heads and at any fault."""
+    if not NATIVE:
+        return [], pos, most
+    found, pos, most = _walk.blocks(data, pos, part, most)
+    blocks = [
+        (offset, Block(data, parts, fields, (bodies, witnesses, auxiliary)))
+        for offset, fields, bodies, witnesses, auxiliary, parts in found
+    ]
+    return blocks, pos, most
 
 
 def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     """The block at `pos`, or None for Byron's, which hold no metadata; and the offset after it."""
+    usual, end, _ = _usual_blocks(data, pos, HEADER, 1)
+    if usual:
+        return usual[0][1], end
     start = _START.match(data, pos)
     if start is None:
         if data[pos : pos + 1] == b"\x82" and DIJKSTRA < cbor.uint(data, pos + 1) < 24:
@@ -90,18 +121,24 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     era = start["era"][-1] if start["era"] else None
     if era is not None and era > DIJKSTRA:
         raise later_era("block")
-    parts, fields, end = _spans_of(data, start)
-    if era is not None and data[pos] == 0x9F:
-        end = cbor.skip(data, pos)
-    if len(parts) == 2 and era in (None, DIJKSTRA) and len(fields) in (10, 12):
+    parts, fields = _edges_of(data, start)
+    has_break = 0x9F in (data[pos], data[start.start("block")])
+    end = cbor.skip(data, pos) if has_break else parts[-1]
+    part_count, field_count = len(parts) - 1, len(fields) - 1
+    if part_count == 2 and era in (None, DIJKSTRA) and field_count in (10, 12):
         return DijkstraBlock(data, parts, fields), end
-    if len(parts) in (4, 5) and era != DIJKSTRA and len(fields) in SIZE_FIELD:
+    if part_count in (4, 5) and era != DIJKSTRA and size_field(fields):
         return Block(data, parts, fields), end
     raise unknown_layout()
 
 
-def refuse_byron_payments(data: bytes, start: int, end: int, wanted: Wanted | None) -> None:
-    if wanted and wanted.all_payments and wanted.may_be_paid(data, start, end):
+def telling_part(wanted: Wanted | None) -> int:
+    """A block in which this part is empty gives no result."""
+    return BODIES if wanted and wanted.all_payments else AUXILIARY
+
+
+def refuse_byron_payments(block: bytes, wanted: Wanted | None) -> None:
+    if wanted and wanted.all_payments and wanted.addresses.is_named_in_byron(block):
         raise InputError(
             "this Byron block names one of the addresses, and its payments are not read; start after Byron"
         )
@@ -109,31 +146,22 @@ def refuse_byron_payments(data: bytes, start: int, end: int, wanted: Wanted | No
 
 def walk(
     data: bytes, pos: int, most: int, wanted: Wanted | None = None
-) -> tuple[list[tuple[int, Block | UsualMemo]], int, Cip83Error | None]:
-    """Walk blocks from `pos`, and hold each to the size that its header names. A scan spends its time here.
+) -> tuple[list[tuple[int, Block]], int, Cip83Error | None]:
+    """Walk blocks from `pos`, and hold each to the size that its header names.
 
-    Returns those that may give a result, each after its offset, until they have `most` bytes of auxiliary
-    data; where the walk stopped; and what is wrong there, if anything.
+    Returns those that may give a result, each after its offset, until they have `most` bytes in their
+    `telling_part`; where the walk stopped; and what is wrong there, if anything.
     """
-    all_payments = wanted is not None and wanted.all_payments
-    has_address = wanted is not None and all_payments and wanted.may_be_paid(data, pos)
-    found: list[tuple[int, Block | UsualMemo]] = []
-    if NATIVE:  # It stops at Byron's blocks, at unusual heads and at any fault, which the loop below takes.
-        kinds = ((Block, has_address), (DijkstraBlock, all_payments))
-        keeps_memo = wanted.keeps_memo if wanted else None
-        found, pos, most = _walk.sound_blocks(
-            data, pos, most, kinds, keeps_memo, _MAKERS, limits.CBOR_VALUES, limits.NESTING
-        )
+    part = telling_part(wanted)
+    found, pos, most = _usual_blocks(data, pos, part, most)
     try:
         while most > 0 and starts_block(data, pos):
             block, end = parse_block(data, pos)
             if block is None:
-                refuse_byron_payments(data, pos, end, wanted)
+                refuse_byron_payments(data[pos:end], wanted)
             else:
                 block.check_size()
-                size = block.memo_bytes()
-                may_pay = has_address if block.has_whole_addresses else all_payments
-                if size or (may_pay and block.has_transactions):
+                if size := block.size_of(part):
                     found.append((pos, block))
                     most -= size
             pos = end
@@ -142,14 +170,42 @@ def walk(
     return found, pos, None
 
 
+def _field_at(data: bytes, pos: int, key: int) -> int:
+    edges = edges_at(data, pos, cbor.MAP)
+    for index in range(0, len(edges) - 1, 2):
+        if cbor.uint(data, edges[index]) == key:
+            return edges[index + 1]
+    raise MalformedError("a field is missing")
+
+
+def _address_start(data: bytes, output: int) -> bytes:
+    major, _, first_item = cbor.head(data, output)
+    is_list = major == cbor.ARRAY and len(edges_at(data, output)) > 1
+    major, size, start = cbor.head(data, first_item if is_list else _field_at(data, output, 0))
+    if major != cbor.BYTES or size < 0:
+        raise MalformedError("the address is not in one piece")
+    return data[start : start + min(size, START_BYTES)]
+
+
+def address_starts(data: bytes, bodies: list[int]) -> list[bytes] | None:
+    """The first bytes of each output's address, in the bodies at these offsets. None if one is unusual."""
+    if NATIVE:
+        return _walk.addresses(data, bodies, START_BYTES)
+    try:
+        lists = [edges_at(data, _field_at(data, body, Body.OUTPUTS)) for body in bodies]
+        return [_address_start(data, output) for outputs in lists for output in outputs[:-1]]
+    except MalformedError:
+        return None
+
+
 def header_only(data: bytes, pos: int) -> tuple[Link, int]:
     """A block's link, and where its header says that it ends. Its body is not read, and may be damaged."""
     start = _START.match(data, pos)
-    fields = cbor.children(data, start.start("fields"))[0] if start and start["fields"] else []
-    if start is None or len(fields) not in SIZE_FIELD:
+    fields = edges_at(data, start.start("fields")) if start and start["fields"] else []
+    if start is None or not (index := size_field(fields)):
         raise MalformedError("this is not a block")
-    header = (start.end("block"), cbor.skip(data, start.end("block")))
-    return link_of(data, header, fields), header[1] + cbor.uint(data, fields[SIZE_FIELD[len(fields)]][0])
+    end = cbor.skip(data, start.end("block"))
+    return link_of(data, data[start.end("block") : end], fields), end + cbor.uint(data, fields[index])
 
 
 def byron_link(data: bytes, epoch_slots: int) -> tuple[Link, bool]:

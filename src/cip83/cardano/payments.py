@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol, TypedDict
 
 import msgspec
 
-from cip83.errors import Cip83Error, InputError, MalformedError
+from cip83.errors import InputError, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
 
@@ -132,11 +132,6 @@ class CborTransfer(msgspec.Struct, gc=False):
             if output.address not in addresses.by_raw
         ]
 
-    def pays_any(self, addresses: Collection[bytes]) -> bool:
-        from cip83.cardano.outputs import outputs_of
-
-        return any(output.address in addresses for output in outputs_of(self.body))
-
     def signers(self) -> set[bytes]:
         witnesses = self.witnesses()
         found: set[bytes] = set()
@@ -152,7 +147,7 @@ class ByronTransfer(msgspec.Struct, gc=False):
     data: bytes
 
     def paid(self, addresses: AddressBook) -> list[Payment]:
-        if any(address in self.data for address in addresses.by_raw):
+        if addresses.is_named_in_byron(self.data):
             raise InputError(
                 "this Byron transaction pays one of the addresses, and such payments are not read from CBOR; "
                 "start after Byron, or ask Blockfrost, db-sync or Ogmios"
@@ -164,37 +159,3 @@ class ByronTransfer(msgspec.Struct, gc=False):
 
     def signers(self) -> set[bytes]:
         return set()
-
-
-class Wanted(msgspec.Struct, frozen=True, gc=False):
-    """The addresses that a scan is for, as a block's bytes can be searched for them."""
-
-    addresses: tuple[bytes, ...]
-    key_hashes: frozenset[bytes]
-    #: Payments without a memo count too.
-    all_payments: bool
-
-    def may_be_paid(self, data: bytes, start: int = 0, end: int | None = None) -> bool:
-        """False if none of the addresses is in these bytes, in one piece."""
-        for address in self.addresses:  # noqa: SIM110 (a generator would take most of the time)
-            if data.find(address, start, end) >= 0:
-                return True
-        return False
-
-    def may_concern(self, transfer: CborTransfer, has_memo: bool, has_whole_addresses: bool) -> bool:
-        """False only if the transaction is sure to give no result. The validator decides on the others."""
-        if not has_memo and not self.all_payments:
-            return False
-        if self.may_be_paid(transfer.body):
-            return True
-        try:
-            if not has_whole_addresses and transfer.pays_any(self.addresses):
-                return True
-            return has_memo and bool(self.key_hashes) and not self.key_hashes.isdisjoint(transfer.signers())
-        except Cip83Error:
-            return True
-
-    def keeps_memo(self, body: bytes, witness_set: bytes, has_whole_addresses: bool) -> bool:
-        """`may_concern`, as the native walk asks it before it hashes a memo's ids."""
-        transfer = CborTransfer(body, lambda: witness_set)
-        return self.may_concern(transfer, has_memo=True, has_whole_addresses=has_whole_addresses)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import re
+import sys
 from collections.abc import Callable
 from enum import IntEnum
 
@@ -15,9 +17,11 @@ from cip83.formats.cbor import Span
 
 AUXILIARY_TAG = 259
 FALSE, TRUE = 0xF4, 0xF5
+#: It begins with the last byte, which is rare and so is quick to search for.
+_ENCODED_LABEL = re.compile(rb"\xa2(?:(?<=\x19\x02\xa2)|(?<=\x00\x00\x02\xa2))")
 # cryptography offers BLAKE2b at 512 bits only, and the size is part of the hash. A copy is quicker than a
 # new one.
-new_blake2b_256 = hashlib.blake2b(digest_size=32).copy
+_new_blake2b_256 = hashlib.blake2b(digest_size=32).copy
 
 
 class Body(IntEnum):
@@ -40,7 +44,7 @@ class Body(IntEnum):
 
 
 def blake2b_256(data: bytes | memoryview) -> bytes:
-    hasher = new_blake2b_256()
+    hasher = _new_blake2b_256()
     hasher.update(data)
     return hasher.digest()
 
@@ -91,6 +95,9 @@ class TransactionView(msgspec.Struct, gc=False):
     scripts_failed: bool = False
     #: The id of the transaction that holds it.
     parent: str | None = None
+
+    def may_hold_memo(self) -> bool:
+        return self.auxiliary is not None and may_hold_memo(self.auxiliary)
 
 
 class Transaction(msgspec.Struct, frozen=True):
@@ -225,6 +232,6 @@ def is_byron_transaction(data: bytes) -> bool:
     return majors == [cbor.ARRAY, cbor.ARRAY, cbor.MAP, cbor.ARRAY][: 3 + start]
 
 
-def may_hold_memo(data: bytes, start: int = 0, end: int | None = None) -> bool:
+def may_hold_memo(data: bytes, start: int = 0, end: int = sys.maxsize) -> bool:
     """False if the number 674 is nowhere in these bytes, at any of its widths."""
-    return data.find(b"\x19\x02\xa2", start, end) >= 0 or data.find(b"\x00\x00\x02\xa2", start, end) >= 0
+    return _ENCODED_LABEL.search(data, start, end) is not None

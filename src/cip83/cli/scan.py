@@ -44,7 +44,7 @@ def _provider(shared: scan_options.Shared, txs: tuple[str, ...], by_label: bool)
 
 
 def _needs_processes(jobs: int, sizes: list[int]) -> bool:
-    """Threads cannot share the reading of files, nor without the kernel the deriving of many keys."""
+    """Reading holds the GIL too much for threads to share it. Without the kernel, so does deriving keys."""
     beside_largest = sum(sizes) - max(sizes, default=0)
     may_hold_many = not sizes or sum(sizes) > _FEW_MEMOS
     return jobs > 1 and (

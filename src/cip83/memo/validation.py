@@ -160,20 +160,16 @@ def usual_lines(value: Any) -> list[str] | None:
     Such a value is the same in CBOR and in no-schema JSON, so it needs no converting either.
     """
     msg = value.get("msg") if type(value) is dict and len(value) == 1 else None
-    if type(msg) is not list or not msg:
+    if type(msg) is not list or {*map(type, msg)} != {str}:
+        return None
+    text = "\n".join(msg)
+    if "0x" in text and any(line.startswith("0x") for line in msg):
         return None
     try:
-        for line in msg:
-            if (
-                type(line) is not str
-                or len(line.encode()) > _LINE_BYTES
-                or line[:2] == "0x"
-                or SALTED in line
-            ):
-                return None
+        longest = max(map(len, msg if text.isascii() else map(str.encode, msg)))
     except UnicodeEncodeError:
         return None
-    return msg
+    return msg if longest <= _LINE_BYTES and SALTED not in text else None
 
 
 def _read_other(value: Any) -> Label:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
-from cip83.cardano.block import Block, UsualMemo
+from cip83.cardano.block import Block
 from cip83.errors import Cip83Error
 from cip83.parsing import framing
 from cip83.parsing.dialects import dbsync, ledger
@@ -19,8 +19,6 @@ from cip83.problems import errors_in
 
 def read_value(value: Any, record: Record, reader: Reader) -> list[Item]:
     """Anything that a framing finds."""
-    if isinstance(value, UsualMemo):
-        return ledger.from_usual_memo(value, record)
     if isinstance(value, Block):
         return ledger.from_block(value, record)
     if isinstance(value, bytes):

@@ -14,7 +14,8 @@ from cip83.problems import Problem, warning
 
 if TYPE_CHECKING:
     from cip83.cardano.address_book import AddressBook
-    from cip83.cardano.payments import Transfer, Wanted
+    from cip83.cardano.payments import Transfer
+    from cip83.cardano.wanted import Wanted
 
 SCRIPTS_FAILED = warning(
     "scripts-failed",

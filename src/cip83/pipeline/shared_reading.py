@@ -9,13 +9,11 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from itertools import chain, islice
 
-import msgspec
-
 from cip83 import limits
 from cip83.errors import InputError
 from cip83.parsing.events import Batch, Event, Events
 from cip83.pipeline.inputs import validated
-from cip83.pipeline.results import Entry, Pending, Result, results_of
+from cip83.pipeline.results import Entry
 from cip83.pipeline.validate import Validator
 from cip83.sources.local import File, Input, Progress
 
@@ -24,32 +22,8 @@ _TASK_INPUT_BYTES = 3 * limits.MIB
 #: What one task may send back. The rest of its files is read where the results are taken.
 _TASK_BYTES = 6 * limits.MIB
 
-#: A task's events, packed, and whether they are all of them.
+#: A task's events, each pickled, and whether they are all of them.
 _Packed = tuple[list[bytes], bool]
-_PICKLE = b"\x80"
-_BATCH_DECODER = msgspec.msgpack.Decoder(tuple[list[Result], list[int]])
-
-
-def _pack(event: Event[Entry]) -> bytes:
-    """MessagePack is several times as fast as pickle, and holds nearly every batch."""
-    if isinstance(event, Batch):
-        pending = [index for index, entry in enumerate(event.items) if type(entry) is Pending]
-        try:
-            return msgspec.msgpack.encode((results_of(event.items), pending))
-        except (UnicodeError, OverflowError):
-            pass
-    return pickle.dumps(event, pickle.HIGHEST_PROTOCOL)
-
-
-def _unpack(packed: bytes) -> Event[Entry]:
-    if packed.startswith(_PICKLE):
-        event: Event[Entry] = pickle.loads(packed)
-        return event
-    results, pending = _BATCH_DECODER.decode(packed)
-    entries: list[Entry] = [*results]
-    for index in pending:
-        entries[index] = Pending(results[index])
-    return Batch(entries)
 
 
 def _all_of(files: list[File], validator: Validator, progress: Progress | None = None) -> Events[Entry]:
@@ -60,7 +34,7 @@ def read_task(files: list[File], validator: Validator) -> _Packed:
     """What a worker runs."""
     packed, size = [], 0
     for event in _all_of(files, validator):
-        packed.append(_pack(event))
+        packed.append(pickle.dumps(event, pickle.HIGHEST_PROTOCOL))
         size += len(packed[-1])
         if size > _TASK_BYTES:
             return packed, False
@@ -100,7 +74,7 @@ class SharedReading:
         given = len(packed)
         packed.reverse()
         while packed:
-            yield _unpack(packed.pop())
+            yield pickle.loads(packed.pop())
         if is_complete:
             self._progress(sum(file.size or 0 for file in files))
             yield Batch([])

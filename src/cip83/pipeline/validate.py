@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from cip83.cardano.address_book import NO_ADDRESSES, AddressBook
 from cip83.cardano.metadata import LABEL
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, MalformedError, UsageError
 from cip83.memo.validation import Label, read_label, usual_lines
 from cip83.parsing.events import Batch, Events, events_of
@@ -78,7 +78,7 @@ class Validator(msgspec.Struct, frozen=True):
         """What a parser needs in order to pass over transactions that would give no result."""
         if not self.addresses:
             return None
-        return Wanted(tuple(self.addresses.by_raw), self.addresses.key_hashes, self.all_payments)
+        return Wanted(self.addresses, self.all_payments)
 
     def _validate(self, record: Record, result: Result) -> Result | Pending:
         try:

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import msgspec
 
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.files import advice_for, reason
 from cip83.formats.text import scrub
 from cip83.parsing import reading, unlabelled

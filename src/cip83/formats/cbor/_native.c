@@ -13,12 +13,21 @@ static Py_ssize_t most_children;
 
 /* Raises the error that reading.fault makes, and returns -1. */
 static int fail(const char *name, size_t number) {
+    if (name == NO_MEMORY)
+        return PyErr_NoMemory(), -1;
     PyObject *error = PyObject_CallFunction(fault, "sK", name, (unsigned long long)number);
     if (error) {
         PyErr_SetObject((PyObject *)Py_TYPE(error), error);
         Py_DECREF(error);
     }
     return -1;
+}
+
+static PyObject *pair_of(PyObject *first, PyObject *second) {
+    PyObject *pair = first && second ? PyTuple_Pack(2, first, second) : NULL;
+    Py_XDECREF(first);
+    Py_XDECREF(second);
+    return pair;
 }
 
 static int at_break(struct input in, size_t pos) { return pos < in.size && in.data[pos] == BREAK; }
@@ -248,7 +257,7 @@ static PyObject *decoded(struct input in, Py_ssize_t nesting, const char *errors
     }
     while (depth)
         Py_DECREF(stack[--depth].items);
-    PyMem_Free(stack);
+    free(stack);
     if (result && pos != in.size) {
         Py_CLEAR(result);
         fail("stray bytes", in.size - pos);

@@ -1,7 +1,10 @@
-/* Stepping over CBOR items, for each native module that does so. Nothing recurses, and every read is checked. */
+/* Stepping over CBOR items, for each native module that does so. Nothing recurses, and every read is checked.
+ * Only `fail` and `append` may touch Python, so a walk can run without the GIL.
+ */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 #include <stdint.h>
+#include <stdlib.h>
 
 enum { UINT, NINT, BYTES, TEXT, ARRAY, MAP, TAG, SIMPLE };
 #define BREAK 0xff
@@ -11,6 +14,7 @@ enum { UINT, NINT, BYTES, TEXT, ARRAY, MAP, TAG, SIMPLE };
 /* The module that includes this sets the limits, and says what a fault does. `fail` returns -1. */
 static Py_ssize_t most_values, deepest;
 static int fail(const char *name, size_t number);
+static const char NO_MEMORY[] = "no memory";
 
 struct input {
     const uint8_t *data;
@@ -52,9 +56,9 @@ static inline int read_head(struct input in, size_t *pos, struct head *head) {
 static void *with_room(void *stack, size_t *room, size_t used, size_t entry_size) {
     if (used < *room)
         return stack;
-    void *larger = PyMem_Realloc(stack, (2 * used + 16) * entry_size);
+    void *larger = realloc(stack, (2 * used + 16) * entry_size);
     if (!larger)
-        return PyErr_NoMemory();
+        return fail(NO_MEMORY, 0), NULL;
     *room = 2 * used + 16;
     return larger;
 }
@@ -86,6 +90,17 @@ static int walk(struct input in, size_t *at) {
             }
             due = 1;
         }
+        /* The commonest items come first: a hash or a key, a short array, a number, and a small tag. */
+        if (first == 0x58 && pos + 1 < in.size) {
+            pos += 2 + (size_t)in.data[pos + 1];
+            due--;
+            continue;
+        }
+        if (major == ARRAY && info < 24) {
+            pos++;
+            due = due - 1 + (uint64_t)info;
+            continue;
+        }
         if ((major <= NINT || major == SIMPLE) && info < 28) {
             pos += info < 24 ? 1 : 1 + ((size_t)1 << (info - 24));
             due--;
@@ -116,16 +131,9 @@ static int walk(struct input in, size_t *at) {
             due = due - 1 + items_in(head);
         }
     }
-    PyMem_Free(outer);
+    free(outer);
     *at = pos;
     return status;
-}
-
-static PyObject *pair_of(PyObject *first, PyObject *second) {
-    PyObject *pair = first && second ? PyTuple_Pack(2, first, second) : NULL;
-    Py_XDECREF(first);
-    Py_XDECREF(second);
-    return pair;
 }
 
 /* Appends `item` and drops the caller's reference. A NULL item is an error that is already raised. */

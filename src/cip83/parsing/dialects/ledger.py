@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from cip83.cardano import block_walk, metadata, transaction
-from cip83.cardano.block import Block, UnfilledBlock, UsualMemo
+from cip83.cardano.block import Block, UnfilledBlock
 from cip83.cardano.metadata import LABEL
-from cip83.cardano.payments import ByronTransfer, CborTransfer, Wanted
-from cip83.cardano.transaction import Transaction, TransactionView, blake2b_256, may_hold_memo
+from cip83.cardano.payments import ByronTransfer, CborTransfer
+from cip83.cardano.transaction import Transaction, TransactionView, blake2b_256
+from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
 from cip83.formats.text import from_hex
@@ -89,51 +88,40 @@ def _is_sound(view: TransactionView) -> bool:
         return False
 
 
-def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> Iterator[TransactionView]:
+def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> list[TransactionView]:
     """Without the block's hash, only each transaction's own can show that damage did not hide a label."""
-    only_memos = is_intact and not (wanted and wanted.all_payments)
-    for view in found.transactions(only_memos):
-        has_memo = view.auxiliary is not None and may_hold_memo(view.auxiliary)
-        transfer = CborTransfer(view.body, view.witnesses)
-        is_wanted = wanted.may_concern(transfer, has_memo, found.has_whole_addresses) if wanted else has_memo
-        if is_wanted or (not is_intact and view.auxiliary is not None and not _is_sound(view)):
-            yield view
+    if is_intact:
+        return wanted.transactions_in(found) if wanted else found.transactions(only_memos=True)
+    return [
+        view
+        for view in found.transactions(only_memos=False)
+        if (wanted.may_concern(view) if wanted else view.may_hold_memo())
+        or (view.auxiliary is not None and not _is_sound(view))
+    ]
 
 
 def from_block(found: Block, record: Record, trusted: bool = False) -> list[Item]:
     """A `trusted` block comes from a node, which has checked its hashes."""
     is_intact = trusted or found.check_hash()
-    items: list[Item] = []
     try:
-        for view in _wanted_in(found, record.wanted, is_intact):
-            if not items:
-                link = found.link()
-                record.block, record.slot, record.block_hash = link.height, link.slot, link.hash
-            items.append(part := record.copy())
-            try:
-                if not is_intact:
-                    _check_auxiliary(view.body, view.auxiliary, part)
-                _fill(view, part)
-            except Cip83Error as failure:
-                items[-1] = Notice(record.place, str(failure))
+        views = _wanted_in(found, record.wanted, is_intact)
     except UnfilledBlock as failure:
         return [Notice(record.place, str(failure), code=Code.UNFILLED_BLOCK)]
+    if not views:
+        return []
+    link = found.link()
+    record.block, record.slot, record.block_hash = link.height, link.slot, link.hash
+    items: list[Item] = []
+    for view in views:
+        part = record.copy()
+        try:
+            if not is_intact:
+                _check_auxiliary(view.body, view.auxiliary, part)
+            _fill(view, part)
+            items.append(part)
+        except Cip83Error as failure:
+            items.append(Notice(record.place, str(failure)))
     return items
-
-
-def from_usual_memo(memo: UsualMemo, record: Record) -> list[Item]:
-    """What `from_block` gives for this transaction."""
-    try:
-        record.labels = metadata.from_cbor(memo.metadata)
-    except Cip83Error as failure:
-        return [Notice(record.place, str(failure))]
-    record.block, record.slot, record.block_hash = memo.height, memo.slot, memo.block_hash
-    record.tx_hash, record.transfer = memo.tx_hash, CborTransfer(memo.body, memo.witnesses)
-    return [record]
-
-
-def from_walked(found: Block | UsualMemo, record: Record) -> list[Item]:
-    return from_usual_memo(found, record) if isinstance(found, UsualMemo) else from_block(found, record)
 
 
 def _read_map(data: bytes, record: Record) -> None:
@@ -160,7 +148,7 @@ def from_item(data: bytes, record: Record) -> list[Item]:
         found, _, fault = block_walk.walk(data, 0, len(data), record.wanted)
         if fault:
             raise fault
-        return [item for _, one in found for item in from_walked(one, record.copy())]
+        return [item for _, one in found for item in from_block(one, record.copy())]
     if tx := Transaction.parse(data):
         return _from_transaction(tx, record)
     if transaction.is_byron_transaction(data):

@@ -14,7 +14,7 @@ import msgspec
 from cip83 import limits
 from cip83.cardano import metadata
 from cip83.cardano.metadata import LABEL
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats.cbor import Pairs
 from cip83.formats.text import escape, from_hex

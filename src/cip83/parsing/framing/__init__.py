@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator
 from typing import Any, AnyStr
 
 from cip83 import limits
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats.text import hex_digits, split_lines
 from cip83.modes import bare

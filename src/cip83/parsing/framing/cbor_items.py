@@ -11,7 +11,7 @@ from collections.abc import Generator
 
 from cip83 import limits
 from cip83.cardano import block_walk
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
 from cip83.parsing.events import Flush
@@ -23,7 +23,7 @@ START = re.compile(
     rb"[\x80-\xbf]|\xd9\x01\x03|\xd9\x9c[\x42\x53][\x82-\x85]|\xd8[\x30\x31\x37\x60-\x62\xc8\xc9]"
     rb"|[\xd0-\xd2][\x83\x84][\x40-\x59]"
 )
-#: Bytes of auxiliary data in a frame. Blocks give far fewer values for them than rows do.
+#: Bytes of auxiliary data, or of bodies, in a frame. Blocks give far fewer values for them than rows do.
 _STRIDE = 4 * STRIDE
 #: More than the header of any era takes.
 _HEADER_BYTES = 1_100

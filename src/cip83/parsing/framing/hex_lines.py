@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 
 from cip83 import limits
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error
 from cip83.formats import cbor
 from cip83.formats.text import from_hex, hex_digits

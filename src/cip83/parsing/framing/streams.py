@@ -20,8 +20,8 @@ from cip83.formats import text
 
 GZIP = b"\x1f\x8b"
 CHUNK = 96 * limits.KIB
-#: Most of a node's chunk files then come in one read, with no block cut in two.
-_READ_BYTES = limits.MIB
+#: Less cuts more blocks in two. More leaves the processor's cache, and has the allocator map new pages.
+_READ_BYTES = 384 * limits.KIB
 #: A pipe that is silent for this long is a trickle, and not a fast writer taking breath.
 _PATIENCE = 0.02
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.errors import ProviderError
 from cip83.parsing.events import FLUSH
 from cip83.parsing.records import Notice

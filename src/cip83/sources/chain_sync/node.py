@@ -10,7 +10,7 @@ from typing import Any
 from cip83.cardano import block_walk, networks
 from cip83.cardano.block import Block
 from cip83.cardano.networks import Network
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.errors import MalformedError, ProviderError
 from cip83.files import reason
 from cip83.formats import cbor
@@ -72,16 +72,16 @@ def _decoded(message: bytes) -> Any:
 def _items_in(found: Block, wanted: Wanted | None) -> list[Item]:
     if not found.is_settled:
         found.check_size()
-    if not found.memo_bytes() and not (wanted and wanted.all_payments and found.has_transactions):
+    if not found.size_of(block_walk.telling_part(wanted)):
         return []
     return ledger.from_block(found, Record("node", wanted=wanted), trusted=found.is_settled)
 
 
 def next_block(data: bytes, tip: Point, wanted: Wanted | None, byron_epoch_slots: int | None) -> NextBlock:
-    found, end = block_walk.parse_block(data)
+    found, _ = block_walk.parse_block(data)
     if found is not None:
         return NextBlock(found.link(), _items_in(found, wanted), tip)
-    block_walk.refuse_byron_payments(data, 0, end, wanted)
+    block_walk.refuse_byron_payments(data, wanted)
     link, is_boundary = block_walk.byron_link(data, byron_epoch_slots or 0)
     return NextBlock(link, [], tip, has_point=not is_boundary and byron_epoch_slots is not None)
 

@@ -19,8 +19,8 @@ from websockets.sync.client import ClientConnection, connect
 from cip83 import limits, waiting
 from cip83.cardano.block import Link
 from cip83.cardano.networks import NETWORKS, Network, StatedNetwork
-from cip83.cardano.payments import Wanted
 from cip83.cardano.transaction import later_era
+from cip83.cardano.wanted import Wanted
 from cip83.errors import ProviderError, UsageError
 from cip83.files import reason
 from cip83.formats import json_text

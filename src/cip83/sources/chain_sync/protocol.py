@@ -10,7 +10,7 @@ import msgspec
 
 from cip83.cardano.block import Link
 from cip83.cardano.networks import Network
-from cip83.cardano.payments import Wanted
+from cip83.cardano.wanted import Wanted
 from cip83.parsing.records import Item
 from cip83.sources.chain import Point, TransientError
 
