@@ -5,6 +5,7 @@
     python shop.py DATABASE status                      what is due, and what a person should look at
 
 It follows the node at CARDANO_NODE_SOCKET_PATH, and opens memos with the passphrase in SHOP_PASSPHRASE.
+To read payments again, as after a wrong passphrase, delete its cursor and set SHOP_FROM to SLOT.HASH.
 A memo says only which invoice is meant, and anyone can write one, so every amount comes from `paid`.
 
 The database keeps one row for each payment, and works out the rest from those. So a result that is
@@ -108,7 +109,7 @@ def invoices_in(memo: str, known: dict[str, int]) -> set[str]:
         return {normal(text)}
     named = {normal(number) for number in NAMED.findall(text)}
     # As in "Invoices 41 and 42".
-    listed = {normal(number) for number in re.findall(r"(?:\band|[,&+/])\s*#?([\w-]*\d[\w-]*)", text)}
+    listed = {normal(number) for number in re.findall(r"(?:\band|[\s,&+/])\s*#?([\w-]*\d[\w-]*)", text)}
     return named | (listed & known.keys()) if named else set()
 
 
@@ -145,7 +146,13 @@ def main(database: str = "", action: str = "", *more: str) -> None:
         sys.exit("set SHOP_PASSPHRASE to the passphrase that customers write with")
     else:
         node = cip83.Node(network=more[0] if more else "mainnet")
-        shop.follow(node, action, os.environ["SHOP_PASSPHRASE"], f"{database}.cursor")
+        shop.follow(
+            node,
+            action,
+            os.environ["SHOP_PASSPHRASE"],
+            f"{database}.cursor",
+            start=os.environ.get("SHOP_FROM"),
+        )
 
 
 if __name__ == "__main__":

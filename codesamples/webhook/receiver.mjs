@@ -1,7 +1,7 @@
 // Receives `cip83 watch --webhook`. It keeps one file in PAYMENTS for each payment, named by its transaction.
 //   WEBHOOK_SECRET=whsec_... PAYMENTS=folder node receiver.mjs 8080
 import { createHmac, timingSafeEqual } from "node:crypto";
-import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { basename, join } from "node:path";
 import { buffer } from "node:stream/consumers";
@@ -23,9 +23,10 @@ function store(/** @type {Buffer} */ body) {
   const { type, data } = JSON.parse(body.toString());
   if (!type.startsWith("transaction.")) return;
   const payment = join(folder, `${basename(data.tx_hash)}.json`);
-  const wouldLockAgain = data.status === "locked" && existsSync(payment);
+  const old = existsSync(payment) && JSON.parse(readFileSync(payment, "utf8")).data;
+  const wouldLoseFacts = old && ((old.lines && !data.lines) || (old.paid && !data.paid));
   if (type === "transaction.rolled_back") rmSync(payment, { force: true });
-  else if (!wouldLockAgain) writeFileSync(payment, body, { flush: true });
+  else if (!wouldLoseFacts) writeFileSync(payment, body, { flush: true });
 }
 
 createServer(async (request, response) => {

@@ -27,10 +27,11 @@ $event = json_decode($body, true, flags: JSON_BIGINT_AS_STRING | JSON_THROW_ON_E
 if (str_starts_with($event['type'], 'transaction.')) {
     // A repeat changes nothing, and a correction replaces.
     $payment = "$folder/" . basename($event['data']['tx_hash']) . '.json';
-    $would_lock_again = $event['data']['status'] === 'locked' && file_exists($payment);
+    $old = file_exists($payment) ? json_decode(file_get_contents($payment), true)['data'] : [];
+    $is_lost = fn ($field) => isset($old[$field]) && !isset($event['data'][$field]);
     $stored = $event['type'] === 'transaction.rolled_back'
         ? !file_exists($payment) || unlink($payment)
-        : $would_lock_again || file_put_contents($payment, $body) === strlen($body);
+        : $is_lost('lines') || $is_lost('paid') || file_put_contents($payment, $body) === strlen($body);
     if (!$stored) {
         exit;
     }

@@ -114,3 +114,9 @@ def test_a_csv_that_was_cut_inside_its_last_cells_keeps_no_part_of_an_address():
         write("out", whole[:-lost]), write("cursor", "")
         assert CliRunner().invoke(main, [*arguments, "--cursor", "cursor"]).exit_code == 0
         assert {row["sent_to"] for row in rows_in(Path("out").read_text(encoding="utf-8-sig"))} == {ADDRESS}
+
+
+def test_overlapping_sources_count_once_and_the_totals_say_what_they_cover():
+    said = cli("scan", "--address", SHOP, stdin=2 * BOOKS).err
+    assert "without own: 3.000000 ada" in said and "2 result(s) repeat" in said
+    assert "the totals cover: only transactions that have a memo" in said

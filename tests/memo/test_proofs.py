@@ -88,3 +88,9 @@ def test_no_public_digest_can_be_guessed():
         slot.object.digest for proof in proofs for slot in proof.assertions if slot.object.kind == "elided"
     ]
     assert len(set(hidden)) == 6 and Envelope.leaf("Invoice 42").digest not in hidden
+
+
+def test_encrypt_warns_where_a_split_line_moves_the_numbers_of_a_proof():
+    flags = ("--mode", "envelope", "--to", cip83.public_key(SHOP))
+    assert "line 2 is over 64 bytes" in cli("encrypt", *flags, stdin=f"Ann\n{'é' * 33}\nBob").err
+    assert "split" not in cli("encrypt", *flags, "Ann", "é" * 32).err

@@ -30,7 +30,8 @@ def test_a_replay_with_the_right_passphrase_has_another_id_and_a_mere_repeat_has
 
 def test_a_scan_sends_one_transaction_again(server, receiver):
     server.chain = [Tx(0, 1, pays=5), Tx(1, 2, pays=7)]
-    cli("scan", *server.flags, "--tx", server.chain[1].hash, "--webhook", receiver.url, *WITH_SECRET)
+    done = cli("scan", *server.flags, "--tx", server.chain[1].hash, "--webhook", receiver.url, *WITH_SECRET)
+    assert "have no amounts" in done.err
     assert list(receiver.standing()) == [server.chain[1].hash]
 
 

@@ -50,6 +50,8 @@ def test_a_search_finds_what_grep_finds_and_a_transaction_by_its_id(show):
         assert page.locator("#memos a").all_text_contents() == found
     page.fill("#search", id_of(INVOICES[77])[:8].upper())
     assert page.locator(".text").all_text_contents() == ["Invoice 77"]
+    page.fill("#search", ADDRESS)
+    assert page.locator(".text").all_text_contents() == ["Rent"]
 
 
 def test_each_month_has_its_totals_and_can_be_chosen(show):
@@ -118,7 +120,8 @@ def test_a_passphrase_is_called_wrong_or_brings_what_it_opened_into_view(show):
     page = show(BOOKS + block(locked))
     assert "1 locked memo in other modes" in page.inner_text("#other-modes")
     page.fill("#search", "Invoice 7")
-    for passphrase, outcome in (("wrong", "Wrong passphrase"), ("pw", "opened 1 of 1 locked memo")):
+    assert "without the text of 2 locked memos" in page.inner_text("#filters")
+    for passphrase, outcome in (("wrong", "Wrong passphrase"), ("pw ", "opened 1 of 1 locked memo")):
         page.fill("#passphrase", passphrase)
         page.click("#open")
         expect(page.locator("#progress")).to_contain_text(outcome)

@@ -198,7 +198,8 @@ def test_the_sample_receivers(node, ledger, name):
         ledger.cut(1)
         ledger.grow(empty=1)
         cli(*arguments(node, url, "--until-tip"))
-        for secrets in (("--pass", "pass:pw"), ()):  # A correction replaces, and is not locked again.
+        # A correction replaces. A later event without the lines, or without the amounts, does not.
+        for secrets in (("--pass", "pass:pw", "--address", SHOP), ("--address", SHOP), ("--pass", "pass:pw")):
             cli(
                 "scan",
                 "--webhook",
@@ -209,7 +210,8 @@ def test_the_sample_receivers(node, ledger, name):
                 stdin=ledger.blocks[8].wire,
             )
     (stored,) = Path().glob("*.json")
-    assert (stored.stem, json.loads(stored.read_text())["data"]["lines"]) == (id_of(stays), ["stays"])
+    kept = json.loads(stored.read_text())["data"]
+    assert (stored.stem, kept["lines"], len(kept["paid"])) == (id_of(stays), ["stays"], 1)
     assert len(sample.read_text().splitlines()) < 50
 
 

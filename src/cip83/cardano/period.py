@@ -57,7 +57,7 @@ def _named(name: str, given: object) -> tuple[int, int]:
     except ValueError:
         pass
     raise UsageError(
-        f"`{name}=` must be a date with the year first, as in 2026, 2026-03, 2026-03-04 or "
+        f"`{name}=` must be a real date with the year first, as in 2026, 2026-03, 2026-03-04 or "
         "2026-03-04T09:30+01:00; without a zone it is UTC"
     )
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import cip83
+from cip83 import limits
 from cip83.api import modes, writing
 from cip83.cardano.metadata import LABEL, Metadata
 from cip83.cli import secret_options, terminal
@@ -62,6 +63,17 @@ def _remarks(labels: dict[Any, Any], mode: str, passphrase: bytes | None) -> Non
         terminal.warn("only msg is encrypted; the other keys and labels stay readable to anyone")
 
 
+def _warn_of_renumbered_lines(memo: str | list[str] | Metadata) -> None:
+    """A proof names lines by their numbers, and a wrong one would disclose another line."""
+    lines = text.split_lines(memo) if isinstance(memo, str) else memo if isinstance(memo, list) else []
+    long = [number for number, line in enumerate(lines, 1) if len(line.encode()) > limits.STRING_BYTES]
+    if long:
+        terminal.warn(
+            f"line {long[0]} is over {limits.STRING_BYTES} bytes and was split, so the lines after it have "
+            "higher numbers for `cip83 disclose`; shorten it, or count them in `cip83 decrypt`'s output"
+        )
+
+
 @click.command(
     epilog=terminal.example('cip83 encrypt "Invoice 42" "Thank you" --pass pass:s3cret -o memo.json')
 )
@@ -111,3 +123,5 @@ def command(
     labels = cip83.encrypt(memo, mode, passphrase=passphrase, key=key, to=recipients, sign_with=signer)
     terminal.write(cip83.serialize(labels, form), output, binary=form == "cbor")
     _remarks(labels, mode, passphrase)
+    if mode == "envelope":
+        _warn_of_renumbered_lines(memo)

@@ -17,6 +17,10 @@ from cip83.sinks.reports import Layout
 _NOTICES = 100
 #: Totals in the closing lines, those with a name first. Anyone can send hundreds of worthless tokens.
 _TOTALS = 20
+_ON_SENT = (
+    "change to an address that was not given looks like a payment, and is in what was sent; "
+    "a transaction with neither a memo nor change is not found"
+)
 
 
 class Messages:
@@ -24,16 +28,30 @@ class Messages:
         self._progress, self._layout = progress, layout
         self._totals = Totals()
         self._months: defaultdict[str, Totals] | None = defaultdict(Totals) if by_month else None
+        self._counted: set[int] = set()
+        self._repeats = 0
         self._notices: list[str] = []
         self._noticed = self._shown = 0
         self.failures = 0
+
+    def _is_no_repeat(self, result: cip83.Result) -> bool:
+        """Sources may overlap, and a transaction must count once."""
+        key = hash(result.tx_hash)  # It takes a third of the memory of the id.
+        if result.rolled_back:
+            self._counted.discard(key)
+        elif key in self._counted:
+            self._repeats += 1
+            return False
+        else:
+            self._counted.add(key)
+        return True
 
     def count(self, results: Sequence[cip83.Result], tally: Tally) -> None:
         self._shown += len(results)
         if tally.counts["locked"]:
             secret_options.point_to_lines(self._progress.clear)
         if self._layout.addresses:
-            for result in results:
+            for result in filter(self._is_no_repeat, results):
                 self._totals.add(result)
                 if self._months is not None:
                     self._months[date_of(result)[:7]].add(result)
@@ -79,13 +97,15 @@ class Messages:
         if self._months and len(self._months) > 1:
             for month, its in sorted(self._months.items()):
                 terminal.say(
-                    f"{month}: paid {in_ada(its.paid.lovelace)} ada, sent {in_ada(its.sent.lovelace)} ada"
+                    f"{month} (UTC): paid {in_ada(its.paid.lovelace)} ada, sent {in_ada(its.sent.lovelace)} ada"
                 )
         if self._totals.paid:
             self._say_total("total paid, without own", self._totals.paid)
         if self._totals.sent:
             self._say_total("total sent, without fees", self._totals.sent)
-            terminal.say(
-                "change to an address that was not given looks like a payment, and is in what was sent"
-            )
+            terminal.say(_ON_SENT)
+        if self._layout.filters and (self._totals.paid or self._totals.sent):
+            terminal.say(f"the totals cover: {'; '.join(self._layout.filters)}")
+        if self._repeats:
+            terminal.say(f"{self._repeats:,} result(s) repeat a transaction, and are in no total")
         terminal.say(self._summary(tally))

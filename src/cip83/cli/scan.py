@@ -110,6 +110,10 @@ def command(
     if shared.cursor is not None and ("-" in paths or where.form == "html"):
         raise UsageError("--cursor cannot resume stdin or add to an HTML page; use files, and jsonl or csv")
     where.check_files(shared.cursor, [*paths, *shared.files_read])
+    if txs and where.webhook and not shared.addresses:
+        terminal.warn(
+            "without --address these events have no amounts, and a payment with no memo is not sent"
+        )
 
     line, jobs = progress.Progress(not shared.quiet), settings.workers(shared.jobs)
     files = [path for path in paths if path != "-"]

@@ -2,7 +2,7 @@
 import { add, byId, count, counted } from "./elements.mjs";
 import { lovelaceIn, movedBy } from "./report/amounts.mjs";
 import { drawCard } from "./report/cards.mjs";
-import { about, date, notices, results, timeOf } from "./report/data.mjs";
+import { about, date, isLocked, notices, results, timeOf } from "./report/data.mjs";
 import { matcherOf, spanOf } from "./report/search.mjs";
 import { drawTotals } from "./report/totals.mjs";
 import { setUpUnlocking } from "./report/unlock.mjs";
@@ -62,8 +62,10 @@ function chosenPeriod() {
 function drawFilters() {
   const [search, status, since, until] = FILTERS.map((id) => byId(id).value);
   const undated = since || until ? results.filter((result) => timeOf(result) === null).length : 0;
+  const unread = search ? results.filter(isLocked).length : 0;
   const chosen = [
     search && `the search “${search}”`,
+    unread && `without the text of ${counted(unread, "locked memo")}`,
     status && `the status ${status}`,
     since && `since ${since}`,
     until && `until ${until}`,

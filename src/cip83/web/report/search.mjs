@@ -17,6 +17,7 @@ export function matcherOf(/** @type {string} */ typed) {
   const mayBeId = START_OF_AN_ID.test(id);
   return (result) => {
     if (!text || (mayBeId && [result.tx_hash, result.parent_tx_hash].some((hash) => hash?.startsWith(id)))) return true;
+    if ([...(result.paid ?? []), ...(result.sent ?? [])].some(({ address }) => address === typed.trim())) return true;
     // Long text is cut into lines, so a match may run across them.
     result.folded ??= ["\n", ""].map((joiner) => folded(result.lines?.join(joiner) ?? ""));
     return result.folded.some((held) => held.includes(text));

@@ -11,8 +11,9 @@ let isOpening = false;
 
 /** Whether the passphrase opened it. */
 async function tryOn(/** @type {Result} */ result, /** @type {string} */ passphrase) {
+  const spellings = [...new Set([passphrase, passphrase.trim() || passphrase])];
   try {
-    const { lines } = await decrypt({ enc: "basic", msg: result.msg }, { passphrase });
+    const { lines } = await decrypt({ enc: "basic", msg: result.msg }, { passphrase: spellings });
     const status = result.status === "locked" ? "decrypted" : result.status;
     const openedWith = passphrase === "cardano" ? "default" : "the passphrase typed here";
     Object.assign(result, { lines, status, opened_with: openedWith, folded: undefined });
