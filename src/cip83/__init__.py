@@ -23,7 +23,7 @@ from cip83.errors import (
 )
 from cip83.problems import Problem
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "api.attaching": ("attach", "attach_to_transaction"),

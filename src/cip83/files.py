@@ -13,31 +13,10 @@ from typing import BinaryIO
 from cip83.errors import InputError, UsageError
 
 StrPath = str | os.PathLike[str]
-TX_ID_ADVICE = (
-    "a transaction's id; read its memo with `cip83 decrypt --provider koios ID`, "
-    "or many with `cip83 scan --provider koios --tx ID`"
-)
 
 
 def reason(error: OSError) -> str:
     return (error.strerror or type(error).__name__).lower()
-
-
-def tx_id_in(typed: str) -> str | None:
-    """Of an id, ID#N, or an explorer's link that holds one id."""
-    typed = typed.strip()
-    ids = {found.lower() for found in re.findall(r"(?<![0-9A-Za-z])[0-9a-fA-F]{64}(?![0-9A-Za-z])", typed)}
-    is_id_or_link = re.fullmatch(r"[0-9a-fA-F]{64}(?:#\d+)?|(?:https?://|[\w-]+\.[\w.-]+/)\S+", typed)
-    return ids.pop() if is_id_or_link and len(ids) == 1 else None
-
-
-def advice_for(name: str) -> str:
-    """The next step for what people type where a file is expected, or ""."""
-    if tx_id := tx_id_in(name):
-        return f"; it looks like {TX_ID_ADVICE.replace(' ID', f' {tx_id}', 1)}"
-    if re.match(r'U2FsdGVk|(?i:ur:)|\s*[{\[]\s*"|[A-Za-z0-9+/]{60,}={0,2}$', name):
-        return "; if this is the memo itself, give it on stdin, as in `echo ... | cip83 decrypt`"
-    return ""
 
 
 def read_limited(stream: BinaryIO, name: str, limit: int) -> bytes:

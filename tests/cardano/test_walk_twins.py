@@ -108,9 +108,9 @@ def test_on_real_blocks_of_every_era_whole_and_damaged():
         assert_walks_agree(wire[:at] + rng.randbytes(1) + wire[at + 1 :] + BLOCKS)
 
 
-def test_the_pattern_for_a_usual_header_finds_what_walking_it_does(monkeypatch):
+def test_the_pattern_for_a_common_header_finds_what_walking_it_does(monkeypatch):
     monkeypatch.setattr(block_walk, "NATIVE", False)
-    wires = [wire for wire in real_blocks() if block_walk._usual_header().match(wire, 2)]
+    wires = [wire for wire in real_blocks() if block_walk._common_header().match(wire, 2)]
     walked = [block_walk.parse_block(wire) for wire in wires]
     monkeypatch.setattr(block_walk.cbor, "NATIVE", False)
     assert [block_walk.parse_block(wire) for wire in wires] == walked and len(wires) > 5

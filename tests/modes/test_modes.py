@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import cip83
 from cip83.api import secrets
-from support import cli, scan, succeed, write
+from support import COMMAND, cli, run, scan, succeed, write
 from support.chain import json_lines, memo, payload_of, row, with_payload
 
 KEY, PRIVATE = bytes(range(32)), cip83.generate_key()
@@ -160,3 +160,6 @@ class Fussy(Liar):
     done = scan("--pass", "pass:hunter2", stdin=json_lines(row(0, value) for value in values), env=env)
     assert [found["status"] for found in done.rows] == ["unsupported"] * 3 + ["decrypted", "plain"]
     assert "hunter2" not in done.out + done.err
+    given = json.dumps({"enc": "fussy", "msg": ["bad"]})
+    said = run(COMMAND, "--debug", "decrypt", "--pass", "pass:hunter2", stdin=given, env=env).err
+    assert 'odd.py", line 8, in decrypt' in said and "\nRuntimeError\n" in said and "hunter2" not in said

@@ -65,7 +65,7 @@ def test_a_usual_memo_gets_what_full_validation_would_give(monkeypatch):
     forms = (lambda v: {674: v}, lambda v: row(0, v), lambda v: {"hash": "", "schema": {"674": v}})
     records = [form({"msg": msg}) for line in lines for msg in ([line], ["a", line]) for form in forms]
     quick = list(cip83.scan(records))
-    monkeypatch.setattr(validate, "usual_lines", lambda value: None)
+    monkeypatch.setattr(validate, "simple_lines", lambda value: None)
     assert list(cip83.scan(records)) == quick and len(quick) == len(records)
 
 

@@ -119,3 +119,17 @@ def test_every_problem_code_is_documented():
     assert (
         len(used) > 25 and [code for code in used if f"| `{code}`" not in text_of("docs/validation.md")] == []
     )
+
+
+def test_the_help_has_every_command_and_flag_in_a_section():
+    said = cli("--help").out
+    assert (
+        said.index("One memo:") < said.index("  decrypt") < said.index("Many memos:") < said.index("  watch")
+    )
+    assert "..." not in said.partition("One memo:")[2]
+    for name in ("scan", "watch"):
+        sections = cli(name, "--help").out.partition("\nSource:")[2]
+        options = [one for one in main.get_command(None, name).params if one.param_type_name == "option"]
+        assert [
+            one.name for one in options if not re.search(rf"^  (-., )?{one.opts[-1]}\s", sections, re.M)
+        ] == []

@@ -19,7 +19,7 @@ MANY_TOKENS = {bytes(28): {number.to_bytes(2, "big"): 1 for number in range(1_70
 
 def event_of(tx):
     (result,) = cip83.scan(block([tx]), addresses=SHOP)
-    body = events.event_of(result, Stamp(1, 1), TOKENS)[1]
+    body = events.event_of(result, Stamp(1, 1), TOKENS.__contains__)[1]
     assert len(body) < 100_000
     data = json.loads(body)["data"]
     return result, data, [problem["code"] for problem in data["problems"]]
@@ -47,7 +47,9 @@ def test_the_longest_text_that_a_transaction_holds_is_kept_and_only_a_longer_one
     result, data, codes = event_of(payment(memo(*["\1" * 64] * 244), 5))
     assert (data["lines"], codes) == (result.lines, [])
     result.lines = ["\1" * 30_000]
-    assert json.loads(events.event_of(result, Stamp(1, 1), TOKENS)[1])["data"]["lines"] == ["\1" * 15_000]
+    assert json.loads(events.event_of(result, Stamp(1, 1), TOKENS.__contains__)[1])["data"]["lines"] == [
+        "\1" * 15_000
+    ]
 
 
 @pytest.mark.parametrize("problems", [50, 690, 760, 1_100])

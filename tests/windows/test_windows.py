@@ -28,6 +28,12 @@ def cli(*arguments, status=0, **options):
     return done
 
 
+def test_json_in_a_pipe_is_ascii():
+    written = cli("encrypt", "Grüße 🚀", "--mode", "plain").stdout
+    scanned = cli("scan", "--format", "jsonl", stdin=written).stdout
+    assert (written + scanned).isascii() and json.loads(scanned)["lines"] == ["Grüße 🚀"]
+
+
 def test_text_stays_text_and_patterns_name_files():
     lines = ["Cost $$ 5", "***", "~", "%PATH%", "Grüße"]
     write("a file", "")

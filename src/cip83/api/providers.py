@@ -7,9 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from cip83.api.types import Addresses, NetworkName
-from cip83.cardano import networks
+from cip83.cardano import networks, tx_ids
 from cip83.errors import UsageError
-from cip83.formats.text import quote
 from cip83.parsing.document import Fetched
 
 if TYPE_CHECKING:
@@ -17,16 +16,10 @@ if TYPE_CHECKING:
 
 
 def _tx_hashes(txs: str | Iterable[str] | None) -> tuple[str, ...]:
-    from cip83.parsing.dialects.fields import hash_of
-
     if not isinstance(txs, Iterable | None):
         raise UsageError(f"txs is a transaction's id or a list of them, not {type(txs).__name__}")
-    found = []
-    for given in [txs] if isinstance(txs, str) else txs or ():
-        if (tx_hash := hash_of(str(given).strip())) is None:
-            raise UsageError(f"{quote(str(given), 12)} is not a transaction id, which has 64 hex digits")
-        found.append(tx_hash)
-    return tuple(dict.fromkeys(found))
+    given = [txs] if isinstance(txs, str) else txs or ()
+    return tuple(dict.fromkeys(tx_ids.parse(str(one)) for one in given))
 
 
 def _network(name: NetworkName | None, base_url: str | None) -> networks.Network | None:

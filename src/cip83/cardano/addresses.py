@@ -5,6 +5,7 @@ Errors never quote the text, which may be a key that was pasted by mistake.
 
 from __future__ import annotations
 
+import re
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -13,12 +14,14 @@ from cip83.cardano import builder
 from cip83.cardano.networks import Network, StatedNetwork
 from cip83.errors import MalformedError, ProviderError, UsageError
 from cip83.formats import bech32, cbor
+from cip83.formats.text import from_hex
 
 _BYRON = 8
 _STAKE_TYPES = (14, 15)
 #: Bytes in each type of address. A pointer address (4 and 5) has at least these.
 _SIZES = {0: 57, 1: 57, 2: 57, 3: 57, 4: 32, 5: 32, 6: 29, 7: 29, 14: 29, 15: 29}
 _POINTER_TYPES = (4, 5)
+_KEY_BYTES = 32
 _NOT_ONE = "an address must be addr1..., addr_test1..., stake1..., stake_test1... or Byron's Base58"
 
 
@@ -119,10 +122,23 @@ def _byron(text: str) -> Address:
     raise UsageError("an address is mistyped: its checksum is wrong; copy it again, whole")
 
 
+def _refuse_hex(text: str) -> None:
+    """No key has the size of an address, so this quotes none."""
+    raw = from_hex(text)
+    if raw and raw[0] >> 4 < _BYRON and raw[0] & 15 <= 1 and len(raw) == _SIZES[raw[0] >> 4] != _KEY_BYTES:
+        raise UsageError(
+            f"an address in hex has no checksum; if it is the right one, give it as {text_of(raw)}"
+        )
+
+
 def parse(text: str) -> Address:
+    """An address, or an explorer's link to one."""
     text = text.strip()
+    if "/" in text and len(linked := set(re.findall(r"[/=](\w{50,})", text))) == 1:
+        text = linked.pop()
     if text.lower().startswith(("addr1", "addr_test1", "stake1", "stake_test1")):
         return _shelley(text)
+    _refuse_hex(text)
     return _byron(text)
 
 

@@ -70,7 +70,7 @@ def starts_block(data: bytes, pos: int = 0) -> bool:
 
 
 @cache
-def _usual_header() -> re.Pattern[bytes]:
+def _common_header() -> re.Pattern[bytes]:
     """A block's head and its header as nodes write them from Babbage on, with a group for each field."""
     number, key = rb"(?:[\x00-\x17]|\x18.|\x19..|\x1a.{4}|\x1b.{8})", rb"\x58\x20.{32}"
     proof, certificate = (
@@ -84,7 +84,7 @@ def _usual_header() -> re.Pattern[bytes]:
 def _edges_of(data: bytes, start: re.Match[bytes]) -> tuple[Edges, Edges]:
     """Of the block's parts, and of its header's fields."""
     # Most blocks are little but a header, which Python takes far longer to walk than to match.
-    header = None if cbor.NATIVE else _usual_header().match(data, start.start("block"))
+    header = None if cbor.NATIVE else _common_header().match(data, start.start("block"))
     if header is None:
         return edges_at(data, start.start("block")), edges_at(data, start.start("fields"))
     parts = [header.start() + 1, end := header.end()]
@@ -94,7 +94,7 @@ def _edges_of(data: bytes, start: re.Match[bytes]) -> tuple[Edges, Edges]:
     return parts, [header.start(1), *map(header.end, range(1, 11))]
 
 
-def _usual_blocks(data: bytes, pos: int, part: int, most: int) -> tuple[list[tuple[int, Block]], int, int]:
+def _native_blocks(data: bytes, pos: int, part: int, most: int) -> tuple[list[tuple[int, Block]], int, int]:
     """As far as the native walk comes. It stops at Byron, at Dijkstra, at unusual heads and at any fault."""
     if not NATIVE:
         return [], pos, most
@@ -108,7 +108,7 @@ def _usual_blocks(data: bytes, pos: int, part: int, most: int) -> tuple[list[tup
 
 def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     """The block at `pos`, or None for Byron's, which hold no metadata; and the offset after it."""
-    usual, end, _ = _usual_blocks(data, pos, HEADER, 1)
+    usual, end, _ = _native_blocks(data, pos, HEADER, 1)
     if usual:
         return usual[0][1], end
     start = _START.match(data, pos)
@@ -153,7 +153,7 @@ def walk(
     `telling_part`; where the walk stopped; and what is wrong there, if anything.
     """
     part = telling_part(wanted)
-    found, pos, most = _usual_blocks(data, pos, part, most)
+    found, pos, most = _native_blocks(data, pos, part, most)
     try:
         while most > 0 and starts_block(data, pos):
             block, end = parse_block(data, pos)

@@ -15,12 +15,20 @@ from cip83.cli import terminal
 from cip83.errors import AttachError, Cip83Error, LockedError, MalformedError, VerificationError
 from cip83.files import reason
 
-_COMMANDS = (
-    *("encrypt", "decrypt", "validate", "inspect", "attach", "scan", "watch", "page"),
-    *("keygen", "pubkey", "disclose", "verify", "modes", "check-openssl", "check-webhook"),
-)
+_SECTIONS = {
+    "One memo": ("encrypt", "decrypt", "validate", "inspect", "attach"),
+    "Many memos": ("scan", "watch"),
+    "Keys and proofs": ("keygen", "pubkey", "disclose", "verify"),
+    "Tools": ("page", "modes", "check-openssl", "check-webhook"),
+}
+_COMMANDS = [name for names in _SECTIONS.values() for name in names]
 #: What a shell reports for a command that SIGINT, SIGPIPE or SIGTERM ended.
 _INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 130, 141, 143
+
+
+def _load(name: str) -> click.Command:
+    command: click.Command = import_module(f"cip83.cli.{name.replace('-', '_')}").command
+    return command
 
 
 class _Commands(click.Group):
@@ -28,10 +36,14 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        command: click.Command = import_module(f"cip83.cli.{cmd_name.replace('-', '_')}").command
-        return command
+        return _load(cmd_name) if cmd_name in _COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, _COMMANDS))
+        for title, names in _SECTIONS.items():
+            rows = [(name.ljust(width), _load(name).get_short_help_str(limit=200)) for name in names]
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> None:
         """Every failure ends here, as a message and an exit status."""
@@ -69,12 +81,18 @@ def _abandon_stdout() -> None:
     epilog=terminal.example('cip83 encrypt "Invoice 42" | cip83 decrypt'),
 )
 @click.version_option(cip83.__version__, message="cip83 %(version)s")
-def main() -> None:
+@click.option("--debug", is_flag=True, help="Show where a broken plugin failed.")
+def main(debug: bool) -> None:
     """Cardano transaction memos: metadata label 674, as in CIP-20 and CIP-83.
 
     Exit status: 0 done; 1 ill-formed or no memo, or a failed check; 2 wrong call or unreadable input;
     3 no given secret opens it.
     """
+    if debug:
+        import logging
+
+        logging.getLogger("cip83").addHandler(logging.StreamHandler())
+        logging.getLogger("cip83").setLevel(logging.DEBUG)
 
 
 def _terminate(number: int, frame: object) -> None:

@@ -45,7 +45,7 @@ def command(
             terminal.say(line)
     result = attach_to_transaction(content, metadata, parameters=parameters, **choices)
     written, binary = in_form_of(content, result)
-    terminal.write(written, output, binary=binary)
+    terminal.write_document(written, output, binary=binary)
     terminal.say(f"id:   {result.tx_id}")
     terminal.say(f"size: {result.size:,} bytes unsigned ({result.added_bytes:+,})")
     terminal.say(f"fee:  {result.fee:,} lovelace ({result.fee_change:+,})")

@@ -79,4 +79,4 @@ def command(
     if form == "text":
         terminal.print_lines(memo.lines, raw=raw or not terminal.is_terminal(sys.stdout))
     else:
-        terminal.write(as_plain_metadata(content, memo, form, terminal.warn))
+        terminal.write_document(as_plain_metadata(content, memo, form, terminal.warn))

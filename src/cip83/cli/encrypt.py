@@ -121,7 +121,7 @@ def command(
         memo = _read(path, encoding, as_text)
     warnings.simplefilter("ignore", cip83.DefaultPassphraseWarning)  # The remarks say it.
     labels = cip83.encrypt(memo, mode, passphrase=passphrase, key=key, to=recipients, sign_with=signer)
-    terminal.write(cip83.serialize(labels, form), output, binary=form == "cbor")
+    terminal.write_document(cip83.serialize(labels, form), output, binary=form == "cbor")
     _remarks(labels, mode, passphrase)
     if mode == "envelope":
         _warn_of_renumbered_lines(memo)

@@ -96,9 +96,8 @@ class Messages:
     def say_summary(self, tally: Tally) -> None:
         if self._months and len(self._months) > 1:
             for month, its in sorted(self._months.items()):
-                terminal.say(
-                    f"{month} (UTC): paid {in_ada(its.paid.lovelace)} ada, sent {in_ada(its.sent.lovelace)} ada"
-                )
+                paid, sent = in_ada(its.paid.lovelace), in_ada(its.sent.lovelace)
+                terminal.say(f"{month} (UTC): paid {paid} ada, sent {sent} ada")
         if self._totals.paid:
             self._say_total("total paid, without own", self._totals.paid)
         if self._totals.sent:

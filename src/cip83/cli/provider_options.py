@@ -9,7 +9,6 @@ import click
 import msgspec
 
 import cip83
-from cip83 import files
 from cip83.cli import terminal
 
 if TYPE_CHECKING:
@@ -58,12 +57,8 @@ class Origin(msgspec.Struct, frozen=True):
             if self.network or self.base_url:
                 raise cip83.UsageError("--network and --base-url need --provider")
             return terminal.read_input(argument)
-        tx_id = files.tx_id_in(argument or "")
-        if tx_id is None:
-            raise cip83.UsageError(
-                "with --provider, give a transaction's id of 64 hex digits, "
-                "or an explorer's link that holds one"
-            )
         from cip83.api.reading import fetched
+        from cip83.cardano import tx_ids
 
-        return fetched(provider(self.provider, self.network, self.base_url, txs=tx_id))
+        network = self.network or tx_ids.network_in(argument or "")
+        return fetched(provider(self.provider, network, self.base_url, txs=argument or ""))

@@ -14,6 +14,7 @@ from cip83.api.providers import Provider
 from cip83.cli import processes, progress, provider_options, scan_options, sink_options, terminal
 from cip83.cli.messages import Messages
 from cip83.cli.paths import FILE, expanded
+from cip83.cli.sections import Sectioned
 from cip83.errors import UsageError
 from cip83.formats import pbkdf2
 
@@ -73,7 +74,10 @@ def _run(results: cip83.Results, messages: Messages, line: progress.Progress, to
         messages.error("the scan stopped early", str(error))
 
 
-@click.command(epilog=terminal.example("cip83 scan memo.json --pass pass:s3cret --format html -o memos.html"))
+@click.command(
+    cls=Sectioned,
+    epilog=terminal.example("cip83 scan memo.json --pass pass:s3cret --format html -o memos.html"),
+)
 @click.argument("paths", metavar="[SOURCE]...", type=FILE, nargs=-1)
 @sink_options.options("table", "jsonl", "csv", "html")
 @scan_options.options

@@ -50,7 +50,7 @@ _OPTIONS = (
         "tokens",
         multiple=True,
         metavar="NAME=POLICY.ASSET:DECIMALS",
-        help="Show and total this token under this name. The policy and the asset's name are hex. Repeats.",
+        help="Show and total this token under this name. POLICY.ASSET is hex, or a fingerprint. Repeats.",
     ),
     provider_options.options,
     click.option(

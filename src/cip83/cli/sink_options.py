@@ -58,12 +58,12 @@ def options(*forms: str) -> Callable[[F], F]:
     return decorate
 
 
-def _format(form: str, to_terminal: bool, layout: Layout) -> Format:
+def _format(form: str, path: str | None, to_terminal: bool, layout: Layout) -> Format:
     """Only the one that is used is imported."""
     if form == "jsonl":
         from cip83.sinks.reports.jsonl import JsonLines
 
-        return JsonLines()
+        return JsonLines(only_ascii=terminal.may_garble(path))
     if form == "csv":
         from cip83.sinks.reports.csv import Csv
 
@@ -131,7 +131,7 @@ class Sinks:
         self._report = None
         if flags.form or flags.output or not self.database:
             to_terminal = self._path is None and terminal.is_terminal(terminal.stdout())
-            form = _format(flags.form or "table", to_terminal, layout)
+            form = _format(flags.form or "table", self._path, to_terminal, layout)
             self._report = Report(form, before_write=progress.clear if to_terminal else None)
 
     def arguments(self) -> dict[str, Any]:

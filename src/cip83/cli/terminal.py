@@ -16,7 +16,7 @@ from cip83 import files, limits
 from cip83.cli import flags
 from cip83.cli.paths import FILE
 from cip83.errors import Cip83Error, InputError, MalformedError, UsageError
-from cip83.formats.text import escape, escape_json
+from cip83.formats.text import ascii_json, escape, escape_json
 from cip83.problems import Problem
 
 #: A secret key as a UR, in cardano-cli's file, in bech32 or as age writes it, or as 64 hex digits that are
@@ -96,7 +96,9 @@ def read_input(path: str | None) -> bytes:
         try:
             return files.read_file(path, limits.DOCUMENT_BYTES, path[:300])
         except InputError as error:
-            raise InputError(f"{error}{'' if os.path.exists(path) else files.advice_for(path)}") from None
+            from cip83.cardano.tx_ids import advice_for
+
+            raise InputError(f"{error}{'' if os.path.exists(path) else advice_for(path)}") from None
     stream = stdin()
     if is_terminal(stream):
         say("Reading from the keyboard; end with Ctrl-D (on Windows, Ctrl-Z and Enter).")
@@ -141,9 +143,20 @@ def write(data: bytes, path: str | None = None, *, binary: bool = False) -> None
         stream.write(data)
 
 
+def may_garble(path: str | None) -> bool:
+    """PowerShell decodes what goes through a pipe in the console's code page, so only ASCII is safe there."""
+    return sys.platform == "win32" and path in (None, "-") and not is_terminal(sys.stdout)
+
+
+def write_document(data: bytes, path: str | None = None, *, binary: bool = False) -> None:
+    """JSON, or another form of metadata or of a transaction."""
+    is_json = not binary and data.lstrip().startswith((b"{", b"["))
+    write(ascii_json(data) if is_json and may_garble(path) else data, path, binary=binary)
+
+
 def print_lines(lines: Iterable[str], *, raw: bool = False) -> None:
     write("".join(f"{line if raw else escape(line)}\n" for line in lines).encode("utf-8", "replace"))
 
 
 def print_json(value: Any) -> None:
-    print_lines([escape_json(json.dumps(value, ensure_ascii=False))], raw=True)
+    write_document(f"{escape_json(json.dumps(value, ensure_ascii=False))}\n".encode("utf-8", "replace"))

@@ -43,7 +43,7 @@ def _report(path: str, as_json: bool, origin: provider_options.Origin) -> int:
 def _fix(path: str, output: str | None) -> None:
     terminal.check_output(output, path)
     mended, changes = repair_file(terminal.read_input(path))
-    terminal.write(mended, output, binary=b"\xa0" <= mended[:1] < b"\xc0")
+    terminal.write_document(mended, output, binary=b"\xa0" <= mended[:1] < b"\xc0")
     for change in changes:
         terminal.say(f"fixed: {change}")
     if not changes:

@@ -12,6 +12,7 @@ from cip83.api.watching import SOCKET_VARIABLE
 from cip83.cli import progress, provider_options, scan_options, sink_options, terminal
 from cip83.cli.messages import Messages
 from cip83.cli.paths import FILE
+from cip83.cli.sections import Sectioned
 from cip83.errors import UsageError
 from cip83.pipeline.tally import Tally
 
@@ -45,7 +46,9 @@ def _run(results: cip83.Results, messages: Messages, line: progress.Progress) ->
             line.show(_status_line(results.tally), at_once=not results.tally.blocks_behind)
 
 
-@click.command(epilog=terminal.example("cip83 watch --node node.socket --network preprod --until-tip"))
+@click.command(
+    cls=Sectioned, epilog=terminal.example("cip83 watch --node node.socket --network preprod --until-tip")
+)
 @click.option(
     "--node",
     type=FILE,
@@ -80,7 +83,7 @@ def command(
     health: str | None,
     **flags: Any,
 ) -> None:
-    """Follow the chain, and report each memo once it is deep enough.
+    """Follow the chain, and report memos as they are confirmed.
 
     A memo that the chain then drops is reported again, as rolled back. With --cursor, each result is
     reported at least once: a restart misses nothing, and may repeat a few. -o always appends.

@@ -124,6 +124,13 @@ def escape_json(document: str) -> str:
     return _spelled_out(document, _UNSAFE, lambda character: f"\\u{ord(character):04x}")
 
 
+def ascii_json(document: bytes) -> bytes:
+    """The same JSON, with every character beyond ASCII as an escape."""
+    import json
+
+    return re.sub(r"[^\0-\x7f]+", lambda run: json.dumps(run[0])[1:-1], document.decode()).encode()
+
+
 def quote(text: str, width: int = 40) -> str:
     """A stranger's text, made short and harmless, for a message."""
     return '"' + escape(text[:width]) + ('..."' if len(text) > width else '"')

@@ -154,7 +154,7 @@ def _check_missing_enc(label: Label, lines: list[str], declared_plain: bool) -> 
         label.problems.append(error("ciphertext-without-enc", "674.enc", f"msg is OpenSSL ciphertext; {fix}"))
 
 
-def usual_lines(value: Any) -> list[str] | None:
+def simple_lines(value: Any) -> list[str] | None:
     """The lines of a plain memo that has nothing beside them and nothing to remark on, as most have.
 
     Such a value is the same in CBOR and in no-schema JSON, so it needs no converting either.

@@ -58,11 +58,13 @@ class Hpke(PayloadMode):
     def decrypt(self, msg: Sequence[str], secrets: Secrets) -> Opened:
         payload = from_msg(msg)
         kem = self.parse(payload)
-        for key in secrets.private_keys if kem is _X25519 else ():
+        keys = secrets.private_keys if kem is _X25519 else []
+        hybrid_keys = secrets.hybrid_keys if kem is _HYBRID else []
+        for key in keys:
             with suppress(InvalidTag):
                 private = X25519PrivateKey.from_private_bytes(key.data)
                 return from_authentic_text(kem.suite.decrypt(payload[2:], private, _INFO), key)
-        for hybrid in secrets.hybrid_keys if kem is _HYBRID else ():
+        for hybrid in hybrid_keys:
             with suppress(InvalidTag):
                 return from_authentic_text(kem.suite.decrypt(payload[2:], hybrid.for_hpke(), _INFO), hybrid)
         raise LockedError(

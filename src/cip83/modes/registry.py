@@ -55,6 +55,19 @@ def _unsupported(message: str) -> UnsupportedModeError:
     return UnsupportedModeError(message, "unknown-enc", path="674.enc")
 
 
+def _log_traceback(name: str, error: BaseException) -> None:
+    """The exception's own text is left out, since it could hold a secret."""
+    import logging
+    import traceback
+
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    module = f" of {error.name}" if isinstance(error, ImportError) and error.name else ""
+    logging.getLogger("cip83").debug(
+        "the plugin for mode %s failed\nTraceback (most recent call last):\n%s%s%s",
+        *(name, frames, type(error).__name__, module),
+    )
+
+
 class _Guarded(Mode):
     """A third party's mode, whose faults must not become ours."""
 
@@ -72,9 +85,10 @@ class _Guarded(Mode):
         except Cip83Error:
             raise
         except (Exception, SystemExit) as error:
-            # The exception's own text is left out, since it could hold a secret.
+            _log_traceback(self._name, error)
             raise _unsupported(
-                f"the plugin for mode {self._name} is broken ({type(error).__name__}); upgrade or remove it"
+                f"the plugin for mode {self._name} is broken ({type(error).__name__}); upgrade or remove it. "
+                "`cip83 --debug` shows where, as does the logger cip83 at the level DEBUG"
             ) from None
 
     @staticmethod

@@ -45,7 +45,7 @@ def without_repeats(events: Events[T]) -> Events[T]:
     first_unfilled, unfilled = None, 0
     for event in events:
         if isinstance(event, Notice) and event.code is Code.UNFILLED_BLOCK:
-            # Under Leios they lie all through a file, among sound blocks.
+            # Under Leios they lie all through a file, among valid blocks.
             first_unfilled, unfilled = first_unfilled or event, unfilled + 1
         elif isinstance(event, Notice) and event.failed:
             yield from run.add(event)

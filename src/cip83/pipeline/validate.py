@@ -12,7 +12,7 @@ from cip83.cardano.address_book import NO_ADDRESSES, AddressBook
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, MalformedError, UsageError
-from cip83.memo.validation import Label, read_label, usual_lines
+from cip83.memo.validation import Label, read_label, simple_lines
 from cip83.parsing.events import Batch, Events, events_of
 from cip83.parsing.records import Code, Notice, Record
 from cip83.pipeline.results import Entry, Pending, Result, Status, result_of
@@ -117,7 +117,7 @@ class Validator(msgspec.Struct, frozen=True):
             result.status, result.mode, result.problems = "no-memo", None, record.context_problems(None)
             return result
         if type(labels) is dict and (record.blurs_bytes or record.notation is None):
-            result.lines = usual_lines(labels[LABEL])
+            result.lines = simple_lines(labels[LABEL])
         if result.lines is None or record.problems or record.scripts_failed or record.rolled_back:
             return self._validate(record, result)
         return result

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator
 
 import msgspec
 from msgspec.structs import replace
@@ -26,9 +26,9 @@ def _with_assets(payment: Payment, assets: dict[str, int]) -> Payment:
     return {**bare, "assets": assets} if assets else bare
 
 
-def _with_named_tokens(paid: list[Payment], tokens: Collection[str]) -> list[Payment]:
+def _with_named_tokens(paid: list[Payment], is_named: Callable[[str], bool]) -> list[Payment]:
     return [
-        _with_assets(one, {asset: n for asset, n in one.get("assets", {}).items() if asset in tokens})
+        _with_assets(one, {asset: n for asset, n in one.get("assets", {}).items() if is_named(asset)})
         for one in paid
     ]
 
@@ -43,16 +43,16 @@ def _one_for_each_address(paid: list[Payment]) -> list[Payment]:
     ]
 
 
-def _ever_shorter(result: Result, tokens: Collection[str]) -> Iterator[Result]:
+def _ever_shorter(result: Result, is_named: Callable[[str], bool]) -> Iterator[Result]:
     """The result, and then each form of it that has lost what matters least."""
     if CUT_SHORT not in result.problems:
         yield result
     yield (result := with_few_problems(result))
     if result.sent:
-        yield (result := replace(result, sent=_with_named_tokens(result.sent, tokens)))
+        yield (result := replace(result, sent=_with_named_tokens(result.sent, is_named)))
         yield (result := replace(result, sent=_one_for_each_address(result.sent or [])))
     if result.paid:
-        yield (result := replace(result, paid=_with_named_tokens(result.paid, tokens)))
+        yield (result := replace(result, paid=_with_named_tokens(result.paid, is_named)))
         yield (result := replace(result, paid=_one_for_each_address(result.paid or [])))
     while result.lines:  # Only a compressed envelope can hold that much text.
         half = result.lines[: len(result.lines) // 2] or [result.lines[0][: len(result.lines[0]) // 2]]
@@ -68,8 +68,8 @@ def test_event() -> tuple[str, bytes]:
     return "msg_" + os.urandom(16).hex(), body
 
 
-def event_of(result: Result, stamp: Stamp | None, tokens: Collection[str]) -> tuple[str, bytes]:
-    """The id and the body. A scan has no stamp, so its events take their block's time. `tokens` are named.
+def event_of(result: Result, stamp: Stamp | None, is_named: Callable[[str], bool]) -> tuple[str, bytes]:
+    """The id and the body. A scan has no stamp, so its events take their block's time.
 
     The id covers all that the event says but its time, so a receiver that drops repeats loses nothing. The
     serial sets a transaction's return after a fork apart from its first report.
@@ -77,7 +77,7 @@ def event_of(result: Result, stamp: Stamp | None, tokens: Collection[str]) -> tu
     kind = "transaction.rolled_back" if result.rolled_back else "transaction.confirmed"
     serial, seconds = stamp or (0, result.time if amounts.date_of(result) else None)
     head = {"type": kind, "timestamp": _timestamp(seconds)}
-    for shorter in _ever_shorter(result, tokens):
+    for shorter in _ever_shorter(result, is_named):
         data = msgspec.structs.asdict(shorter)
         body = msgspec.json.encode({**head, "data": data})
         if len(body) < limits.EVENT_BYTES:

@@ -20,7 +20,7 @@ from cip83.pipeline.deliver import Delivery
 from cip83.pipeline.results import Result
 from cip83.sinks import events
 from cip83.sinks.service import Service, Unavailable
-from cip83.sinks.tokens import BUILT_IN, parsed
+from cip83.sinks.tokens import BUILT_IN, Tokens
 
 _PREFIX = "whsec_"
 _SECRET_BYTES = range(24, 65)
@@ -91,7 +91,7 @@ class Webhook(Service):
         tokens: Sequence[str] = (),
     ) -> None:
         super().__init__()
-        self._key, self._tokens = _key_of(_bytes_of(secret)), {*BUILT_IN, *parsed(tokens)}
+        self._key, self._tokens = _key_of(_bytes_of(secret)), Tokens(tokens)
         if not isinstance(url, str):
             raise UsageError(f"the webhook's URL must be text, not {type(url).__name__}")
         try:
@@ -153,8 +153,11 @@ class Webhook(Service):
         """Returns once the receiver has accepted each. Raises InputError if it asks us to stop."""
         stamp = results.stamp if isinstance(results, Delivery) else None
         for result in results:
-            event_id, body = events.event_of(result, stamp, self._tokens)
+            event_id, body = events.event_of(result, stamp, self._is_named)
             self._until_it_works(partial(self._attempt, event_id, body))
+
+    def _is_named(self, asset: str) -> bool:
+        return asset in BUILT_IN or self._tokens.is_named(asset)
 
     def _check(self) -> None:
         """Raises VerificationError unless the receiver tells a right signature from a wrong one."""

@@ -9,8 +9,9 @@ from typing import IO, Any
 
 import msgspec
 
+from cip83.cardano.tx_ids import advice_for
 from cip83.cardano.wanted import Wanted
-from cip83.files import advice_for, reason
+from cip83.files import reason
 from cip83.formats.text import scrub
 from cip83.parsing import reading, unlabelled
 from cip83.parsing.dialects.reader import Reader

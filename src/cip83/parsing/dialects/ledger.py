@@ -81,7 +81,7 @@ def _from_transaction(tx: Transaction, record: Record) -> list[Item]:
     return [*records]
 
 
-def _is_sound(view: TransactionView) -> bool:
+def _names_its_auxiliary(view: TransactionView) -> bool:
     try:
         return transaction.declared_hash(view.body) == (view.auxiliary and blake2b_256(view.auxiliary))
     except Cip83Error:
@@ -96,7 +96,7 @@ def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> list[Tra
         view
         for view in found.transactions(only_memos=False)
         if (wanted.may_concern(view) if wanted else view.may_hold_memo())
-        or (view.auxiliary is not None and not _is_sound(view))
+        or (view.auxiliary is not None and not _names_its_auxiliary(view))
     ]
 
 
@@ -136,8 +136,15 @@ def _read_map(data: bytes, record: Record) -> None:
         record.labels = {LABEL: value} if is_label_value else value
 
 
+def _unwrapped(data: bytes) -> bytes:
+    """A node's protocols put a block or a transaction under tag 24, and indexers store it so."""
+    inner = cbor.decode(data).value if data.startswith(b"\xd8\x18") else None
+    return inner if isinstance(inner, bytes) and inner and inner[0] >> 5 == cbor.ARRAY else data
+
+
 def from_item(data: bytes, record: Record) -> list[Item]:
     """Raises unless `data` is one whole item."""
+    data = _unwrapped(data)
     if data and data[0] >> 5 == cbor.MAP:
         _read_map(data, record)
         return [record]

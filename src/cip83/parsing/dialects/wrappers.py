@@ -34,8 +34,8 @@ class SavedReply(Row):
         if len(hashes := set(re.findall(r"txs/([0-9a-f]{64})", path))) == 1:
             record.tx_hash = hashes.pop()
         items = reader.inner(self.response, record)
-        for item in items if label else ():
-            if isinstance(item, Record):
+        for item in items:
+            if label and isinstance(item, Record):
                 item.label_assumed = False
         return items
 

@@ -21,7 +21,7 @@ from cip83.parsing.records import Notice
 #: Arrays and maps, which no UTF-8 text starts with; and the tags that we know, with what follows them.
 START = re.compile(
     rb"[\x80-\xbf]|\xd9\x01\x03|\xd9\x9c[\x42\x53][\x82-\x85]|\xd8[\x30\x31\x37\x60-\x62\xc8\xc9]"
-    rb"|[\xd0-\xd2][\x83\x84][\x40-\x59]"
+    rb"|[\xd0-\xd2][\x83\x84][\x40-\x59]|\xd8\x18[\x58-\x5b]"
 )
 #: Bytes of auxiliary data, or of bodies, in a frame. Blocks give far fewer values for them than rows do.
 _STRIDE = 4 * STRIDE

@@ -18,7 +18,10 @@ from cip83.parsing.framing.window import Frame, Frames, Window
 from cip83.parsing.records import Notice
 
 #: How a block, a transaction, auxiliary data or a memo begins, which a wrapped line seldom does by chance.
-START = re.compile(r"(?i)820[0-8](8[2-5]|9f)[89]|8[245]828[acf]|8[34][ab].00|8[34]b[8f]|d90103|(82)?a.1902a2")
+START = re.compile(
+    r"(?i)(d818(59....|5a.{8}))?(820[0-8](8[2-5]|9f)[89]|8[245]828[acf]|8[34][ab].00|8[34]b[8f])"
+    r"|d90103|(82)?a.1902a2"
+)
 #: Tools wrap hex between these widths. A shorter line counts as the narrowest, which bounds their number.
 _NARROWEST, _WIDEST = 32, 160
 _TOO_LONG = (

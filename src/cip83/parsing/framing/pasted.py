@@ -7,8 +7,8 @@ import re
 
 import msgspec
 
+from cip83.cardano import tx_ids
 from cip83.errors import InputError
-from cip83.files import TX_ID_ADVICE
 from cip83.memo.validation import SALTED
 from cip83.modes import bare
 from cip83.modes.payload import chunked, to_msg
@@ -25,7 +25,6 @@ _REFUSED = (
         "this is psql's expanded display; turn it off with \\x, or use --csv",
     ),
     (re.compile(r"\A\s*auxiliary scripts:|^era: [A-Z]\w+\s+fee: \d+ Lovelace", re.M), TRANSACTION_VIEW),
-    (re.compile(r"\A\s*(?!a11902a2)[0-9a-f]{64}\s*\Z", re.I), f"this is {TX_ID_ADVICE}"),
 )
 
 
@@ -47,6 +46,9 @@ def refuse_known(head: str) -> None:
     for pattern, reason in _REFUSED:
         if pattern.search(head):
             raise InputError(reason)
+    may_be_a_short_memo = re.match(r"(?i)\s*(?:(?:\\x|0x)?a11902a2|(?:\\x|0x)a1636d7367)", head)
+    if not may_be_a_short_memo and (what := tx_ids.what_it_is(head)):
+        raise InputError(f"this is {what}")
 
 
 def read(text: str) -> Payload | Base64:

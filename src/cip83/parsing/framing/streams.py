@@ -27,7 +27,7 @@ _PATIENCE = 0.02
 
 
 class _CutShort(InputError):
-    """What came before the cut is sound."""
+    """What came before the cut is valid."""
 
 
 def _pipe_of(stream: IO[Any]) -> int | None:

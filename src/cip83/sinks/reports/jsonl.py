@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import msgspec
 
-from cip83.formats.text import escape_json
+from cip83.formats.text import ascii_json, escape_json
 from cip83.pipeline.results import Result
 from cip83.sinks.reports import Format, last_line, wrong_kind
 
@@ -21,8 +21,13 @@ _encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class JsonLines(Format):
+    def __init__(self, only_ascii: bool = False) -> None:
+        self._only_ascii = only_ascii
+
     def rows(self, results: Sequence[Result]) -> bytes:
         data = _encode_lines(results)
+        if self._only_ascii:
+            data = ascii_json(data)
         unsafe = b"\x7f" in data or any(first in data and found(data) for first, found in _UNSAFE.items())
         return escape_json(data.decode()).encode() if unsafe else data
 
