@@ -10,12 +10,16 @@ MUTANTS ?= 150
 .PHONY: demo test test-all test-nodes simulate mutants lint bench fuzz fuzz-native
 
 demo: .venv/.installed
-	$(BIN)/cip83 validate fixtures/cip83-example.json
-	$(BIN)/cip83 decrypt fixtures/cip83-example.json
-	$(BIN)/cip83 encrypt "Invoice 42" "Thank you" --pass pass:s3cret -o .venv/memo.json
+	@echo "== Attach"
+	$(BIN)/cip83 encrypt "Invoice 42" --pass pass:s3cret -o .venv/memo.json
 	@cat .venv/memo.json
+	$(BIN)/cip83 attach fixtures/tx.json --memo .venv/memo.json --pay-from-output 1 -o .venv/tx.json
+	$(BIN)/cip83 decrypt .venv/tx.json --pass pass:s3cret
+	@echo "== Auto-decrypt"
+	$(BIN)/cip83 scan fixtures/blocks.chunk --pass pass:s3cret
+	@echo "== Validate"
 	$(BIN)/cip83 validate .venv/memo.json
-	$(BIN)/cip83 decrypt .venv/memo.json --pass pass:s3cret
+	$(BIN)/cip83 validate fixtures/bad-memo.json; test $$? = 1
 
 test: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest -q -n auto --dist loadfile -m "not slow"

@@ -1,4 +1,4 @@
-"""Every limit, with its reason. docs/limits.md lists the same figures for users."""
+"""Every limit, with its reason. docs/limits.md lists the main ones for users."""
 
 KIB = 1024
 MIB = 1024 * KIB

@@ -37,10 +37,21 @@ TARGETS = (
     "modes/basic.py",
 )
 PYTEST = (sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider")
-# A command that a test starts takes the test's name from the environment.
-COVERAGE = (
-    "[run]\nsource_pkgs = cip83\npatch = subprocess\nsigterm = true\ncontext = ${PYTEST_CURRENT_TEST-}\n"
-)
+COVERAGE = """
+[run]
+source_pkgs = cip83
+data_file = {folder}/.coverage
+parallel = true
+sigterm = true
+context = ${{PYTEST_CURRENT_TEST-}}
+"""
+#: A plugin, by which each command that a test starts is measured under that test's name.
+MEASURING_CHILDREN = """
+import os
+
+def pytest_runtest_setup(item):
+    os.environ["COVERAGE_PROCESS_START"] = str(item.config.rootpath / "coverage.ini")
+"""
 
 
 def inert_ranges(path):
@@ -72,8 +83,10 @@ def mutations_by_place():
 
 def measure():
     """Runs every test once. Returns the lines that each ran, and its seconds."""
-    Path("coverage.ini").write_text(COVERAGE)
+    Path("coverage.ini").write_text(COVERAGE.format(folder=Path.cwd()))
+    Path("measuring_children.py").write_text(MEASURING_CHILDREN)
     options = (
+        "-pmeasuring_children",
         "--cov",
         "--cov-config=coverage.ini",
         "--cov-context=test",

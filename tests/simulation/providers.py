@@ -50,7 +50,7 @@ class Balancer:
     """Each request goes to the best chain or to the replica, and may meet a fault.
 
     No client can do without some true listing. So of `patience` listings in a row, one is true and comes from
-    a server that lacks no more than `overlap` blocks. docs/watch.md states that limit.
+    a server that lacks no more than `overlap` blocks. docs/providers.md states that limit.
     """
 
     def __init__(self, scene, overlap, patience):

@@ -136,6 +136,10 @@ class BlockfrostApi(Api):
     #: Checking each reply against the schema would make a long test slow.
     checks = 100
 
+    def __init__(self, clock):
+        openapi()  # Here a missing package skips the test. In a server's thread it would fail it.
+        super().__init__(clock)
+
     def answer(self, path, query, body, headers):
         now = self.clock.now
         self.allowance, self.counted_at = min(500, self.allowance + 10 * (now - self.counted_at)) - 1, now

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import ClassVar
@@ -162,7 +163,7 @@ class Block(msgspec.Struct, gc=False):
             raise MalformedError("the block has a transaction without a witness set")
         return self.data[edges[index] : edges[index + 1]]
 
-    def transactions(self, only_memos: bool) -> list[TransactionView]:
+    def transactions(self, only_memos: bool) -> Iterable[TransactionView]:
         """With `only_memos`, those that cannot have label 674 are left out."""
         data = self.data
         if only_memos and not may_hold_memo(data, self.parts[AUXILIARY], self.parts[AUXILIARY + 1]):
@@ -228,13 +229,13 @@ class DijkstraBlock(Block, gc=False):
     def check_hash(self) -> bool:
         return not self._is_filled and super().check_hash()
 
-    def transactions(self, only_memos: bool) -> list[TransactionView]:
+    def transactions(self, only_memos: bool) -> Iterator[TransactionView]:
+        """One at a time, since a block may hold 12 MiB of them."""
         spans = self._spans()
         if self._certifies and not spans:
             raise UnfilledBlock
-        views: list[TransactionView] = []
         for start, end in spans:
             if not only_memos or may_hold_memo(self.data, start, end):
                 inside = [(first - start, last - start) for first, last in self._parts_of(start)[0]]
-                views += Transaction(self.data[start:end], inside).views()
-        return [view for view in views if not only_memos or view.may_hold_memo()]
+                views = Transaction(self.data[start:end], inside).views()
+                yield from (view for view in views if not only_memos or view.may_hold_memo())

@@ -8,7 +8,7 @@ from cip83 import limits
 from cip83.parsing.events import Batch, Checkpoint, Event, Events
 from cip83.pipeline.results import Entry, weight_of
 
-_BYTES = 3 * limits.MIB
+_BYTES = 4 * limits.MIB
 _SECONDS = 1.0
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
 from typing import Any, Literal, get_args
 
 import msgspec
@@ -163,11 +162,11 @@ def results_of(entries: list[Any]) -> list[Result]:
     return entries if {*map(type, entries)} <= {Result} else [result_of(entry) for entry in entries]
 
 
-def weight_of(entries: Iterable[Entry]) -> int:
+def weight_of(entries: list[Entry]) -> int:
     """About how many bytes of memory they take. One memo can take a thousand times as many as another."""
     weight = 0
-    for result in map(result_of, entries):
+    for result in results_of(entries):
         strings = result.lines or result.msg or ()
-        weight += 400 + 60 * len(strings) + sum(map(len, strings))
+        weight += 400 + 60 * len(strings) + len("".join(strings))
         weight += 400 * (len(result.problems) + len(result.sent or ()))
     return weight

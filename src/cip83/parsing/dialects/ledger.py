@@ -91,7 +91,7 @@ def _names_its_auxiliary(view: TransactionView) -> bool:
 def _wanted_in(found: Block, wanted: Wanted | None, is_intact: bool) -> list[TransactionView]:
     """Without the block's hash, only each transaction's own can show that damage did not hide a label."""
     if is_intact:
-        return wanted.transactions_in(found) if wanted else found.transactions(only_memos=True)
+        return wanted.transactions_in(found) if wanted else [*found.transactions(only_memos=True)]
     return [
         view
         for view in found.transactions(only_memos=False)

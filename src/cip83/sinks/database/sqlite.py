@@ -81,9 +81,6 @@ class Sqlite:
         # With a write-ahead log, readers and the writer do not wait for each other.
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
-        connection.execute(
-            "PRAGMA cache_size = -32768"
-        )  # In KiB. Ids are random, so a batch touches many pages.
         if not has_table:
             connection.execute("BEGIN IMMEDIATE")
             if not self._has_table(connection):  # Another process may have made it meanwhile.

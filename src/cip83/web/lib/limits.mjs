@@ -1,4 +1,4 @@
-// The limits of docs/limits.md.
+// The limits of limits.py.
 export const STRING_BYTES = 64;
 export const TX_BYTES = 16384;
 export const SMALLEST_TX_BYTES = 224;
