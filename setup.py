@@ -6,6 +6,7 @@ from setuptools import Extension, setup
 
 KERNEL = "src/cip83/formats/pbkdf2"
 WALKING = "src/cip83/formats/cbor/walking.h"
+SPANS = "src/cip83/formats/cbor/spans.h"
 
 
 def native(name: str, sources: list[str], headers: list[str], *flags: str) -> Extension:
@@ -28,7 +29,7 @@ MODULES = [
         [f"{KERNEL}/{name}" for name in ("kernel.h", "lanes.h", "shani.h")],
         "-g0",  # Debug information for the unrolled rounds takes longer to make than the code.
     ),
-    native("cip83.formats.cbor._native", ["src/cip83/formats/cbor/_native.c"], [WALKING]),
+    native("cip83.formats.cbor._native", ["src/cip83/formats/cbor/_native.c"], [WALKING, SPANS]),
     native("cip83.cardano._walk", ["src/cip83/cardano/_walk.c"], [WALKING]),
 ]
 

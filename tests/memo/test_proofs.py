@@ -94,3 +94,11 @@ def test_encrypt_warns_where_a_split_line_moves_the_numbers_of_a_proof():
     flags = ("--mode", "envelope", "--to", cip83.public_key(SHOP))
     assert "line 2 is over 64 bytes" in cli("encrypt", *flags, stdin=f"Ann\n{'é' * 33}\nBob").err
     assert "split" not in cli("encrypt", *flags, "Ann", "é" * 32).err
+
+
+def test_a_proof_that_hides_every_line_proves_nothing():
+    made = order()
+    proof = Envelope.from_ur(cip83.disclose(made, [1], key=SHOP))
+    shown = next(one.object for one in proof.unwrap().assertions if one.predicate.value == 1)
+    with pytest.raises(cip83.VerificationError, match="discloses no line"):
+        cip83.verify(made, proof=proof.elide(shown).to_ur())

@@ -114,3 +114,15 @@ def test_odd_python_values_in_a_row_are_reported():
 
 def test_a_mistyped_label_is_named():
     assert codes(cip83.validate('{"0674": {"msg": ["hi"]}}')) == ["no-memo", "bad-label"]
+
+
+@pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        ({"enc": "basic", "msg": ["U2FsdGVkX18AAAAAAAAAAA=="]}, ("truncated-ciphertext", "error")),
+        ({"msg": ["U2FsdGVkX18AAAAAAAAAAA=="]}, ("ciphertext-without-enc", "warning")),
+        ({"enc": "plain", "msg": ["U2FsdGVkX18" + "A" * 32 + "="]}, ("ciphertext-without-enc", "warning")),
+    ],
+)
+def test_a_salt_alone_is_no_ciphertext_and_a_declared_plain_memo_stays_plain(label, expected):
+    assert [(one.code, one.severity) for one in cip83.validate({674: label}).problems] == [expected]

@@ -13,6 +13,8 @@ import trustme
 import cip83
 from cip83 import http_client
 from cip83.http_client import Bounds, HttpClient, RequestFailed
+from cip83.sources.providers import koios
+from cip83.sources.providers.blockfrost import backend as blockfrost
 from support.chain import SHOP
 from support.provider_apis import Tx, refusal
 
@@ -151,3 +153,18 @@ def test_a_reply_that_trickles_is_ended_at_the_deadline_and_its_connection_too(h
             with pytest.raises(RequestFailed, match="timed out"):
                 client.request("/", {})
         assert ended.wait(30)
+
+
+def test_each_network_has_its_hosted_url():
+    assert [koios.hosted_url(name) for name in ("mainnet", "preview")] == [
+        "https://api.koios.rest/api/v1",
+        "https://preview.koios.rest/api/v1",
+    ]
+    assert blockfrost.hosted_url("preprod") == "https://cardano-preprod.blockfrost.io/api/v0"
+
+
+@pytest.mark.parametrize("server", ["koios"], indirect=True)
+def test_a_body_is_sent_as_json(server):
+    list(cip83.scan(server.source(addresses=SHOP)))
+    posted = [headers for _, path, headers in server.requests if path.endswith("/address_txs")]
+    assert posted and all(headers["Content-Type"] == "application/json" for headers in posted)

@@ -223,3 +223,9 @@ def test_a_killed_worker_is_an_error_and_leaves_no_output():
 def test_a_damaged_table_takes_little_memory(content):
     assert "line 2" in cli("scan", path := write("in.csv", content()), status=2).err
     assert peak_mib(COMMAND, "scan", path, "-o", "out") < 150
+
+
+def test_a_folder_that_is_no_nodes_database_keeps_its_files_named_ledger_and_lock():
+    for name in ("ledger", "lock"):
+        write(f"books/{name}", memo(name))
+    assert [result.lines for result in cip83.scan(Path("books"))] == [["ledger"], ["lock"]]

@@ -109,3 +109,29 @@ def test_a_result_leaves_only_once_it_is_synced(node, ledger, monkeypatch):
     with cip83.watch(node.source(), cursor="cursor", confirmations=1, start="origin") as results:
         next(results)
         assert "Invoice 1" in synced[-1]
+
+
+def test_a_damaged_line_is_an_error_unless_a_kill_may_have_cut_it(node, ledger):
+    ledger.grow(payment(memo("a"), 5))
+    assert texts(node, start="origin") == ["a"]
+    header, *rest = Path("cursor").read_text().splitlines(keepends=True)
+    write("cursor", "".join([header, "\n", *rest, '{"blo']))
+    assert texts(node) == []
+    write("cursor", "".join([header, '{"blo\n', *rest]))
+    with pytest.raises(cip83.InputError, match="damaged"):
+        texts(node)
+
+
+@pytest.mark.parametrize(("taken", "repeated"), [(0, ["a"]), (1, [])])
+def test_a_cursor_of_version_1_repeats_only_what_was_not_taken(node, ledger, taken, repeated):
+    ledger.grow(empty=1)
+    ledger.grow(payment(memo("a"), 5))
+    result = next(cip83.scan(ledger.blocks[1].wire)).to_dict() | {"confirmations": 1}
+    lines = [
+        {"cip83-watch": 1, "network": "preprod", "filters": None},
+        {"block": place(ledger.blocks[0])},
+        {"block": place(ledger.blocks[1]), "memos": [{"result": result}]},
+        {"taken": ledger.blocks[taken].slot},
+    ]
+    write("cursor", "".join(json.dumps(line) + "\n" for line in lines))
+    assert texts(node) == repeated
