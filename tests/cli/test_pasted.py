@@ -47,13 +47,17 @@ def test_without_a_provider_the_advice_works(link, advice):
     assert advice in cli("decrypt", stdin=link, status=2).err
 
 
-def test_with_a_provider_a_link_names_its_network_and_a_block_is_refused(server):
-    assert "not preview" in cli(
-        "decrypt", *server.flags, f"https://preview.x.invalid/tx/{ID}", status=2
-    ).err.replace(" on ", " ")
-    assert (
-        "link to a block" in cli("scan", *server.flags, "--tx", f"https://x.invalid/block/{ID}", status=2).err
-    )
+@pytest.mark.parametrize("command", [("decrypt",), ("validate",), ("scan", "--tx")])
+def test_with_a_provider_a_link_names_its_network_and_a_block_is_refused(server, command):
+    def refusal(link, *more):
+        done = CliRunner().invoke(main, [*command, link, *server.flags, *more])
+        assert done.exit_code == 2 and "`network=`" not in done.output
+        return done.output
+
+    preview = f"https://preview.x.invalid/tx/{ID}"
+    assert "not on preview" in refusal(preview)
+    assert "preprod and preview" in refusal(preview, "--network", "preprod")
+    assert "link to a block" in refusal("https://x.invalid/block/123")
 
 
 def test_a_link_to_an_address_is_read_and_hex_gets_its_bech32():
@@ -61,6 +65,7 @@ def test_a_link_to_an_address_is_read_and_hex_gets_its_bech32():
     for link in (
         f"https://explorer.invalid/address/{SHOP}?tab=utxos",
         f"explorer.invalid/address?address={SHOP}",
+        f"web+cardano:{SHOP}?amount=5",
     ):
         assert next(cip83.scan(wire, addresses=link)).paid[0]["address"] == SHOP
     for given in (SHOP_BYTES.hex(), f"https://explorer.invalid/address/{SHOP_BYTES.hex()}"):
@@ -75,6 +80,7 @@ def test_a_token_without_a_dot_or_by_the_fingerprint_that_was_printed():
     printed = cli("scan", "--address", SHOP, stdin=wire).out.split()[-1]
     for given in ("00" * 28 + "54", printed):
         assert "1.50 Toy" in cli("scan", "--address", SHOP, "--token", f"Toy={given}:2", stdin=wire).out
+    assert "must read" in cli("scan", "--address", SHOP, "--token", f"Toy={'00' * 28}:2", status=2).err
     assert "mistyped" in cli("scan", "--address", SHOP, "--token", f"Toy={printed[:-1]}x:2", status=2).err
 
 
@@ -84,6 +90,8 @@ def test_a_token_without_a_dot_or_by_the_fingerprint_that_was_printed():
     [
         (lambda text: f"```json\n{text}\n```\n", "Markdown fence"),
         (lambda text: f"// The memo\n{text}", "a comment"),
+        (lambda text: f"Here it is:\n```json\n{text}\n```", "Markdown fence"),
+        (lambda text: text.replace("]", "] /* c */"), "a comment"),
         (lambda text: f"# x\n{text}", "a comment"),
         (lambda text: text.replace('"hi"', '"hi",'), "trailing comma"),
         (lambda text: text.replace("]", "],"), "trailing comma"),

@@ -120,6 +120,7 @@ def test_a_mistyped_label_is_named():
     ("label", "expected"),
     [
         ({"enc": "basic", "msg": ["U2FsdGVkX18AAAAAAAAAAA=="]}, ("truncated-ciphertext", "error")),
+        ({"enc": "basic", "msg": ["U2FsdGVkX18" + "A" * 21]}, ("truncated-ciphertext", "error")),
         ({"msg": ["U2FsdGVkX18AAAAAAAAAAA=="]}, ("ciphertext-without-enc", "warning")),
         ({"enc": "plain", "msg": ["U2FsdGVkX18" + "A" * 32 + "="]}, ("ciphertext-without-enc", "warning")),
     ],

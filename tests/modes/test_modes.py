@@ -160,6 +160,7 @@ class Fussy(Liar):
     done = scan("--pass", "pass:hunter2", stdin=json_lines(row(0, value) for value in values), env=env)
     assert [found["status"] for found in done.rows] == ["unsupported"] * 3 + ["decrypted", "plain"]
     assert "hunter2" not in done.out + done.err
+    assert "decrypt() must return a cip83.Opened" in done.out
     given = json.dumps({"enc": "fussy", "msg": ["bad"]})
     said = run(COMMAND, "--debug", "decrypt", "--pass", "pass:hunter2", stdin=given, env=env).err
     assert 'odd.py", line 8, in decrypt' in said and "\nRuntimeError\n" in said and "hunter2" not in said

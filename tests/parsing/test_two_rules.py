@@ -216,3 +216,14 @@ def test_a_slot_within_an_epoch_never_becomes_the_slot(name):
 def test_what_decrypt_calls_many_memos_scan_reads(name):
     with pytest.raises(cip83.UsageError, match="holds 3 memos"):
         cip83.decrypt(FRAMINGS[name])
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_no_damage_to_a_blocks_wrapper_hides_a_memo_in_silence(place):
+    first, *others = (block([transaction(memo(str(number)))]) for number in range(4))
+    for byte in range(256):
+        for before in (b"", first):
+            damaged = first[:place] + bytes([byte]) + first[place + 1 :]
+            results = list(cip83.scan(before + damaged + b"".join(others)))
+            is_whole = [result.lines for result in results][-4:] == [["0"], ["1"], ["2"], ["3"]]
+            assert is_whole or any(result.status == "invalid" for result in results), byte

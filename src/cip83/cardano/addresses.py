@@ -132,9 +132,9 @@ def _refuse_hex(text: str) -> None:
 
 
 def parse(text: str) -> Address:
-    """An address, or an explorer's link to one."""
+    """An address, or an explorer's or CIP-13's link to one."""
     text = text.strip()
-    if "/" in text and len(linked := set(re.findall(r"[/=](\w{50,})", text))) == 1:
+    if len(linked := set(re.findall(r"[/=:](\w{50,})", text))) == 1:
         text = linked.pop()
     if text.lower().startswith(("addr1", "addr_test1", "stake1", "stake_test1")):
         return _shelley(text)

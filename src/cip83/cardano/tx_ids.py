@@ -14,7 +14,7 @@ _BARE = rf"(?:\\{{1,2}}x|0x)?({_ID})(?:#\d+)?"
 _IN_A_LINK = rf"(?<![0-9A-Za-z])({_ID})(?![0-9A-Za-z])"
 #: An explorer's, or CIP-107's.
 _LINK = r"(?:https?://|web\+cardano://|[\w-]+\.[\w.-]+/)\S+"
-_OF_A_BLOCK = rf"[/?&]blocks?[/=](?:0x)?{_ID}|/block\?"
+_OF_A_BLOCK = r"(?<!/)/blocks?[/?]|^web\+cardano://block"
 
 
 def is_link(typed: str) -> bool:
@@ -22,7 +22,8 @@ def is_link(typed: str) -> bool:
 
 
 def _is_blocks_link(typed: str) -> bool:
-    return is_link(typed) and re.search(_OF_A_BLOCK, typed, re.IGNORECASE) is not None
+    names_a_transaction = re.search(rf"(?:tx|transaction)s?[/=]{_ID}", typed)
+    return is_link(typed) and bool(re.search(_OF_A_BLOCK, typed)) and not names_a_transaction
 
 
 def found_in(typed: str) -> str | None:

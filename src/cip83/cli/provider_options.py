@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -45,6 +45,18 @@ def provider(name: str, network: str | None, base_url: str | None, **query: Any)
     return cip83.DbSync(**query, network=network)
 
 
+def network_for(txs: Sequence[str], given: str | None) -> str | None:
+    """That of --network, or else the one that the links name."""
+    from cip83.cardano import tx_ids
+
+    linked = {network for network in map(tx_ids.network_in, txs) if network}
+    named = linked | ({given} & {"mainnet", "preprod", "preview"})
+    if len(named) > 1:
+        networks = " and ".join(sorted(map(str, named)))
+        raise cip83.UsageError(f"the links and --network name {networks}; read one network at a time")
+    return given or next(iter(linked), None)
+
+
 class Origin(msgspec.Struct, frozen=True):
     """Where a command that reads one memo gets it: a file, or with --provider a transaction's id."""
 
@@ -57,8 +69,9 @@ class Origin(msgspec.Struct, frozen=True):
             if self.network or self.base_url:
                 raise cip83.UsageError("--network and --base-url need --provider")
             return terminal.read_input(argument)
+        if argument in (None, "-"):
+            raise cip83.UsageError("with --provider, give a transaction's id or its link as an argument")
         from cip83.api.reading import fetched
-        from cip83.cardano import tx_ids
 
-        network = self.network or tx_ids.network_in(argument or "")
-        return fetched(provider(self.provider, network, self.base_url, txs=argument or ""))
+        network = network_for([str(argument)], self.network)
+        return fetched(provider(self.provider, network, self.base_url, txs=argument))

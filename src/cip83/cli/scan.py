@@ -108,6 +108,8 @@ def command(
     if any input could not be read.
     """
     where = sink_options.Flags.taken_from(flags)
+    if txs:
+        flags["network"] = provider_options.network_for(txs, flags["network"])
     shared = scan_options.Shared.of(flags)
     server = _provider(shared, txs, by_label)
     paths = expanded(paths) or (() if server else ("-",))

@@ -49,8 +49,8 @@ _OPTIONS = (
         "--token",
         "tokens",
         multiple=True,
-        metavar="NAME=POLICY.ASSET:DECIMALS",
-        help="Show and total this token under this name. POLICY.ASSET is hex, or a fingerprint. Repeats.",
+        metavar="NAME=POLICYHEX.NAMEHEX:DECIMALS",
+        help="Show and total this token under this name. Its fingerprint works in place of the hex. Repeats.",
     ),
     provider_options.options,
     click.option(

@@ -7,7 +7,7 @@ import click
 
 import cip83
 from cip83.api.repairing import repair_file
-from cip83.cli import provider_options, terminal
+from cip83.cli import flags, provider_options, terminal
 from cip83.cli.paths import FILE, expanded
 from cip83.errors import UsageError
 from cip83.problems import error
@@ -35,6 +35,8 @@ def _report(path: str, as_json: bool, origin: provider_options.Origin) -> int:
     else:
         verdict = "unreadable" if unreadable else "valid" if report.valid else "invalid"
         details = [f"  {problem.severity}: {problem}" for problem in report.problems]
+        if unreadable:
+            details = [*map(flags.in_place_of_arguments, details)]
         advice = ["  `cip83 validate --fix` can mend this"] if fixable else []
         terminal.print_lines([f"{'stdin' if path == '-' else path}: {verdict}", *details, *advice])
     return 2 if unreadable else 0 if report.valid else 1

@@ -89,16 +89,16 @@ def _parse_deep(text: str, pos: int, most: int) -> tuple[Any, int]:
             return value, pos
 
 
-def _cause_of(error: json.JSONDecodeError) -> str:
-    """What people paste is named, where the parser says only what it expected."""
+def _what_was_pasted(error: json.JSONDecodeError) -> str | None:
+    """The parser says only what it expected."""
     before, at = error.doc[max(error.pos - 200, 0) : error.pos].rstrip(), error.doc[error.pos : error.pos + 3]
-    if at == "```":
+    if at == "```" or "\n```" in error.doc[error.pos : error.pos + 200]:
         return "it is in a Markdown fence, whose lines of ``` must go"
     if at.startswith(("//", "/*", "#")):
         return "it has a comment, which JSON does not allow"
     if (before.endswith(",") and at.startswith(("]", "}"))) or "trailing comma" in error.msg:
         return "it has a trailing comma, which JSON does not allow"
-    return error.msg[0].lower() + error.msg[1:].removesuffix(" at").removesuffix(" starting")
+    return None
 
 
 def parse_at(text: str, pos: int, deep_chars: int = _DEEP_CHARS) -> tuple[Any, int]:
@@ -112,7 +112,9 @@ def parse_at(text: str, pos: int, deep_chars: int = _DEEP_CHARS) -> tuple[Any, i
         # A cut literal or escape is reported at its start, a few characters before the end.
         rest = text[error.pos : error.pos + 13]
         near_end = len(rest) <= 12 and "\n" not in rest and not rest.startswith(("}", "]", ","))
-        reason = _cause_of(error)
+        if pasted := _what_was_pasted(error):
+            raise JsonError(pasted, error.pos) from None
+        reason = error.msg[0].lower() + error.msg[1:].removesuffix(" at").removesuffix(" starting")
         raise JsonError(reason, error.pos, cut=near_end or reason.startswith("unterminated")) from None
     except ValueError as error:
         raise JsonError(str(error), pos) from None

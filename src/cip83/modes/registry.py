@@ -68,6 +68,10 @@ def _log_traceback(name: str, error: BaseException) -> None:
     )
 
 
+class _Misfit(Exception):
+    """A plugin does not keep to `Mode`. The words are ours, so they hold no secret."""
+
+
 class _Guarded(Mode):
     """A third party's mode, whose faults must not become ours."""
 
@@ -84,27 +88,32 @@ class _Guarded(Mode):
             yield
         except Cip83Error:
             raise
+        except _Misfit as misfit:
+            raise _unsupported(f"the plugin for mode {self._name} is broken: {misfit}") from None
         except (Exception, SystemExit) as error:
             _log_traceback(self._name, error)
             raise _unsupported(
                 f"the plugin for mode {self._name} is broken ({type(error).__name__}); upgrade or remove it. "
-                "`cip83 --debug` shows where, as does the logger cip83 at the level DEBUG"
+                "`cip83 --debug COMMAND` shows where, as does the logger cip83 at the level DEBUG"
             ) from None
 
     @staticmethod
-    def _all(values: Iterable[Any], kind: Any) -> list[Any]:
-        listed = list(values)
-        if isinstance(values, str) or not all(isinstance(value, kind) for value in listed):
-            raise TypeError
+    def _all(what: str, values: Iterable[Any], kind: Any) -> list[Any]:
+        listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else None
+        if listed is None or not all(isinstance(value, kind) for value in listed):
+            raise _Misfit(f"{what} must be a list of {kind.__name__}")
         return listed
 
     def _opened(self, opened: Opened) -> Opened:
-        lines, problems = self._all(opened.lines, str), tuple(self._all(opened.problems, Problem))
+        if not hasattr(opened, "lines"):
+            raise _Misfit("decrypt() must return a cip83.Opened")
+        lines = self._all("the lines of an Opened", opened.lines, str)
+        problems = tuple(self._all("the problems of an Opened", opened.problems, Problem))
         return Opened([*map(scrub, lines)], problems, opened.signed, getattr(opened, "secret", None))
 
     def encrypt(self, lines: Sequence[str], secrets: Secrets) -> list[str]:
         with self._guard():
-            return self._all(self._mode.encrypt(lines, secrets), str)
+            return self._all("what encrypt() returns", self._mode.encrypt(lines, secrets), str)
 
     def decrypt(self, msg: Sequence[str], secrets: Secrets) -> Opened:
         with self._guard():
@@ -112,11 +121,11 @@ class _Guarded(Mode):
 
     def check(self, msg: Sequence[str]) -> Iterable[Problem]:
         with self._guard():
-            return self._all(self._mode.check(msg), Problem)
+            return self._all("what check() returns", self._mode.check(msg), Problem)
 
     def describe(self, msg: Sequence[str]) -> list[str]:
         with self._guard():
-            return self._all(self._mode.describe(msg), str)
+            return self._all("what describe() returns", self._mode.describe(msg), str)
 
     def decrypt_batch(self, msgs: Sequence[Sequence[str]], secrets: Secrets) -> list[Opened | Cip83Error]:
         try:

@@ -27,6 +27,8 @@ START = re.compile(
 _STRIDE = 4 * STRIDE
 #: More than the header of any era takes.
 _HEADER_BYTES = 1_100
+#: The head of the 448 bytes that end a header. No string in metadata is so long.
+_KES_SIGNATURE = b"\x59\x01\xc0"
 
 
 def _place(window: Window[bytes], name: str, pos: int) -> str:
@@ -43,6 +45,13 @@ def _blocks(window: Window[bytes], name: str, wanted: Wanted | None) -> Frames:
             raise fault
         finally:
             del fault  # It would hold this frame, and the frame it, with all the window's data.
+
+
+def _has_damaged_wrapper(window: Window[bytes]) -> bool:
+    """A flipped bit in [era, block] can make it a map of labels, which would hide the next blocks too."""
+    inside = window.pos + 2
+    has_signature = _KES_SIGNATURE in window.data[inside : inside + _HEADER_BYTES]
+    return block_walk.starts_block(window.data, inside) and has_signature
 
 
 def _other_item(window: Window[bytes], name: str) -> Frames:
@@ -81,6 +90,9 @@ def read(window: Window[bytes], name: str, wanted: Wanted | None) -> Frames:
         try:
             if block_walk.starts_block(window.data, window.pos):
                 yield from _blocks(window, name, wanted)
+            elif _has_damaged_wrapper(window):
+                yield Notice(_place(window, name, window.pos), "this block's era is damaged; get a good copy")
+                window.pos += 2
             else:
                 yield from _other_item(window, name)
         except Cip83Error as error:
