@@ -1,11 +1,12 @@
 """Providers that are on another network, behind, new, or lack a route."""
 
+import base58
 import cbor2
 import pytest
 
 import cip83
 from support import cli, scan, servers
-from support.chain import ADDRESS, SHOP, SHOP_BYTES, blake, wallet
+from support.chain import ADDRESS, SHOP, blake, wallet
 from support.provider_apis import Tx, refusal
 
 MAINNET_ADDRESS = "addr1vx2fxv2umyhttkxyxp8x0dlpdt3k6cwng5pxj3jhsydzers66hrl8"
@@ -101,10 +102,12 @@ def test_without_cbor_failed_scripts_are_not_taken_for_no_memo(server):
 
 def test_a_byron_payment_is_read_from_other_routes_or_gets_advice_that_helps(server):
     server.chain = [Tx(1, 1, pays=5, has_memo=False)]
-    byron = cbor2.dumps([[], [[SHOP_BYTES, 5]], {}])
+    address = "Ae2tdPwUPEZFRbyhz3cpfC2CumGzNkFBN2L42rcUc2yjQpEkxDbkPodpMAi"
+    server.chain[0].outputs, server.chain[0].touches = [(address, 5)], address.__eq__
+    byron = cbor2.dumps([[], [[cbor2.loads(base58.b58decode(address)), 5]], {}])
     server.chain[0].cbor, server.chain[0].hash = byron.hex(), blake(byron).hex()
     is_koios = isinstance(server, servers.Koios)
-    done = scan(*server.flags, "--address", SHOP, "--all-payments", status=2 * is_koios)
+    done = scan(*server.flags, "--address", address, "--all-payments", status=2 * is_koios)
     assert "tx_cbor" not in done.err and ("start after Byron" in done.err) == is_koios
     assert [row["paid"][0]["lovelace"] for row in done.rows] == ([] if is_koios else [5])
     assert scan(*server.flags, "--address", ADDRESS).rows == []

@@ -1,6 +1,6 @@
 """Finding blocks in bytes, bare or in the node's [era, block] wrapper, and walking from one to the next.
 
-`_walk.c` finds the same spans in the usual blocks, and leaves all others to the code here.
+`_walk.c` finds the same spans in well-formed blocks up to Conway, and leaves all others to the code here.
 """
 
 from __future__ import annotations
@@ -108,9 +108,9 @@ def _native_blocks(data: bytes, pos: int, part: int, most: int) -> tuple[list[tu
 
 def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     """The block at `pos`, or None for Byron's, which hold no metadata; and the offset after it."""
-    usual, end, _ = _native_blocks(data, pos, HEADER, 1)
-    if usual:
-        return usual[0][1], end
+    found, end, _ = _native_blocks(data, pos, HEADER, 1)
+    if found:
+        return found[0][1], end
     start = _START.match(data, pos)
     if start is None:
         if data[pos : pos + 1] == b"\x82" and DIJKSTRA < cbor.uint(data, pos + 1) < 24:
