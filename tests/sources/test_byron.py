@@ -1,11 +1,12 @@
 """Following a chain through Byron, whose blocks hold no memo."""
 
+import base58
 import cbor2
 import pytest
 
 import cip83
-from support import live_ogmios
-from support.chain import blake, memo, payment
+from support import data, live_ogmios
+from support.chain import SHOP, blake, memo, payment
 from support.live import Block, NodeServer
 
 
@@ -76,3 +77,13 @@ def test_ogmios_with_boundary_blocks_and_the_key_cbor_twice(ledger, monkeypatch)
         encode, server.checks = server.encode, 0
         server.encode = lambda reply: encode(reply).replace("CBOR", "cbor")
         assert watched(server.source()) == [["a"]] and server.connections == 1
+
+
+def test_a_real_byron_block_that_pays_an_address_is_an_error_for_all_payments():
+    wire = bytes.fromhex(data("cardano/blocks/pallas-byron2.block").read_text())
+    _, (_, (transactions, *_), _) = cbor2.loads(wire)
+    (_, outputs, _), _ = transactions[0]
+    address = base58.b58encode(cbor2.dumps(outputs[-1][0])).decode()
+    (result,) = cip83.scan(wire, addresses=address, all_payments=True)
+    assert "start after Byron" in result.problems[0].message
+    assert [*cip83.scan(wire, addresses=address), *cip83.scan(wire, addresses=SHOP, all_payments=True)] == []
