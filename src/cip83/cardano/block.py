@@ -200,24 +200,22 @@ class DijkstraBlock(Block, gc=False):
             raise unknown_layout()
         return cbor.children(data, items[0])[0]
 
-    def _parts_of(self, start: int) -> tuple[list[Span], bool]:
-        """Of the transaction at `start`: its four parts, and whether it has sub-transactions."""
+    def _parts_of(self, start: int) -> list[Span]:
+        """The four parts of the transaction at `start`."""
         data = self.data
         parts = cbor.children(data, start)[0] if data[start] >> 5 == cbor.ARRAY else []
         if len(parts) != 4 or data[parts[3][0]] not in (TRUE, FALSE) or data[parts[0][0]] >> 5 != cbor.MAP:
             raise unknown_layout()
-        fields = cbor.fields(data, parts[0][0])
-        if max(fields, default=0) > Body.LAST_IN_DIJKSTRA:
+        if max(cbor.fields(data, parts[0][0]), default=0) > Body.LAST_IN_DIJKSTRA:
             raise unknown_layout()
-        return parts, Body.SUB_TRANSACTIONS in fields
+        return parts
 
     def size_of(self, part: int) -> int:
-        size = int(self._certifies)  # Such a block is always read, since to be empty is a fault.
-        for start, end in self._spans():
-            parts, has_subs = self._parts_of(start)
-            if part == BODIES or has_subs or self.data[parts[2][0]] != cbor.NULL[0]:
-                size += end - start
-        return size
+        """Each part lies inside the transactions. A certifying block counts, as to be empty is a fault."""
+        spans = self._spans()
+        if spans:
+            self._parts_of(spans[0][0])  # An unknown layout is an error even where there is no memo.
+        return super().size_of(BODIES) if spans or self._certifies else 0
 
     def check_size(self) -> None:
         if not self._is_filled:
@@ -236,6 +234,6 @@ class DijkstraBlock(Block, gc=False):
             raise UnfilledBlock
         for start, end in spans:
             if not only_memos or may_hold_memo(self.data, start, end):
-                inside = [(first - start, last - start) for first, last in self._parts_of(start)[0]]
+                inside = [(first - start, last - start) for first, last in self._parts_of(start)]
                 views = Transaction(self.data[start:end], inside).views()
                 yield from (view for view in views if not only_memos or view.may_hold_memo())
