@@ -102,3 +102,10 @@ def test_a_proof_that_hides_every_line_proves_nothing():
     shown = next(one.object for one in proof.unwrap().assertions if one.predicate.value == 1)
     with pytest.raises(cip83.VerificationError, match="discloses no line"):
         cip83.verify(made, proof=proof.elide(shown).to_ur())
+
+
+def test_a_proof_fits_a_memo_whose_ciphertext_was_wrapped():
+    made = order()
+    wrapped = Envelope.from_cbor(payload_of(made)).wrap()
+    proof = cip83.disclose(made, [1], key=SHOP)
+    assert cip83.verify(with_payload("envelope", wrapped.to_cbor()), proof=proof).lines[0] == "Invoice 42"

@@ -84,3 +84,12 @@ def test_a_block_of_a_lost_chain_may_be_later_than_the_one_above_it(story):
     watch.change_the_source(0)
     watch.check_the_end()
     assert len(watch.held) == 2
+
+
+def test_a_rollback_to_the_origin_and_then_one_that_leads_forwards(story):
+    watch = story("node", history=[[], ["payment"], ["payment"]])
+    watch.go_on(REST)
+    watch.go_on(("idle", 1))
+    watch.spoil_replies([None, None, "repeat"], run=("idle", 1))
+    watch.check_the_end()
+    assert len(watch.held) == 2

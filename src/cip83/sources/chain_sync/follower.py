@@ -75,8 +75,8 @@ class ChainSync:
                 yield Notice(self._server.name, message, failed=False)
             yield from tracker.begin_at(found)
             yield FLUSH
-            can_ask_earlier = before is None and bool(tracker.offers(before=found))
-            for event in Session(self._server.name, connection, tracker, can_ask_earlier).steps(tip):
+            session = Session(self._server.name, connection, tracker, may_ask_earlier=before is None)
+            for event in session.steps(tip):
                 if isinstance(event, Block):
                     self._protocol_errors = 0
                 yield event

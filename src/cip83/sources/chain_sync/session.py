@@ -22,9 +22,9 @@ class AskEarlier(Exception):
 
 
 class Session:
-    def __init__(self, name: str, connection: Connection, tracker: Tracker, can_ask_earlier: bool) -> None:
+    def __init__(self, name: str, connection: Connection, tracker: Tracker, may_ask_earlier: bool) -> None:
         self._name, self._connection, self._tracker = name, connection, tracker
-        self._can_ask_earlier = can_ask_earlier
+        self._may_ask_earlier = may_ask_earlier
         self._has_had_block = False
         #: A block that the opening rollback named, and that has not been sent.
         self._skipped: Point | None = None
@@ -41,7 +41,8 @@ class Session:
         last = self._tracker.last
         if self._skipped:
             raise ProtocolError(f"{self._name} began with a rollback that leads forwards")
-        if self._can_ask_earlier and not self._tracker.has_read(point):
+        knows_earlier = bool(self._tracker.offers(before=last))
+        if self._may_ask_earlier and knows_earlier and not self._tracker.has_read(point):
             raise AskEarlier(last)
         self._skipped = point
 
