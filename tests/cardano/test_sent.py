@@ -120,3 +120,14 @@ def test_overlapping_sources_count_once_and_the_totals_say_what_they_cover():
     said = cli("scan", "--address", SHOP, stdin=2 * BOOKS).err
     assert "without own: 3.000000 ada" in said and "2 result(s) repeat" in said
     assert "the totals cover: only transactions that have a memo" in said
+
+
+def test_a_csv_that_lacks_only_its_last_line_end_keeps_that_row():
+    arguments = ("--address", SHOP, "--format", "csv", "-o", "out", "--cursor", "cursor")
+    cli("scan", write("first", block([SALARY])), *arguments)
+    write("out", Path("out").read_bytes().rstrip())
+    cli("scan", write("second", block([payment(memo("Gift"), 5)])), *arguments)
+    assert [row["lines"] for row in rows_in(Path("out").read_text(encoding="utf-8-sig"))] == [
+        "Salary",
+        "Gift",
+    ]

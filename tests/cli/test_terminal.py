@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 
 import cip83
+from cip83.sinks.reports import Layout
+from cip83.sinks.reports.screen import Screen
 from support import COMMAND, cli, write
 from support.chain import SHOP, block, json_lines, memo, payment, row
 
@@ -83,3 +85,9 @@ def test_the_progress_bar():
     shown = on_terminal("scan", path, "-o", "out")
     assert "[#" in shown and "%" in shown and shown.rsplit("\r", 2)[1].startswith("2,000 memos: 2,000 plain")
     assert "\r" not in cli("scan", path, "-o", "out").err
+
+
+def test_the_lines_beside_a_row_keep_their_order():
+    result = next(cip83.scan({674: {"msg": ["first", "second", "third"]}}))
+    shown = Screen(Layout(), 200, False).rows([result]).decode()
+    assert re.findall("first|second|third", shown) == ["first", "second", "third"]
