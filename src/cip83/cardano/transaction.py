@@ -17,7 +17,7 @@ from cip83.formats.cbor import Span
 
 AUXILIARY_TAG = 259
 FALSE, TRUE = 0xF4, 0xF5
-#: It begins with the last byte, which is rare and so is quick to search for.
+#: 674 at any of its widths. Each ends in the same byte, so one search finds them all.
 _ENCODED_LABEL = re.compile(rb"\xa2(?:(?<=\x19\x02\xa2)|(?<=\x00\x00\x02\xa2))")
 # cryptography offers BLAKE2b at 512 bits only, and the size is part of the hash. A copy is quicker than a
 # new one.

@@ -94,10 +94,13 @@ class Validator(msgspec.Struct, frozen=True):
         may_be_tried = self.modes is None or label.mode in self.modes
         return Pending(result) if label.openable and may_be_tried else result
 
+    def _time_of(self, record: Record) -> int | None:
+        if record.time is None and self.network and record.slot is not None:
+            return self.network.time_of(record.slot)
+        return record.time
+
     def _result(self, record: Record) -> Result | Pending:
-        labels, time = record.labels, record.time
-        if self.network and time is None and record.slot is not None:
-            time = self.network.time_of(record.slot)
+        labels, time = record.labels, self._time_of(record)
         result = Result(
             record.tx_hash,
             "plain",
@@ -166,10 +169,7 @@ class Validator(msgspec.Struct, frozen=True):
 
     def _is_in_period(self, record: Record) -> bool:
         assert self.period is not None
-        time = record.time
-        if time is None and self.network and record.slot is not None:
-            time = self.network.time_of(record.slot)
-        if time is not None:
+        if (time := self._time_of(record)) is not None:
             return self.period.holds(time)
         if any(problem.code == "not-on-chain" for problem in record.problems):
             return False
