@@ -121,3 +121,11 @@ def test_the_native_part_takes_every_block_from_shelley_to_conway():
     blocks = [block_walk.parse_block(wire)[0] for wire in real_blocks()]
     settled = [one for one in blocks if type(one) is block.Block]
     assert len(settled) > 20 and all(one.inner_edges for one in settled)
+
+
+@pytest.mark.parametrize("other", [chain.memo("other"), {1: "other"}])
+def test_auxiliary_data_twice_for_one_transaction_is_an_error(other):
+    wire = chain.block([chain.transaction(other), MEMO])
+    wire = wire.replace(b"\x01" + cbor2.dumps(MEMO[3]), b"\x00" + cbor2.dumps(MEMO[3]))
+    with pytest.raises(cip83.MalformedError, match="twice"):
+        block_walk.parse_block(wire)[0].transactions(only_memos=True)

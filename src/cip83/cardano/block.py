@@ -141,12 +141,14 @@ class Block(msgspec.Struct, gc=False):
         """By the number of its transaction."""
         data, edges = self.data, self._edges_in(AUXILIARY)
         found: dict[int, bytes] = {}
+        seen: set[int] = set()
         for key in range(0, len(edges) - 1, 2):
             index, start, end = cbor.uint(data, edges[key]), edges[key + 1], edges[key + 2]
             if index >= transactions:
                 raise MalformedError("the block has auxiliary data for a transaction that it does not hold")
-            if index in found:
+            if index in seen:
                 raise MalformedError("the block has auxiliary data twice for one transaction")
+            seen.add(index)
             if not only_memos or may_hold_memo(data, start, end):
                 found[index] = data[start:end]
         return found
