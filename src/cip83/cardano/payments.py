@@ -33,6 +33,14 @@ class Payment(_Lovelace, total=False):
     assets: dict[str, int]
 
 
+class Net(TypedDict):
+    """The change in some addresses' balance. What went out is negative."""
+
+    lovelace: int
+    #: By POLICYHEX.NAMEHEX, the tokens whose balance changed.
+    assets: dict[str, int]
+
+
 def payment(address: str, index: int, lovelace: int, assets: Mapping[str, int]) -> Payment:
     found: Payment = {"address": address, "index": index, "lovelace": lovelace}
     if assets:

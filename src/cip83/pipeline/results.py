@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import msgspec
 from msgspec.structs import replace
 
-from cip83.cardano.payments import Payment, assets_in, lovelace_in
+from cip83.cardano.payments import Net, Payment, assets_in, lovelace_in
 from cip83.problems import Problem, warning
 
 Status = Literal["plain", "decrypted", "locked", "unsupported", "invalid", "no-memo"]
@@ -70,6 +70,14 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     parent_tx_hash: str | None = None
     #: If it is `own`, the outputs to addresses that were not given.
     sent: list[Payment] | None = None
+    #: Label 674's value as db-sync's JSON shows it, if it has other keys or is ill-formed.
+    label: Any = None
+    #: The transaction's position in its block, from 0.
+    tx_index: int | None = None
+    #: In lovelace, on a result that has `paid`.
+    fee: int | None = None
+    #: From a provider: what the addresses got, less what they spent.
+    net: Net | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """As in the JSON Lines report, which leaves out the later fields where they are null or false."""
@@ -81,9 +89,9 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
 
         `text` is the lines joined by line feeds, `problems` the codes joined by spaces, `lovelace` the sum of
         `paid`, and `assets` its tokens' sums as JSON text. The last two are None without addresses.
-        `sent_lovelace` is the sum of `sent`.
+        `sent_lovelace` is the sum of `sent`. `label` and `net_assets` are JSON text.
         """
-        paid, sent = self.paid, self.sent
+        paid, sent, net = self.paid, self.sent, self.net
         return {
             "tx_hash": self.tx_hash,
             "status": self.status,
@@ -105,6 +113,11 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
             "lovelace": None if paid is None else lovelace_in(paid),
             "assets": None if paid is None else json.dumps(assets_in(paid)),
             "sent_lovelace": None if sent is None else lovelace_in(sent),
+            "label": None if self.label is None else msgspec.json.encode(self.label).decode(),
+            "tx_index": self.tx_index,
+            "fee": self.fee,
+            "net_lovelace": None if net is None else net["lovelace"],
+            "net_assets": None if net is None else json.dumps(net["assets"]),
         }
 
     @property
