@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import click
@@ -16,7 +17,7 @@ from cip83.cli.messages import Messages
 from cip83.cli.paths import FILE
 from cip83.cli.progress import Progress
 from cip83.errors import UsageError
-from cip83.sinks.report import Report
+from cip83.sinks.report import AppendingReport, Report
 from cip83.sinks.reports import Format, Layout
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -120,6 +121,38 @@ class Flags(msgspec.Struct, frozen=True):
         return cip83.Webhook(self.webhook, secret=secret, allow_http=self.webhook_allow_http, tokens=tokens)
 
 
+class _Output:
+    """The report's place among the sinks, which are named before it is known whether `-o` is added to."""
+
+    def __init__(self, form: Format, path: str | None, before_write: Callable[[], None] | None) -> None:
+        self._format, self._path = form, path
+        self._on_stream = Report(form, before_write)
+        self._report: Report | AppendingReport = self._on_stream
+
+    @contextmanager
+    def opened(self, append: bool, notices: Callable[[], Sequence[str]]) -> Iterator[None]:
+        if append and self._path is not None:
+            refuse_keys = partial(terminal.check_output, self._path)
+            self._report = AppendingReport(self._path, self._format, before_open=refuse_keys)
+            with closing(self._report):
+                self._report.open()
+                yield
+            return
+        with terminal.output_stream(self._path) as stream:
+            self._on_stream.begin(stream)
+            yield
+            self._on_stream.end(notices())
+
+    def send(self, results: Sequence[cip83.Result]) -> None:
+        self._report.send(results)
+
+    def sync(self) -> None:
+        self._report.sync()
+
+    def close(self) -> None:
+        """The block of `opened` does that."""
+
+
 class Sinks:
     def __init__(
         self, flags: Flags, layout: Layout, tokens: Sequence[str], progress: Progress, by_month: bool = False
@@ -132,7 +165,7 @@ class Sinks:
         if flags.form or flags.output or not self.database:
             to_terminal = self._path is None and terminal.is_terminal(terminal.stdout())
             form = _format(flags.form or "table", self._path, to_terminal, layout)
-            self._report = Report(form, before_write=progress.clear if to_terminal else None)
+            self._report = _Output(form, self._path, before_write=progress.clear if to_terminal else None)
 
     def arguments(self) -> dict[str, Any]:
         """For `scan` and `watch`. The database comes first, so a webhook's receiver can read it."""
@@ -149,7 +182,5 @@ class Sinks:
         if self._report is None:
             yield
             return
-        with terminal.output_stream(self._path, append) as stream:
-            self._report.begin(stream, self._path if append else None)
+        with self._report.opened(append, self.messages.notices):
             yield
-            self._report.end(self.messages.notices())

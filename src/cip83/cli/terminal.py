@@ -121,14 +121,14 @@ def check_output(path: str | None, *inputs: str | None) -> None:
 
 
 @contextmanager
-def output_stream(path: str | None, append: bool = False) -> Iterator[BinaryIO]:
+def output_stream(path: str | None) -> Iterator[BinaryIO]:
     """A file is replaced only if the block ends without an error."""
     if path is None or path == "-":
         yield stdout()
         stdout().flush()
         return
     try:
-        with open(path, "ab", buffering=0) if append else files.replacing(path) as stream:
+        with files.replacing(path) as stream:
             yield stream
     except BrokenPipeError:
         raise
