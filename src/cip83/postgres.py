@@ -23,11 +23,15 @@ _DEFAULTS = {
 #: A refused connection has no SQLSTATE, so only its words tell that waiting will not help.
 _REFUSED = re.compile(
     "authentication failed|no password supplied|pg_hba|does not exist|permission denied|invalid"
+    "|does not support SSL"
+    "|no such database|no such user|unsupported startup parameter"  # As pgbouncer words them.
 )
 #: The class of SQLSTATE for a value that is too large.
 _OVER_A_LIMIT = "54"
 #: As a standby answers until it is promoted.
 _READ_ONLY = "25006"
+#: A transaction was idle, or open, for too long. To psycopg neither is an OperationalError.
+_TIMED_OUT = ("25P03", "25P04")
 
 
 class Server:
@@ -69,7 +73,7 @@ def may_pass(error: Exception) -> bool:
     import psycopg
 
     if not isinstance(error, psycopg.OperationalError):
-        return getattr(error, "sqlstate", None) == _READ_ONLY
+        return getattr(error, "sqlstate", None) in (_READ_ONLY, *_TIMED_OUT)
     if error.sqlstate:
         return not error.sqlstate.startswith(_OVER_A_LIMIT)
     return not _REFUSED.search(str(error))
