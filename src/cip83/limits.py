@@ -55,6 +55,13 @@ GZIP_GRACE_BYTES = 8 * MIB
 #: Problems listed for one memo. A further one says that the list was cut.
 PROBLEMS = 1_000
 
+# --- A result's `label`, which is left out past these ------------------------------------------
+
+#: A webhook's event puts two levels around it, and .NET's JSON reader stops at 64.
+LABEL_NESTING = 62
+#: All its keys that are lists or maps, as JSON text. Each key inside a key doubles the backslashes.
+LABEL_KEY_CHARS = 16 * KIB
+
 # --- Work that a stranger's memo may ask of a reader -------------------------------------------
 
 #: scrypt's N * r * p: twice our default, which is 256 MiB and about a second.

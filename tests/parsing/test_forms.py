@@ -177,7 +177,7 @@ def test_what_json_leaves_ambiguous_is_said():
     assert (blurred.status, blurred.lines, codes(blurred)) == ("plain", ["0xab"], ["ambiguous-bytes"])
     assert (null.status, null.lines, codes(null)) == ("invalid", None, ["metadata-unavailable"])
     (legacy,) = cip83.scan(json_lines([row(0, {"msg": ["Grüße"]})]).encode("cp1252"))
-    assert (legacy.status, codes(legacy)) == ("invalid", ["invalid-utf8"])
+    assert (legacy.status, codes(legacy)) == ("invalid", ["invalid-utf8", "label-left-out"])
 
 
 @pytest.mark.parametrize("time", ["01/03/2024 10:00", "45352"])

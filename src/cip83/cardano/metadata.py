@@ -128,12 +128,12 @@ def from_no_schema(value: Any) -> Any:
             return node, list
         if isinstance(node, str) and reads_as_bytes(node):
             return _leaf(bytes.fromhex(node[2:]))
-        return _leaf(_whole(node))
+        return _leaf(whole(node))
 
     return _rebuild(value, step)
 
 
-def _whole(number: Any) -> Any:
+def whole(number: Any) -> Any:
     """cardano-cli takes 1.0 as 1. Above 2**53 a float has lost digits, so it stays a float."""
     return (
         int(number) if isinstance(number, float) and number.is_integer() and abs(number) < 2**53 else number
@@ -158,7 +158,7 @@ def from_detailed(value: Any) -> Any:
             case {"string": str(text)}:
                 return _leaf(text)
             case {"int": int(number) | float(number)}:
-                return _leaf(_whole(number))
+                return _leaf(whole(number))
             case {"bytes": str(digits)} if re.fullmatch(r"(?:[0-9a-fA-F]{2})*", digits):
                 return _leaf(bytes.fromhex(digits))
             case {"list": list(items)}:

@@ -40,6 +40,8 @@ class Label:
     #: The mode is installed and found nothing wrong, so a secret could open it.
     openable: bool = False
     problems: list[Problem] = field(default_factory=list)
+    #: The metadatum that was read.
+    value: Any = field(default=None, repr=False, compare=False)
 
 
 def capped(problems: Iterable[Problem]) -> list[Problem]:
@@ -172,6 +174,18 @@ def simple_lines(value: Any) -> list[str] | None:
     return msg if longest <= _LINE_BYTES and SALTED not in text else None
 
 
+def is_only_a_memo(label: Label) -> bool:
+    """Whether its mode and its `msg`, as they were read, are all that it holds."""
+    value = label.value
+    if not isinstance(value, dict) or not value.keys() <= {"msg", "enc"}:
+        return False
+    msg = value.get("msg")
+    if not isinstance(msg, list) or not all(isinstance(line, str) for line in msg):
+        return False
+    names_its_mode = label.mode is not None and value.get("enc", label.mode) == label.mode
+    return names_its_mode and msg == label.msg
+
+
 def _read_other(value: Any) -> Label:
     """A value that is no map. Neither a memo's JSON nor its ciphertext is taken for its text."""
     if (held := wrapping.in_text(value)) is not None:
@@ -213,7 +227,9 @@ def read_label(labels: Metadata, notation: Callable[[Any], Any] | None = None) -
     """
     if LABEL not in labels:
         return None
-    label = _read_value(notation(labels[LABEL]) if notation else labels[LABEL])
+    value = notation(labels[LABEL]) if notation else labels[LABEL]
+    label = _read_value(value)
+    label.value = value
     if type(labels) is Pairs and len(values_of(labels, LABEL)) > 1:
         label.problems.insert(0, _repeated("674"))
     return label

@@ -23,6 +23,10 @@ CUT_SHORT = warning(
 _PROBLEMS_KEPT = 10
 
 
+def label_left_out(reason: str) -> Problem:
+    return warning("label-left-out", "674", f"{reason}, so this result has no `label`")
+
+
 class Result(msgspec.Struct, omit_defaults=True, gc=False):
     """One transaction's memo, from `scan` or `watch`.
 
@@ -36,6 +40,10 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     From `watch`, `confirmations` is the depth, and `rolled_back` takes back an earlier result. `msg` holds a
     memo that stayed closed, `opened_with` names the secret that opened one, and `parent_tx_hash` is set for a
     sub-transaction.
+
+    `label` is label 674's value as db-sync's JSON shows it, if it has other keys or is ill-formed. It holds
+    nothing decrypted. `tx_index` is the position in the block, and `fee` the lovelace that a transaction with
+    `paid` cost, where the source says.
     """
 
     tx_hash: str | None
@@ -71,7 +79,7 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     #: If it is `own`, the outputs to addresses that were not given.
     sent: list[Payment] | None = None
     #: Label 674's value as db-sync's JSON shows it, if it has other keys or is ill-formed.
-    label: Any = None
+    label: dict[str, Any] | list[Any] | str | int | None = None
     #: The transaction's position in its block, from 0.
     tx_index: int | None = None
     #: In lovelace, on a result that has `paid`.
@@ -175,6 +183,13 @@ def results_of(entries: list[Any]) -> list[Result]:
     return entries if {*map(type, entries)} <= {Result} else [result_of(entry) for entry in entries]
 
 
+def _weight_of_label(label: Any) -> int:
+    """Its JSON's punctuation counts its values far faster than a walk would."""
+    text = msgspec.json.encode(label)
+    values = text.count(b",") + text.count(b":") + text.count(b"[")
+    return len(text) + 60 * values + 200 * text.count(b"{")
+
+
 def weight_of(entries: list[Entry]) -> int:
     """About how many bytes of memory they take. One memo can take a thousand times as many as another."""
     weight = 0
@@ -182,4 +197,6 @@ def weight_of(entries: list[Entry]) -> int:
         strings = result.lines or result.msg or ()
         weight += 400 + 60 * len(strings) + len("".join(strings))
         weight += 400 * (len(result.problems) + len(result.sent or ()))
+        if result.label is not None:
+            weight += _weight_of_label(result.label)
     return weight

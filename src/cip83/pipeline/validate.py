@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
+from cip83.cardano import dbsync_json
 from cip83.cardano.address_book import NO_ADDRESSES, AddressBook
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, MalformedError, UsageError
-from cip83.memo.validation import Label, read_label, simple_lines
+from cip83.memo.validation import Label, is_only_a_memo, read_label, simple_lines
+from cip83.parsing.dialects.labels import lines_as_text
 from cip83.parsing.events import Batch, Events, events_of
 from cip83.parsing.records import Code, Notice, Record
-from cip83.pipeline.results import Entry, Pending, Result, Status, result_of
+from cip83.pipeline.results import Entry, Pending, Result, Status, label_left_out, result_of
 from cip83.problems import Problem, error, errors_in, warning
 from cip83.sources.chain import Block
 
@@ -42,6 +44,15 @@ _PAID_UNKNOWN = warning(
 def status_of(problems: list[Problem], otherwise: Status) -> Status:
     codes = {problem.code for problem in problems if problem.severity == "error"}
     return otherwise if not codes else "unsupported" if codes == {"unknown-enc"} else "invalid"
+
+
+def _show_label(record: Record, label: Label, result: Result) -> None:
+    # Such a row is db-sync's JSON already. Read as metadata, its key "+1" would turn into "1".
+    value = record.labels[LABEL] if record.notation is lines_as_text else label.value
+    try:
+        result.label = dbsync_json.shown(value)
+    except dbsync_json.NotShown as reason:
+        result.problems.append(label_left_out(str(reason)))
 
 
 class _Scope(NamedTuple):
@@ -81,12 +92,15 @@ class Validator(msgspec.Struct, frozen=True):
         return Wanted(self.addresses, self.all_payments)
 
     def _validate(self, record: Record, result: Result) -> Result | Pending:
+        read, unreadable = None, []
         try:
-            label = read_label(record.labels, record.notation) if record.available else None
+            read = read_label(record.labels, record.notation) if record.available else None
         except MalformedError as failure:
-            label = Label(problems=[error("unreadable", "674", str(failure))])
-        label = label or Label()
+            unreadable = [error("unreadable", "674", str(failure))]
+        label = read or Label(problems=unreadable)
         result.mode, result.problems = label.mode, label.problems + record.context_problems(label.msg)
+        if read and not is_only_a_memo(read):
+            _show_label(record, read, result)
         if label.mode == "plain":
             result.status, result.lines = status_of(result.problems, "plain"), label.msg
             return result
