@@ -56,6 +56,16 @@ def test_by_label_address_and_hash(db):
     ) == 1
 
 
+def test_the_position_and_the_fee_are_its_own(db):
+    add(db, 1, memo("paid"), address=SHOP)
+    add(db, 2, {}, address=SHOP)
+    add(db, 3, memo("failed"), address=SHOP, valid=False)
+    db.execute("UPDATE tx SET block_index = 10 + id, fee = 170000 + id")
+    results = cip83.scan(cip83.DbSync(), addresses=SHOP, all_payments=True)
+    assert [(one.tx_index, one.fee) for one in results] == [(11, 170_001), (12, 170_002), (13, 170_003)]
+    assert [(one.tx_index, one.fee) for one in cip83.scan(cip83.DbSync())] == [(11, None), (13, None)]
+
+
 def test_it_streams_from_a_read_only_transaction(db):
     for number in range(1, 1_101):
         add(db, number, memo("x"))

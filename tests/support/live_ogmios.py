@@ -93,6 +93,9 @@ def transaction_json(body, witnesses, auxiliary, failed, flags):
             {"key": key.hex(), "signature": mark.hex()} for key, mark in cbor2.loads(witnesses).get(0, ())
         ],
     }
+    for key, name in ((2, "fee"), (17, "totalCollateral")):
+        if (lovelace := cbor2.loads(body).get(key)) is not None:
+            found[name] = {"ada": {"lovelace": lovelace}}
     if auxiliary:
         held = cbor2.loads(auxiliary)
         labels = (

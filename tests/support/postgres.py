@@ -24,7 +24,8 @@ CREATE TABLE meta (network_name varchar); INSERT INTO meta VALUES ('preprod');
 CREATE TABLE extra_migrations (id bigserial, token varchar);
 CREATE TABLE block (id bigint PRIMARY KEY, hash hash32type UNIQUE, slot_no word63type, block_no word31type,
     time timestamp);
-CREATE TABLE tx (id bigint PRIMARY KEY, hash hash32type UNIQUE, block_id bigint, valid_contract boolean);
+CREATE TABLE tx (id bigint PRIMARY KEY, hash hash32type UNIQUE, block_id bigint, valid_contract boolean,
+    block_index word31type DEFAULT 0, fee numeric(20, 0) DEFAULT 200000);
 CREATE TABLE tx_metadata (id bigserial, key word64type, json jsonb, bytes bytea, tx_id bigint);
 CREATE TABLE stake_address (id bigint PRIMARY KEY, hash_raw bytea UNIQUE);
 CREATE TABLE tx_in (id bigserial, tx_in_id bigint, tx_out_id bigint, tx_out_index smallint);
@@ -90,7 +91,8 @@ def add_block(db, number, digest, slot, height):
 
 
 def add_transaction(db, number, digest, block_id, metadata, valid=True, as_json=None):
-    db.execute("INSERT INTO tx VALUES (%s, %s, %s, %s)", (number, digest, block_id, valid))
+    (index,) = db.execute("SELECT count(*) FROM tx WHERE block_id = %s", (block_id,)).fetchone()
+    db.execute("INSERT INTO tx VALUES (%s, %s, %s, %s, %s)", (number, digest, block_id, valid, index))
     for label, value in metadata.items():
         values = (label, as_json, cbor2.dumps({label: value}), number)
         db.execute("INSERT INTO tx_metadata (key, json, bytes, tx_id) VALUES (%s, %s, %s, %s)", values)

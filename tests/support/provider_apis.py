@@ -46,6 +46,11 @@ class Tx:
         """db-sync keeps none of a transaction whose scripts failed."""
         return self.metadata if self.valid else None
 
+    @property
+    def fee(self):
+        """As db-sync has it: the collateral, if its scripts failed."""
+        return self.value[0][2] if self.valid else 300_000
+
     def touches(self, address):
         return address == ADDRESS or (self.pays and address in (SHOP, SHOP_STAKE))
 
@@ -84,6 +89,9 @@ class Api:
 
     def block_hash(self, height):
         return tx_hash(height * 1_000 + sum(fork <= height for fork in self.forks))
+
+    def index_of(self, tx):
+        return [one.hash for one in self.chain if one.height == tx.height].index(tx.hash)
 
     def slot_of(self, height):
         return 20 * height
@@ -193,7 +201,7 @@ class BlockfrostApi(Api):
                 first, last = int(query.get("from", 0)), int(query.get("to", 10**9))
                 listed = [tx for tx in self.chain if tx.touches(address)]
                 rows = [
-                    {"tx_hash": t.hash, "tx_index": 0, "block_height": t.height}
+                    {"tx_hash": t.hash, "tx_index": self.index_of(t), "block_height": t.height}
                     | {"block_time": self.time_of(t.height)}
                     | ({"address": SHOP} if kind == "accounts" else {})
                     for t in page([tx for tx in listed if first <= tx.height <= last])
@@ -216,7 +224,13 @@ class BlockfrostApi(Api):
             "slot": self.slot_of(tx.height),
         }
         place["block_time"] = self.time_of(tx.height)
-        rest = {"index": 0, "output_amount": [], "fees": "0", "deposit": "0", "size": 0}
+        rest = {
+            "index": self.index_of(tx),
+            "output_amount": [],
+            "fees": str(tx.fee),
+            "deposit": "0",
+            "size": 0,
+        }
         rest |= {"invalid_before": None, "invalid_hereafter": None, "treasury_donation": "0"}
         return {"hash": tx.hash, "valid_contract": tx.valid, **place, **rest} | {
             f"{name}_count": 0 for name in counts.split()

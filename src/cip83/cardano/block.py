@@ -175,7 +175,7 @@ class Block(msgspec.Struct, gc=False):
         views = []
         for index in sorted(auxiliary) if only_memos else range(len(bodies) - 1):
             body, witnesses = data[bodies[index] : bodies[index + 1]], partial(self._witnesses, index)
-            views.append(TransactionView(body, auxiliary.get(index), witnesses, index in failed))
+            views.append(TransactionView(body, auxiliary.get(index), witnesses, index in failed, None, index))
         return views
 
 
@@ -234,8 +234,8 @@ class DijkstraBlock(Block, gc=False):
         spans = self._spans()
         if self._certifies and not spans:
             raise UnfilledBlock
-        for start, end in spans:
+        for index, (start, end) in enumerate(spans):
             if not only_memos or may_hold_memo(self.data, start, end):
                 inside = [(first - start, last - start) for first, last in self._parts_of(start)]
-                views = Transaction(self.data[start:end], inside).views()
+                views = Transaction(self.data[start:end], inside).views(index)
                 yield from (view for view in views if not only_memos or view.may_hold_memo())

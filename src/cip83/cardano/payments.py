@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol, TypedDict
 
 import msgspec
 
+from cip83.cardano.transaction import Body
 from cip83.errors import InputError, MalformedError
 from cip83.formats import cbor
 from cip83.formats.cbor import Span
@@ -83,6 +84,9 @@ class Transfer(Protocol):
     def signers(self) -> Collection[bytes]:
         """The hashes of the keys that signed."""
 
+    def fee_paid(self, scripts_failed: bool) -> int | None:
+        """Its fee, or if its scripts failed its total collateral. None if it does not name that."""
+
 
 class ListedOutputs:
     """For a source that names each output's address as text."""
@@ -97,6 +101,9 @@ class ListedOutputs:
 
     def sent(self, addresses: AddressBook) -> list[Payment]:
         return [output for output in self.all_outputs() if output["address"] not in addresses.texts]
+
+    def fee_paid(self, scripts_failed: bool) -> int | None:
+        return None
 
 
 def _listed(witnesses: bytes, span: Span) -> list[object]:
@@ -148,6 +155,12 @@ class CborTransfer(msgspec.Struct, gc=False):
                 found.update(map(_signer_of, _listed(witnesses, span)))
         return found
 
+    def fee_paid(self, scripts_failed: bool) -> int | None:
+        span = cbor.fields(self.body).get(Body.TOTAL_COLLATERAL if scripts_failed else Body.FEE)
+        if span is None or self.body[span[0]] >> 5 != cbor.UINT:
+            return None
+        return cbor.uint(self.body, span[0])
+
 
 class ByronTransfer(msgspec.Struct, gc=False):
     """It has no memo, and from a provider no signatures by which to tell a payment from change."""
@@ -167,3 +180,6 @@ class ByronTransfer(msgspec.Struct, gc=False):
 
     def signers(self) -> set[bytes]:
         return set()
+
+    def fee_paid(self, scripts_failed: bool) -> int | None:
+        return None

@@ -95,6 +95,8 @@ class TransactionView(msgspec.Struct, gc=False):
     scripts_failed: bool = False
     #: The id of the transaction that holds it.
     parent: str | None = None
+    #: Its position in its block, or its parent's.
+    index: int | None = None
 
     def may_hold_memo(self) -> bool:
         return self.auxiliary is not None and may_hold_memo(self.auxiliary)
@@ -179,15 +181,15 @@ class Transaction(msgspec.Struct, frozen=True):
             )
         return subs
 
-    def views(self) -> list[TransactionView]:
+    def views(self, index: int | None = None) -> list[TransactionView]:
         """Itself, and then its sub-transactions, which fail if it does."""
         failed = self.failed_scripts
-        own = TransactionView(self.body, self.auxiliary, self.witnesses, failed)
-        subs = self.sub_transactions()
-        return [
-            own,
-            *(TransactionView(sub.body, sub.auxiliary, sub.witnesses, failed, self.id) for sub in subs),
+        own = TransactionView(self.body, self.auxiliary, self.witnesses, failed, None, index)
+        subs = [
+            TransactionView(sub.body, sub.auxiliary, sub.witnesses, failed, self.id, index)
+            for sub in self.sub_transactions()
         ]
+        return [own, *subs]
 
     @property
     def has_witness_set(self) -> bool:

@@ -45,6 +45,10 @@ class Record(msgspec.Struct, gc=False):
     block: int | None = None
     block_hash: str | None = None
     time: int | None = None
+    #: The transaction's position in its block.
+    tx_index: int | None = None
+    #: A provider's own figure for the lovelace that it cost, whether or not its scripts failed.
+    fee: int | None = None
     scripts_failed: bool = False
     rolled_back: bool = False
     #: None where the source has no outputs.
@@ -73,6 +77,16 @@ class Record(msgspec.Struct, gc=False):
     @property
     def has_memo(self) -> bool:
         return LABEL in self.labels
+
+    def fee_paid(self) -> int | None:
+        """In lovelace. The transaction's own word counts before its provider's."""
+        if self.parent_tx_hash:
+            return None
+        own = self.transfer.fee_paid(self.scripts_failed) if self.transfer else None
+        if own is not None:
+            return own
+        # Collateral is never 0, which some versions of db-sync give where the body names no total.
+        return None if self.scripts_failed and not self.fee else self.fee
 
     def metadata(self) -> Metadata:
         if self.notation is None:

@@ -129,7 +129,7 @@ class Validator(msgspec.Struct, frozen=True):
             record.scripts_failed,
             record.rolled_back,
         )
-        result.parent_tx_hash = record.parent_tx_hash
+        result.parent_tx_hash, result.tx_index = record.parent_tx_hash, record.tx_index
         if LABEL not in labels:
             result.status, result.mode, result.problems = "no-memo", None, record.context_problems(None)
             return result
@@ -165,6 +165,7 @@ class Validator(msgspec.Struct, frozen=True):
         entry = self._result(record)
         result = result_of(entry)
         result.paid = [] if record.scripts_failed else paid
+        result.fee = record.fee_paid()
         result.own = not payees.key_hashes.isdisjoint(signers)
         if result.own:
             result.sent = [] if record.scripts_failed else record.transfer.sent(payees)

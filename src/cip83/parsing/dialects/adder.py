@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from cip83.errors import InputError
 from cip83.formats.text import quote
 from cip83.parsing.dialects import labels, ledger
-from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId
+from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, TxIndex
 from cip83.parsing.dialects.rows import Part, Row
 from cip83.parsing.records import Item, Record
 
@@ -19,6 +19,7 @@ class Context(Part):
     blockNumber: Height = None
     slotNumber: Slot = None
     transactionHash: TxId = None
+    transactionIdx: TxIndex = None
 
 
 class Transaction(Row):
@@ -72,6 +73,7 @@ class Event(Row):
         if kind not in ("transaction", "block"):
             raise InputError(f"an event of type {quote(self.type)} is not one of Adder's that cip83 knows")
         if source == "mempool":
+            record.tx_index = None  # Adder writes 0 for what it does not know.
             labels.mark_not_on_chain(record, labels.IN_MEMPOOL)
         items = reader.inner(self.payload, record, (Transaction if kind == "transaction" else Block,))
         return reader.without_repeats(items, kind)

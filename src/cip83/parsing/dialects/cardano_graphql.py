@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from cip83.parsing.dialects import labels
-from cip83.parsing.dialects.fields import BlockHash, Height, Slot, Time, TxId, Validity
+from cip83.parsing.dialects.fields import BlockHash, Height, Slot, Time, TxId, TxIndex, Validity
 from cip83.parsing.dialects.rows import Part, Row
 from cip83.parsing.records import Item, Record
 
@@ -31,6 +31,7 @@ class Transaction(Row):
     hash: TxId = None
     includedAt: Time = None
     validContract: Validity = None
+    blockIndex: TxIndex = None
     block: Block | None = None
 
     def read(self, record: Record, reader: Reader) -> list[Item]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from cip83.cardano.metadata import LABEL
 from cip83.errors import InputError
 from cip83.parsing.dialects import fields, labels, ledger
-from cip83.parsing.dialects.fields import TxHash, TxId
+from cip83.parsing.dialects.fields import FeePaid, TxHash, TxId
 from cip83.parsing.dialects.rows import Row
 from cip83.parsing.framing import tables
 from cip83.parsing.framing.tables import Columns
@@ -33,6 +33,7 @@ class Metadata(Row):
     #: Blockfrost's names, in a row that mixes the two.
     cbor_metadata: str | None = None
     json_metadata: Any = None
+    fee: FeePaid = None
 
     def read(self, record: Record, reader: Reader) -> list[Item]:
         label = self.key if self.label is None else self.label
@@ -53,11 +54,13 @@ ROWS = (Metadata,)
 _JSON_COLUMNS = ("json", "json_metadata", "metadata", "body")
 _CBOR_COLUMNS = ("bytes", "cbor", "cbor_metadata")
 _TIME_COLUMNS = [name for name, fact in fields.COMMON.items() if fact is fields.Time]
+#: A position is often shorter than the one above it, so that is no sign of a cut.
+_FACTS = [name for name, fact in fields.COMMON.items() if fact is not fields.TxIndex]
 COLUMNS = Columns(
     content=(*_JSON_COLUMNS, *_CBOR_COLUMNS),
     telling=({"json"}, {"json_metadata"}, {"label", "body"}, *({name} for name in _CBOR_COLUMNS)),
     json=_JSON_COLUMNS,
-    facts=(*fields.COMMON, "key", "label", "hash"),
+    facts=(*_FACTS, "key", "label", "hash"),
     unused=("id", "tx_id", "block_id", "block_index", "epoch_no", "fee", "size"),
     headless_row=re.compile(r"\d+([,\t|])\d+\1.*\1\\{1,2}x[0-9a-f]+\1\d+"),
     headless=("id", "key", "json", "bytes", "tx_id"),

@@ -77,6 +77,9 @@ BlockHash = Annotated[Any, _setter("block_hash", hash_of)]
 Slot = Annotated[Any, _setter("slot", number_of)]
 Height = Annotated[Any, _setter("block", number_of)]
 Time = Annotated[Any, _setter("time", time_of)]
+TxIndex = Annotated[Any, _setter("tx_index", number_of)]
+#: Only for a figure that is the collateral where scripts failed.
+FeePaid = Annotated[Any, _setter("fee", number_of)]
 #: False, in any system's spelling, for a transaction that failed its scripts.
 Validity = Annotated[Any, _set_validity]
 
@@ -86,6 +89,8 @@ COMMON: dict[str, Any] = {
     **dict.fromkeys(("block_height", "block_no", "block_number", "height"), Height),
     **dict.fromkeys(("block_time", "tx_timestamp", "timestamp", "time"), Time),
     **dict.fromkeys(("valid_contract", "script_validity"), Validity),
+    # Not `tx_index`, which in Koios's and Blockfrost's rows of outputs is the output's position.
+    **dict.fromkeys(("block_index", "tx_block_index", "tx_ordinal"), TxIndex),
     "block_hash": BlockHash,
     "tx_hash": TxHash,
 }

@@ -114,6 +114,7 @@ def from_block(found: Block, record: Record, trusted: bool = False) -> list[Item
     items: list[Item] = []
     for view in views:
         part = record.copy()
+        part.tx_index = view.index
         try:
             if not is_intact:
                 _check_auxiliary(view.body, view.auxiliary, part)

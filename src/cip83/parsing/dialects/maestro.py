@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from cip83.parsing.dialects import labels
-from cip83.parsing.dialects.fields import BlockHash, Height, Slot, Time, TxHash, Validity
+from cip83.parsing.dialects.fields import BlockHash, Height, Slot, Time, TxHash, TxIndex, Validity
 from cip83.parsing.dialects.rows import Row
 from cip83.parsing.records import Item, Record
 
@@ -20,6 +20,7 @@ class Transaction(Row):
     block_height: Height = None
     block_absolute_slot: Slot = None
     block_timestamp: Time = None
+    block_tx_index: TxIndex = None
     metadata: Any = None
 
     def read(self, record: Record, reader: Reader) -> list[Item]:

@@ -16,7 +16,7 @@ from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
 from cip83.formats.text import from_hex, scrub
 from cip83.parsing.dialects import labels, ledger, wrappers
-from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, Validity
+from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, Validity, number_of
 from cip83.parsing.dialects.rows import Part, Row
 from cip83.parsing.records import Item, Record
 from cip83.problems import warning
@@ -71,6 +71,14 @@ class Signatory(Part):
 class Transfer(Part, payments.ListedOutputs):
     outputs: Any
     signatories: Any
+    fee: Any = None
+    total_collateral: Any = None
+
+    def fee_paid(self, scripts_failed: bool) -> int | None:
+        match self.total_collateral if scripts_failed else self.fee:
+            case {"ada": {"lovelace": lovelace}}:
+                return number_of(lovelace)
+        return None
 
     def all_outputs(self) -> list[payments.Payment]:
         try:
@@ -123,6 +131,8 @@ class Transaction(Row):
     outputs: Any = ()
     signatories: Any = ()
     subTransactions: Any = None
+    fee: Any = None
+    totalCollateral: Any = None
 
     def read(self, record: Record, reader: Reader) -> list[Item]:
         if self.cbor:
@@ -139,7 +149,7 @@ class Transaction(Row):
 
     def _read_own(self, record: Record) -> list[Item]:
         if self._has_outputs():
-            record.transfer = Transfer(self.outputs, self.signatories)
+            record.transfer = Transfer(self.outputs, self.signatories, self.fee, self.totalCollateral)
         if self.metadata is None:
             return [record]
         found, memo = self.metadata.as_json(), self.metadata.labels.get(str(LABEL))
@@ -218,10 +228,15 @@ class Block(Row):
     def read(self, record: Record, reader: Reader) -> list[Item]:
         if self.era not in ERAS:
             raise later_era("block")
+        # Without an ancestor it may be a user's own list of some transactions, from any system.
+        is_block = bool(self.ancestor)
         if self.era == "byron":
-            return reader.inner([*map(_without_cbor, self.transactions)], record, (Transaction,))
+            return reader.each(map(_without_cbor, self.transactions), record, (Transaction,), is_block)
         kind = PlainTransaction if any(map(_has_plain_json, self.transactions)) else Transaction
-        items = reader.inner(self.transactions, record, (kind,) if self.ancestor else None)
+        if is_block:
+            items = reader.each(self.transactions, record, (kind,), is_block=True)
+        else:
+            items = reader.inner(self.transactions, record)
         has_cbor = self.transactions and all(
             isinstance(tx, dict) and tx.get("cbor") for tx in self.transactions
         )

@@ -10,7 +10,7 @@ from cip83.cardano import payments
 from cip83.errors import InputError
 from cip83.formats.text import scrub
 from cip83.parsing.dialects import labels, ogmios, wrappers
-from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, Validity
+from cip83.parsing.dialects.fields import BlockHash, Height, Slot, TxId, Validity, number_of
 from cip83.parsing.dialects.rows import Part, Row
 from cip83.parsing.records import Item, Record
 
@@ -32,12 +32,15 @@ class Output(Part):
 
 
 class Transfer(Part, payments.ListedOutputs):
-    outputs: Any
+    body: dict[str, Any]
     witness: Any
+
+    def fee_paid(self, scripts_failed: bool) -> int | None:
+        return number_of(self.body.get("totalCollateral" if scripts_failed else "fee"))
 
     def all_outputs(self) -> list[payments.Payment]:
         try:
-            outputs = msgspec.convert(self.outputs, list[Output])
+            outputs = msgspec.convert(self.body.get("outputs"), list[Output])
         except (msgspec.ValidationError, UnicodeError):
             raise InputError(ogmios.BAD_OUTPUTS) from None
         found = []
@@ -72,7 +75,7 @@ class Transaction(Row):
     metadata: Auxiliary | None = None
 
     def read(self, record: Record, reader: Reader) -> list[Item]:
-        record.transfer = Transfer(self.body.get("outputs"), self.witness or {})
+        record.transfer = Transfer(self.body, self.witness or {})
         blob = self.metadata and self.metadata.body.blob
         return labels.detailed(labels.by_label(blob), record) if blob else [record]
 
@@ -91,7 +94,7 @@ class BlockOfEra(Row):
 
     def read(self, record: Record, reader: Reader) -> list[Item]:
         self.header.locate(record)
-        return reader.inner(self.body, record, (Transaction,))
+        return reader.each(self.body, record, (Transaction,), is_block=True)
 
 
 class Block(Row):

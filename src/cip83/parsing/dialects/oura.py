@@ -8,7 +8,7 @@ from msgspec import UNSET
 
 from cip83.errors import InputError
 from cip83.parsing.dialects import labels, ledger
-from cip83.parsing.dialects.fields import BlockHash, Height, Slot, Time, TxHash, TxId
+from cip83.parsing.dialects.fields import BlockHash, Height, Slot, Time, TxHash, TxId, TxIndex
 from cip83.parsing.dialects.rows import Part, Row
 from cip83.parsing.records import Item, Record
 
@@ -104,7 +104,7 @@ class BlockRecord(Row):
     def read(self, record: Record, reader: Reader) -> list[Item]:
         if self.cbor_hex:
             return ledger.from_hex_field(self.cbor_hex, record)
-        return [record, *reader.inner(self.transactions or [], record, (TransactionRecord,))]
+        return [record, *reader.each(self.transactions or [], record, (TransactionRecord,), is_block=True)]
 
 
 class Context(Part):
@@ -113,6 +113,7 @@ class Context(Part):
     slot: Slot = None
     timestamp: Time = None
     tx_hash: TxHash = None
+    tx_idx: TxIndex = None
 
 
 _RECORDS: dict[str, type[Row]] = {

@@ -215,12 +215,17 @@ class Reader:
         finally:
             self._depth -= 1
 
-    def each(self, values: Iterable[Any], record: Record, kinds: Kinds | None = None) -> list[Item]:
+    def each(
+        self, values: Iterable[Any], record: Record, kinds: Kinds | None = None, is_block: bool = False
+    ) -> list[Item]:
+        """With `is_block`, the values are all the transactions of a block, in its order."""
         items: list[Item] = []
         element = record.copy()
         for number, value in enumerate(values, 1):
             self.count_rows(1)
             element.place = f"{record.place}, item {number}"
+            if is_block:
+                element.tx_index = number - 1
             try:
                 items += self.inner(value, element, kinds)
             except Cip83Error as error:

@@ -61,7 +61,7 @@ class Block(Row):
         self.header.locate(record)
         if milliseconds := number_of(self.timestamp):
             record.time = milliseconds // 1_000
-        return reader.inner(self.body.tx, record, (Transaction,))
+        return reader.each(self.body.tx, record, (Transaction,), is_block=True)
 
 
 ROWS = (Block, Transaction)

@@ -25,6 +25,8 @@ class Listed(NamedTuple):
     row: dict[str, Any] | None = None
     #: The listing was of a whole wallet.
     by_wallet: bool = False
+    #: Its position in its block.
+    tx_index: int | None = None
 
 
 #: Gives the transactions from one position to another, or to the end, in order.

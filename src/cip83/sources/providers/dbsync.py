@@ -225,6 +225,7 @@ class DbSyncBackend:
         if row["bytes"] is None:
             if row["valid_contract"] is not False:
                 place = {"slot": row["slot_no"], "block": row["block_no"], "block_hash": row["block_hash"]}
+                place |= {"tx_index": row["block_index"], "fee": row["fee"]}
                 return [Record(_NAME, tx_hash=row["tx_hash"], time=row["time"], transfer=transfer, **place)]
             return [failed_scripts(_NAME, listed)]
         items = read_reply(_NAME, row, Listed(row["tx_hash"]), (dbsync.Metadata,))

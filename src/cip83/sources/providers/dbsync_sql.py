@@ -14,7 +14,7 @@ from cip83.cardano.addresses import Address
 _ROW = """
     SELECT encode(tx.hash, 'hex') AS tx_hash, tx.id, encode(m.bytes, 'hex') AS bytes, tx.valid_contract,
            encode(block.hash, 'hex') AS block_hash, block.block_no::bigint, block.slot_no::bigint,
-           extract(epoch FROM block.time)::bigint AS time
+           extract(epoch FROM block.time)::bigint AS time, tx.block_index::int, tx.fee::bigint
     FROM tx JOIN block ON block.id = tx.block_id
 """
 _MEMO = "JOIN tx_metadata m ON m.tx_id = tx.id AND m.key = 674"

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 def read_reply(name: str, reply: Any, listed: Listed, kinds: Kinds) -> list[Item]:
-    at = Record(name, tx_hash=listed.tx_hash, block=listed.height, time=listed.time)
+    at = Record(name, tx_hash=listed.tx_hash, block=listed.height, time=listed.time, tx_index=listed.tx_index)
     place = f"{name}, transaction {listed.tx_hash}"
     try:
         items = Reader().read(reply, at, kinds)

@@ -75,6 +75,7 @@ class BlockfrostBackend:
         for record in records:
             record.block, record.block_hash = number_of(row.get("block_height")), hash_of(row.get("block"))
             record.slot, record.time = number_of(row.get("slot")), number_of(row.get("block_time"))
+            record.tx_index, record.fee = number_of(row.get("index")), number_of(row.get("fees"))
             record.scripts_failed = record.scripts_failed or row.get("valid_contract") is False
         return True
 

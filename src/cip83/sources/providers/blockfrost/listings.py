@@ -36,9 +36,9 @@ class Listings:
     def _listed(self, rows: list[Row]) -> list[Listed]:
         found = []
         for row in rows:
-            height, order = self._client.number(row, "block_height"), number_of(row.get("tx_index")) or 0
+            height, index = self._client.number(row, "block_height"), number_of(row.get("tx_index"))
             tx_hash, time = self._client.hash(row, "tx_hash"), number_of(row.get("block_time"))
-            found.append(Listed(tx_hash, height, order, height, time))
+            found.append(Listed(tx_hash, height, index or 0, height, time, tx_index=index))
         return found
 
     def _newest_back_to(self, path: str, start: int) -> list[Listed]:
