@@ -6,15 +6,20 @@ import hashlib
 import os
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from cip83 import limits
-from cip83.cardano.payments import Payment, assets_in, lovelace_in
+from cip83.cardano.payments import Net, Payment, assets_in, lovelace_in
 from cip83.parsing.events import Stamp
-from cip83.pipeline.results import CUT_SHORT, Result, with_few_problems
+from cip83.pipeline.results import CUT_SHORT, Result, label_left_out, with_few_problems
 from cip83.sinks import amounts
+
+_LABEL_TOO_LARGE = label_left_out("does not fit a webhook's event")
+#: An id covers these only where they are set, so that it is the one that releases without them gave.
+_LATER_FIELDS = ("label", "tx_index", "fee", "net")
 
 
 def _with_assets(payment: Payment, assets: dict[str, int]) -> Payment:
@@ -43,14 +48,31 @@ def _one_for_each_address(paid: list[Payment]) -> list[Payment]:
     ]
 
 
+def _net_of_named_tokens(net: Net, is_named: Callable[[str], bool]) -> Net:
+    named = {asset: amount for asset, amount in net["assets"].items() if is_named(asset)}
+    return {"lovelace": net["lovelace"], "assets": named}
+
+
+def _without_label(result: Result) -> Result:
+    return replace(result, label=None, problems=[*result.problems, _LABEL_TOO_LARGE])
+
+
 def _ever_shorter(result: Result, is_named: Callable[[str], bool]) -> Iterator[Result]:
     """The result, and then each form of it that has lost what matters least."""
-    if CUT_SHORT not in result.problems:
+    is_whole = CUT_SHORT not in result.problems
+    if is_whole:
         yield result
+    if result.label is not None:
+        yield with_few_problems(result)
+        result = _without_label(result)
+        if is_whole:
+            yield result
     yield (result := with_few_problems(result))
     if result.sent:
         yield (result := replace(result, sent=_with_named_tokens(result.sent, is_named)))
         yield (result := replace(result, sent=_one_for_each_address(result.sent or [])))
+    if result.net:
+        yield (result := replace(result, net=_net_of_named_tokens(result.net, is_named)))
     if result.paid:
         yield (result := replace(result, paid=_with_named_tokens(result.paid, is_named)))
         yield (result := replace(result, paid=_one_for_each_address(result.paid or [])))
@@ -68,6 +90,22 @@ def test_event() -> tuple[str, bytes]:
     return "msg_" + os.urandom(16).hex(), body
 
 
+def _every_field(result: Result) -> dict[str, Any]:
+    return msgspec.structs.asdict(result)
+
+
+def _fields_of_id(result: Result) -> dict[str, Any]:
+    fields = _every_field(result).items()
+    return {name: value for name, value in fields if value is not None or name not in _LATER_FIELDS}
+
+
+def _first_that_fits(head: dict[str, str], forms: Iterator[dict[str, Any]]) -> dict[str, Any]:
+    for data in forms:
+        if len(msgspec.json.encode({**head, "data": data})) < limits.EVENT_BYTES:
+            break
+    return data
+
+
 def event_of(result: Result, stamp: Stamp | None, is_named: Callable[[str], bool]) -> tuple[str, bytes]:
     """The id and the body. A scan has no stamp, so its events take their block's time.
 
@@ -77,9 +115,8 @@ def event_of(result: Result, stamp: Stamp | None, is_named: Callable[[str], bool
     kind = "transaction.rolled_back" if result.rolled_back else "transaction.confirmed"
     serial, seconds = stamp or (0, result.time if amounts.date_of(result) else None)
     head = {"type": kind, "timestamp": _timestamp(seconds)}
-    for shorter in _ever_shorter(result, is_named):
-        data = msgspec.structs.asdict(shorter)
-        body = msgspec.json.encode({**head, "data": data})
-        if len(body) < limits.EVENT_BYTES:
-            break
-    return "msg_" + hashlib.sha256(msgspec.json.encode([serial, data])).hexdigest()[:32], body
+    data = _first_that_fits(head, map(_every_field, _ever_shorter(result, is_named)))
+    # The later fields' nulls may be just what makes a body too large, and that must not change its id.
+    covered = _first_that_fits(head, map(_fields_of_id, _ever_shorter(result, is_named)))
+    digest = hashlib.sha256(msgspec.json.encode([serial, covered])).hexdigest()
+    return "msg_" + digest[:32], msgspec.json.encode({**head, "data": data})
