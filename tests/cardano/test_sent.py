@@ -90,9 +90,9 @@ def rows_in(text):
     return list(csv.DictReader(io.StringIO(text, newline="")))
 
 
-def test_a_new_csv_ends_with_what_was_sent():
+def test_a_new_csv_has_what_was_sent():
     salary, gift = rows_in(cli("scan", "--address", SHOP, "--format", "csv", stdin=BOOKS).out)
-    assert list(salary.items())[-2:] == [("sent_ada", "10.000000"), ("sent_to", ADDRESS)]
+    assert (salary["sent_ada"], salary["sent_to"]) == ("10.000000", ADDRESS)
     assert (gift["sent_ada"], gift["sent_to"]) == ("", "")
 
 
@@ -108,6 +108,7 @@ def test_a_frozen_csv_is_added_to_in_its_own_columns(version, last):
 
 def test_a_csv_that_was_cut_inside_its_last_cells_keeps_no_part_of_an_address():
     arguments = ["scan", str(write("in", block([SALARY]))), "--address", SHOP, "--format", "csv", "-o", "out"]
+    write("out", (FIXTURES / "report-v4.csv").read_bytes().splitlines(keepends=True)[0])
     assert CliRunner().invoke(main, [*arguments, "--cursor", "cursor"]).exit_code == 0
     whole = Path("out").read_bytes()
     for lost in range(1, len(ADDRESS) + 10):

@@ -13,7 +13,7 @@ import msgspec
 
 from cip83.cardano.payments import assets_in
 from cip83.errors import UsageError
-from cip83.formats.text import escape, escape_lines
+from cip83.formats.text import escape, escape_json, escape_lines
 from cip83.pipeline.results import Result
 from cip83.sinks import amounts
 from cip83.sinks.reports import Format, Layout, wrong_kind
@@ -23,6 +23,7 @@ _COLUMNS = (
     *("slot", "block", "block_hash", "time", "scripts_failed", "rolled_back"),
     *("paid", "own", "confirmations", "opened_with", "ada", "date"),
     *("tokens", "parent_tx_hash", "sent_ada", "sent_to"),
+    *("label", "fee_ada", "net_ada", "net_tokens"),
 )
 #: Every kind of white space but the line feed.
 _SPACES = r" \t\x0b-\r\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
@@ -38,11 +39,17 @@ _STARTS_FORMULA = re.compile(rf"""[{_SPACES}"']*[-=+@＝＋－＠]""").match
 _is_harmless = re.compile(r"[ !#-:<-\[\]-~]*").fullmatch
 
 
+def _label_of(result: Result) -> str | None:
+    return None if result.label is None else escape_json(msgspec.json.encode(result.label).decode())
+
+
 _DERIVED: dict[str, Callable[[Result], object]] = {
     "ada": lambda result: amounts.ada_in(result.paid),
     "date": amounts.date_of,
     "sent_ada": lambda result: amounts.ada_in(result.sent),
     "sent_to": lambda result: " ".join(dict.fromkeys(output["address"] for output in result.sent or ())),
+    "label": _label_of,
+    "fee_ada": lambda result: None if result.fee is None else amounts.in_ada(result.fee),
 }
 
 
@@ -74,6 +81,12 @@ def _write(rows: Iterable[Iterable[str]]) -> bytes:
     return buffer.getvalue().encode()
 
 
+def _write_with_last_quoted(row: Sequence[str]) -> bytes:
+    """The closing quote shows that the row is whole, which a list of tokens, or none, would not."""
+    last = row[-1].replace('"', '""')
+    return _write([[*row[:-1], ""]]).removesuffix(b"\r\n") + f'"{last}"\r\n'.encode()
+
+
 def _last_row(old: BinaryIO) -> tuple[int, bytes]:
     """Where the text after the last line end outside quotes starts, and that text."""
     old.seek(0)
@@ -95,18 +108,28 @@ class Csv(Format):
         return _write([_COLUMNS])
 
     def _column(self, name: str, results: Sequence[Result]) -> list[str]:
+        if name == "net_ada":  # Only our own digits follow its minus, so it stays a number.
+            return ["" if one.net is None else amounts.in_ada(one.net["lovelace"]) for one in results]
         if name == "paid":
             values: list[object] = [
                 None if one.paid is None else msgspec.json.encode(one.paid).decode() for one in results
             ]
         elif name == "tokens":
             values = [self._tokens.describe(assets_in(one.paid)) if one.paid else None for one in results]
+        elif name == "net_tokens":
+            values = [self._tokens.describe(one.net["assets"]) if one.net else None for one in results]
         else:
             values = [*map(_DERIVED.get(name) or attrgetter(name), results)]
         return ["" if value is None else _cell(value) for value in values]
 
     def rows(self, results: Sequence[Result]) -> bytes:
-        return _write(zip(*(self._column(name, results) for name in self._columns), strict=True))
+        rows = zip(*(self._column(name, results) for name in self._columns), strict=True)
+        if self._columns[-1] != "net_tokens" or not any(result.net for result in results):
+            return _write(rows)
+        return b"".join(
+            _write_with_last_quoted(row) if result.net else _write([row])
+            for result, row in zip(results, rows, strict=True)
+        )
 
     def _is_whole(self, row: bytes) -> bool:
         if row.count(b'"') % 2:
@@ -115,6 +138,9 @@ class Csv(Format):
         if len(outside_quotes) != len(self._columns):
             return False
         last = outside_quotes[-1]
+        if self._columns[-1] == "net_tokens":
+            has_net = any(outside_quotes[-2:])
+            return not has_net or row.endswith((b'"', b"\r"))
         if self._columns[-1] == "sent_to":
             return _is_address(last.rpartition(" ")[2]) if last else not outside_quotes[-2].strip("0.")
         has_end = _LAST_CELL.fullmatch(last) and (last or self._columns[-1] in _MAY_END_EMPTY)
