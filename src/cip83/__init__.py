@@ -45,7 +45,7 @@ _HOMES = {
     "api.results": ("Results",),
     "sinks.database": ("Database",),
     "sinks.webhook": ("Webhook",),
-    "pipeline.deliver": ("Sink",),
+    "pipeline.deliver": ("Run", "Sink"),
 }
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ if TYPE_CHECKING:
     from cip83.memo.proofs import Verified
     from cip83.memo.reading import Memo
     from cip83.modes.protocol import Mode, Opened, Secrets
-    from cip83.pipeline.deliver import Sink
+    from cip83.pipeline.deliver import Run, Sink
     from cip83.pipeline.results import Result
     from cip83.sinks.database import Database
     from cip83.sinks.webhook import Webhook
@@ -108,6 +108,7 @@ __all__ = [
     "Report",
     "Result",
     "Results",
+    "Run",
     "Secrets",
     "Sink",
     "UnsupportedModeError",

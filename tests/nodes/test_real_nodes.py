@@ -183,3 +183,20 @@ def test_the_shops_whole_command(node, route):
             ]
             until(lambda: requests.get(f"http://127.0.0.1:{port}/health").status_code == 200)
     assert "is on the network with magic 42" in scan(*routes(node)[:4], *SHOPS, "--network", 2, status=2).err
+
+
+def test_a_scan_and_then_a_watch_keep_an_exact_table_across_a_fork(node, table):
+    flags = (*SHOPS, "--database", table.target)
+    node.pay("scanned")
+    node.back_up()
+    node.pay("goes")
+    cli("scan", *routes(node), *flags)
+    assert table.texts()[-2:] == ["scanned", "goes"]
+    node.restore()
+    node.pay("comes")
+    node.wait_blocks(5)
+    source = routes(node) if node.name == "dolos" else node.flags  # Its socket skips the chain's first block.
+    cli("watch", *source, *flags, "--cursor", "cursor", "--confirmations", "1", "--until-tip")
+    on_chain = [(row["tx_hash"], row["block_hash"]) for row in scan(*routes(node), *SHOPS).rows]
+    assert [(row["tx_hash"], row["block_hash"]) for row in table.rows()] == on_chain
+    assert table.texts()[-2:] == ["scanned", "comes"]

@@ -92,7 +92,7 @@ def test_the_decryptor_keeps_every_event_in_its_place(jobs):
 def journaled(events, kill_at=None):
     """The events up to a kill, which comes in place of the checkpoint after the batch with that text."""
     with closing(CursorFile("cursor", WATCH)) as file:
-        cursor = WatchCursor(file, 1, begins_at_tip=False)
+        cursor = WatchCursor(file, 1, 2_160)
         journal, passed = Journal(cursor, None, Tally()), []
         for event in journal.run(iter([*events, FLUSH])):
             passed.append(event)

@@ -15,7 +15,7 @@ import requests
 
 import cip83
 from cip83.sinks import service
-from support import COMMAND, FIXTURES, cli, postgres, scan, write
+from support import COMMAND, cli, postgres, scan, write
 from support.chain import SHOP, SHOP_BYTES, block, id_of, json_lines, memo, payment, row, transaction, tx_hash
 from support.live import NodeServer
 from support.receiver import free_port, until
@@ -143,7 +143,7 @@ def test_what_is_not_on_the_chain_gets_no_row(table):
         ("CREATE TABLE cip83_memos (tx_hash text PRIMARY KEY)", "that cip83 did not make"),
         ("CREATE VIEW cip83_memos AS SELECT 1 AS tx_hash", "that cip83 did not make"),
         ("CREATE TABLE cip83_memos (a text, CONSTRAINT cip83_version_1 CHECK (a > ''))", "has lost a column"),
-        ("CREATE TABLE cip83_memos (a text, CONSTRAINT cip83_version_2 CHECK (a > ''))", "a later cip83"),
+        ("CREATE TABLE cip83_memos (a text, CONSTRAINT cip83_version_3 CHECK (a > ''))", "a later cip83"),
     ],
 )
 def test_a_table_that_is_not_ours_is_left_alone(table, statement, said):
@@ -152,11 +152,25 @@ def test_a_table_that_is_not_ours_is_left_alone(table, statement, said):
         load(table, block([]))
 
 
-def test_a_table_of_version_1_still_opens(table):
-    table.execute((FIXTURES / "table-v1.sql").read_text(encoding="utf-8"))
-    before = table.rows()
-    load(table, [(before[0]["tx_hash"], SECRET_MEMO), (tx_hash(9), memo("new"))])
-    assert [one for one in table.rows() if one["tx_hash"] != tx_hash(9)] == before and len(before) == 3
+def test_a_result_never_erases_what_it_does_not_know(table):
+    tx = payment(SECRET_MEMO, 5, own=True)
+    load(table, block([tx]), addresses=SHOP, network="preprod")
+    (full,) = table.rows()
+    for records in (block([tx]), cbor2.dumps(tx), (id_of(tx), SECRET_MEMO)):
+        load(table, records)
+        assert table.rows() == [full] and full["time"] and full["lovelace"] == 5 and full["own"]
+    load(table, (id_of(tx), SECRET_MEMO), passphrases="pw")
+    load(table, block([tx], slot=2_000, height=11))
+    (moved,) = table.rows()
+    assert (moved["block"], moved["time"], moved["lovelace"], moved["text"]) == (11, None, 5, "Invoice 31")
+
+
+def test_a_retraction_leaves_a_row_that_is_in_another_block_by_now(table):
+    with closing(cip83.Database(table.target)) as database:
+        for block_hash, left in ((tx_hash(7), 1), (tx_hash(8), 0)):
+            database.send([result("locked", block_hash=tx_hash(8))])
+            database.send([result("locked", block_hash=block_hash, rolled_back=True)])
+            assert table.count() == left
 
 
 def test_a_watch_waits_for_a_lock_says_so_and_blocks_no_reader(table, ledger):

@@ -252,7 +252,7 @@ def test_the_frozen_cursor_of_version_2_takes_back_its_memos(live, ledger):
     ledger.grow(empty=5)
     write("cursor", (FIXTURES / "watch-cursor-v2.jsonl").read_bytes())
     assert texts(watch(live)) == ["-long", "-Invoice 42"]
-    assert json.loads(Path("cursor").read_text().splitlines()[0])["cip83-watch"] == 2
+    assert json.loads(Path("cursor").read_text().splitlines()[0])["cip83-watch"] == 3
 
 
 def test_a_break_far_below_the_tip_is_found(ledger):

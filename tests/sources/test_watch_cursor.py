@@ -7,10 +7,12 @@ from pathlib import Path
 import pytest
 
 import cip83
-from cip83 import limits
+from cip83.sources.recent_blocks import Depths
 from support import cli, write
 from support.chain import memo, payment
 from support.live import NodeServer
+
+SHALLOW = Depths(rollback=5)
 
 
 @pytest.fixture
@@ -73,30 +75,30 @@ def test_an_old_cursor_that_has_forgotten_its_start_is_read_again_for_120_blocks
     assert (texts(node), texts(node)) == (["missed"], [])
 
 
-def test_it_takes_back_as_deep_a_fork_as_can_be_and_stops_at_a_deeper_one(node, ledger, monkeypatch):
-    monkeypatch.setattr(limits, "ROLLBACK_BLOCKS", 5)
+def test_it_takes_back_as_deep_a_fork_as_can_be_and_stops_at_a_deeper_one(node, ledger):
     ledger.grow(empty=1)
-    texts(node)
+    texts(node, _depths=SHALLOW)
     for number in range(20):
         ledger.grow(payment(memo(str(number)), 5))
-    assert len(texts(node)) == 20
+    assert len(texts(node, _depths=SHALLOW)) == 20
     before, whole = Path("cursor").read_bytes(), ledger.blocks.copy()
     ledger.cut(5)
     ledger.grow(empty=6)
-    assert texts(node) == ["-19", "-18", "-17", "-16", "-15"]
+    assert texts(node, _depths=SHALLOW) == ["-19", "-18", "-17", "-16", "-15"]
     write("cursor", before)
     ledger.blocks[:] = whole[:-6]
     ledger.grow(empty=7)
     with pytest.raises(cip83.ProviderError, match="none of the blocks"):
-        texts(node)
+        texts(node, _depths=SHALLOW)
 
 
-def test_what_was_not_taken_is_kept_however_far_the_watch_has_read(node, ledger, monkeypatch):
-    monkeypatch.setattr(limits, "ROLLBACK_BLOCKS", 5)
+def test_what_was_not_taken_is_kept_however_far_the_watch_has_read(node, ledger):
     ledger.grow(payment(memo("a"), 5), empty=50)
-    with cip83.watch(node.source(), cursor="cursor", confirmations=1, start="origin") as results:
+    with cip83.watch(
+        node.source(), cursor="cursor", confirmations=1, start="origin", _depths=SHALLOW
+    ) as results:
         assert next(results).lines == ["a"]
-    assert texts(node) == ["a"]
+    assert texts(node, _depths=SHALLOW) == ["a"]
 
 
 def test_a_result_leaves_only_once_it_is_synced(node, ledger, monkeypatch):

@@ -13,6 +13,7 @@ from typing import Any, cast
 from cip83.api import frames, settings, types
 from cip83.api.providers import Provider
 from cip83.cardano import builder
+from cip83.cardano.networks import StatedNetwork
 from cip83.errors import Cip83Error
 from cip83.formats.text import scrub
 from cip83.parsing import document, reading
@@ -21,10 +22,12 @@ from cip83.parsing.dialects.fields import hash_of
 from cip83.parsing.dialects.reader import Reader
 from cip83.parsing.events import FLUSH, Events, events_of
 from cip83.parsing.records import Notice, Record
+from cip83.pipeline.scanned_tables import ScannedTables
 from cip83.pipeline.tally import Tally
 from cip83.pipeline.validate import Validator
 from cip83.sources import local
 from cip83.sources.local import Feed, Input, Rows, Stream
+from cip83.sources.recent_blocks import Depths
 from cip83.sources.scan_cursor import ScanCursor
 
 #: Seconds. An iterable that takes longer over a record is a trickle, whose memos are not held for a batch.
@@ -83,9 +86,11 @@ class CallersRecords:
         cursor: ScanCursor,
         skip: Collection[str],
         tally: Tally,
+        tables: ScannedTables,
+        depths: Depths,
     ) -> None:
         self._records, self._validator, self._cursor = records, validator, cursor
-        self._skip, self._tally = skip, tally
+        self._skip, self._tally, self._tables, self._depths = skip, tally, tables, depths
         self._reader = Reader(validator.wanted())
         self._is_table = "csv" in sys.modules and isinstance(records, sys.modules["csv"].DictReader)
         self._remaining: Iterator[Any] = iter(())
@@ -125,9 +130,14 @@ class CallersRecords:
                     yield from self._read_row(self._record, at)
                 except Cip83Error as failure:
                     yield Notice(at.place, str(failure))
+                yield from reading.blocks_read(self._reader)
             if self._was_slow or self._record is None:
                 yield FLUSH
             self._advance()
+
+    def _on_network(self, stated: StatedNetwork) -> None:
+        self._tally.set_network(stated)
+        self._tables.set_magic(stated.magic)
 
     def _inputs_of(self, record: Any, place: str) -> Iterator[Input]:
         if isinstance(record, Provider):
@@ -135,9 +145,11 @@ class CallersRecords:
 
             validator = self._validator
             query = record._query.narrowed(
-                validator.addresses, validator.all_payments, validator.network, validator.period
+                validator.addresses, validator.all_payments, self._depths, validator.network, validator.period
             )
-            yield Feed(scanning.events(query, self._cursor, self._tally.set_network))
+            self._tables.set_magic(query.network.magic if query.network else None)
+            heights = self._tables.heights_to_show if validator.follows_blocks else None
+            yield Feed(scanning.events(query, self._cursor, self._on_network, heights))
             return
         settings.refuse_stake_addresses(self._validator)
         if isinstance(record, os.PathLike):

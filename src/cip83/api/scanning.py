@@ -19,14 +19,20 @@ from cip83.api.types import Addresses, Keys, Names, NetworkName, Passphrases, Re
 from cip83.cardano import networks, period
 from cip83.errors import UsageError
 from cip83.files import StrPath
+from cip83.parsing.events import Checkpoint, Events
 from cip83.parsing.records import Notice
+from cip83.pipeline import filter as filtering
 from cip83.pipeline.assembly import Stages, assemble
 from cip83.pipeline.decrypt import Decryptor
-from cip83.pipeline.deliver import Delivered, Handlers, Sink
+from cip83.pipeline.deliver import Delivered, Handlers, Run, Sink
 from cip83.pipeline.gather import gathered
+from cip83.pipeline.results import Entry
+from cip83.pipeline.scanned_tables import ScannedTables
+from cip83.pipeline.table_state import table_sinks
 from cip83.sources import folders
 from cip83.sources.cursor_file import SCAN, CursorFile
 from cip83.sources.local import Stream
+from cip83.sources.recent_blocks import DEPTHS, Depths
 from cip83.sources.scan_cursor import ScanCursor
 
 if TYPE_CHECKING:
@@ -41,7 +47,9 @@ def _with_cursor_remarks(
 ) -> Delivered:
     """A cursor moves past what a run could not open or did not show, so that must be said."""
     place, earlier, warn = cursor.file.path or "", cursor.locked, stages.handlers.warn
-    cursor.filters = settings.compare_filters(stages, stages.validator.addresses, place, cursor.filters)
+    before = cursor.filters
+    cursor.filters = settings.compare_filters(stages, stages.validator.addresses, place, before)
+    cursor.is_mixed |= bool(filtering.changes(before, cursor.filters))
     if earlier and has_secrets:
         warn(place, f"{earlier:,} memo(s) stayed locked in earlier runs; {settings.READ_AGAIN}")
     with closing(batches):
@@ -76,6 +84,7 @@ def scan(
     on_error: Callable[[str, str], None] | None = None,
     on_warning: Callable[[str, str], None] | None = None,
     before_save: Callable[[], None] | None = None,
+    _depths: Depths = DEPTHS,
 ) -> Results:
     """A result for each label 674 in `records`, lazily and in input order.
 
@@ -114,6 +123,7 @@ def scan(
     settings.check_cursor_and_handlers(
         cursor, on_error=on_error, on_warning=on_warning, before_save=before_save
     )
+    types.check("_depths", _depths, Depths, "left out")
     types.check("exclude", exclude, Iterable, "a list of paths")
     if executor is not None and not hasattr(executor, "submit"):
         raise UsageError(f"executor must be one of concurrent.futures, not {type(executor).__name__}")
@@ -124,19 +134,26 @@ def scan(
     pool = cast("Executor | None", executor)
     decryptor, handlers = Decryptor(keyring, workers, pool), Handlers(on_error, on_warning)
     with ExitStack() as resources:
-        stages = Stages(
-            validator, decryptor, filters, handlers, workers, sinking.checked(sinks, resources), pool
-        )
-        databases = sinking.databases_in(stages.sinks)
-        own_files += [path for database in databases for path in database._files]
-        skip = {os.path.realpath(path) for path in (*own_files, cursor) if path is not None}
+        outputs = sinking.checked(sinks, resources)
+        keepers = table_sinks(outputs)
+        validator = replace(validator, follows_blocks=bool(keepers))
+        stages = Stages(validator, decryptor, filters, handlers, workers, outputs, pool)
+        run = Run(is_watch=False, has_cursor=cursor is not None, warn=handlers.warn)
+        run.own_files |= {os.path.realpath(path) for path in (*own_files, cursor) if path is not None}
         place = ScanCursor(resources.enter_context(closing(CursorFile(cursor, SCAN, before_save))))
         resources.callback(place.save)
-        inputs = resources.enter_context(
-            closing(CallersRecords(many, validator, place, skip, stages.tally).inputs())
-        )
-        batches = assemble(inputs, stages, place.commit, before_delivery=gathered if databases else iter)
-        batches = sinking.once_begun(batches, stages, waits_for_ever=False)
+        tables = ScannedTables(keepers, validator, filters, place, _depths.rollback)
+        found = CallersRecords(many, validator, place, run.own_files, stages.tally, tables, _depths)
+        inputs = resources.enter_context(closing(found.inputs()))
+
+        def commit(checkpoint: Checkpoint) -> None:
+            place.tables = tables.marks()
+            place.commit(checkpoint)
+
+        def into_tables(events: Events[Entry]) -> Events[Entry]:
+            return tables.run(gathered(events))
+
+        batches = assemble(inputs, stages, run, commit, before_delivery=into_tables if keepers else iter)
         if cursor is not None:
             batches = _with_cursor_remarks(batches, stages, place, bool(keyring.secrets.kinds()))
         return Results(batches, stages.tally, resources.pop_all())

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from typing import cast
 
 from cip83.errors import UsageError
-from cip83.pipeline.assembly import Stages
-from cip83.pipeline.deliver import Delivered, Sink
-from cip83.sinks.database import Database
-from cip83.sinks.service import Service
+from cip83.pipeline.deliver import Sink
 
 
 def _only_promises(send: object) -> bool:
@@ -41,16 +38,3 @@ def checked(sinks: Sink | Iterable[Sink] | None, resources: ExitStack) -> list[S
                 "write it without `async` and `yield`, or take the results with `async for`"
             )
     return [resources.enter_context(closing(sink)) for sink in cast("list[Sink]", found)]
-
-
-def databases_in(sinks: Sequence[Sink]) -> list[Database]:
-    return [sink for sink in sinks if isinstance(sink, Database)]
-
-
-def once_begun(batches: Delivered, stages: Stages, waits_for_ever: bool) -> Delivered:
-    """A sink that cannot work says so before anything is read."""
-    with closing(batches):
-        for sink in stages.sinks:
-            if isinstance(sink, Service):
-                sink._begin(stages.handlers.warn, waits_for_ever)
-        yield from batches

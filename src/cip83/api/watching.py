@@ -17,27 +17,27 @@ from cip83.cardano.networks import StatedNetwork
 from cip83.errors import UsageError
 from cip83.files import StrPath
 from cip83.parsing.events import Events
+from cip83.parsing.records import Notice, Record
 from cip83.pipeline.assembly import Stages, assemble
 from cip83.pipeline.confirm import confirmed
 from cip83.pipeline.decrypt import Decryptor
-from cip83.pipeline.deliver import Handlers, Sink
+from cip83.pipeline.deliver import Handlers, Run, Sink
+from cip83.pipeline.handover import open_tables
 from cip83.pipeline.journal import Journal
 from cip83.pipeline.progress import Progress
 from cip83.pipeline.results import Entry
 from cip83.pipeline.rollback_buffer import RollbackBuffer
+from cip83.pipeline.table_state import table_sinks
 from cip83.pipeline.validate import Validator
 from cip83.sources import recovery
-from cip83.sources.chain import ORIGIN, ChainEvents, Follower, Point, Position
+from cip83.sources.chain import ORIGIN, Behind, ChainEvents, Follower, Point
 from cip83.sources.chain_sync.follower import ChainSync
 from cip83.sources.cursor_file import WATCH, CursorFile
 from cip83.sources.local import Feed
+from cip83.sources.recent_blocks import DEPTHS, Depths, Position, RecentBlocks
 from cip83.sources.watch_cursor import WatchCursor
 
 SOCKET_VARIABLE = "CARDANO_NODE_SOCKET_PATH"
-_TABLE_BEHIND = (
-    "the table is empty, and this cursor is past memos that it has reported; to have those too, "
-    "fill the table with scan, and then watch with a new cursor"
-)
 
 
 class Node:
@@ -81,6 +81,7 @@ def _follower(
     validator: Validator,
     confirmations: int,
     until_tip: bool,
+    depths: Depths,
     on_network: Callable[[StatedNetwork], None],
 ) -> Callable[[Position], Follower]:
     """It checks what it can at once. A database may give the position only later."""
@@ -91,7 +92,7 @@ def _follower(
 
     if source._query.txs or not source._query.has_listings:
         raise UsageError("watch follows addresses, or every memo; read single transactions with scan")
-    query = source._query.narrowed(validator.addresses, validator.all_payments, None)
+    query = source._query.narrowed(validator.addresses, validator.all_payments, depths)
     if (traits := query.connect().traits).numbers_rows:
         raise UsageError(
             f"{traits.name}'s rows by label have no block heights, so their depth cannot be known; "
@@ -120,19 +121,21 @@ def watch(
     on_error: Callable[[str, str], None] | None = None,
     on_warning: Callable[[str, str], None] | None = None,
     before_save: Callable[[], None] | None = None,
+    _depths: Depths = DEPTHS,
 ) -> Results:
     """A result for each memo once it has `confirmations`, in chain order, for ever or `until_tip`.
 
     If the chain then drops a memo, its result comes again with `rolled_back`, newest first. `start` is "tip",
-    "origin" or "SLOT.HASH", and a `cursor` file wins over it. By default it is where the table of a
-    `Database` among `sinks` ends, and else the tip. A result counts as taken only when the next is asked for,
-    so delivery is at least once. The other arguments are as for `scan`.
+    "origin" or "SLOT.HASH", and a `cursor` file wins over it. By default it is a final block of the position
+    that a `Database` among `sinks` has recorded, and else the tip. A result counts as taken only when the
+    next is asked for, so delivery is at least once. The other arguments are as for `scan`.
 
     A lost connection is tried again for ever. Raises ProviderError if the first connection fails or the
     server refuses, and InputError for a block that cannot be read. The cursor then stays before it. A
     block that the server cannot be made to send is reported as `scan` reports an unreadable record.
     """
     types.check("the source", source, Node | Ogmios | Provider, "a Node, an Ogmios or a provider")
+    types.check("_depths", _depths, Depths, "left out")
     if type(confirmations) is not int or not 1 <= confirmations <= 10_000:
         raise UsageError("confirmations must be from 1 to 10,000")
     keyring, workers, first = secrets.for_reading(passphrases, keys), settings.workers(jobs), _start(start)
@@ -150,33 +153,35 @@ def watch(
     with ExitStack() as resources:
         stages = Stages(validator, decryptor, filters, handlers, workers, sinking.checked(sinks, resources))
         file = resources.enter_context(closing(CursorFile(cursor, WATCH, before_save)))
-        place = WatchCursor(file, network.magic if network else None, begins_at_tip=first is None)
+        place = WatchCursor(file, network.magic if network else None, _depths.rollback)
         resources.callback(place.save)
+        watched = [*validator.addresses] or (source._query.addresses if isinstance(source, Provider) else ())
         if file.path is not None:
-            watched = validator.addresses or [
-                one for provider in providers for one in provider._query.addresses
-            ]
             place.filters = settings.compare_filters(stages, watched, file.path, place.filters)
-        journal = Journal(place, decryptor.reopen, stages.tally)
-        position = (
-            Position(first, began_at_tip=first is None)
-            if place.start is None
-            else journal.position(place.start)
-        )
+        journal, tables = Journal(place, decryptor.reopen, stages.tally), table_sinks(stages.sinks)
 
         def on_network(stated: StatedNetwork) -> None:
             place.set_magic(stated.magic)
             stages.tally.set_network(stated)
+            for table in journal.tables:
+                table.check_network()
 
-        follower_at = _follower(source, validator, confirmations, until_tip, on_network)
-        databases, is_new = sinking.databases_in(stages.sinks), place.start is None
+        follower_at = _follower(source, validator, confirmations, until_tip, _depths, on_network)
+
+        def prove(block: Point) -> Events[Record]:
+            follower = follower_at(Position(block, RecentBlocks(_depths.rollback)))
+            return recovery.find_start(follower, until_tip, stages.tally.set_failing)
 
         def follow() -> ChainEvents:
-            if position.reported and any(database._is_empty() for database in databases):
-                handlers.warn(file.path or "", _TABLE_BEHIND)
-            rows = databases[0]._newest() if databases and is_new and start is None else []
-            follower = follower_at(journal.take_over(rows) if rows else position)
-            yield from recovery.follow(follower, until_tip, stages.tally.set_failing)
+            table_filters = filters.for_table(watched, all_payments)
+            try:
+                begin = yield from open_tables(
+                    tables, table_filters, journal, place, first, start is None, prove
+                )
+                follower = follower_at(journal.position(begin))
+                yield from recovery.follow(follower, until_tip, stages.tally.set_failing)
+            except Behind as behind:  # Only with `until_tip`.
+                yield Notice("watch", f"{behind}; nothing was read, so run it again later", failed=False)
 
         events = resources.enter_context(closing(follow()))
         # A provider gives only blocks that are deep enough.
@@ -186,6 +191,6 @@ def watch(
         def confirm(blocks: Events[Entry]) -> Events[Entry]:
             return confirmed(progress.run(blocks, buffer), buffer)
 
-        batches = assemble([Feed(events)], stages, journal.commit, confirm, journal.run)
-        batches = sinking.once_begun(batches, stages, waits_for_ever=True)
+        run = Run(is_watch=True, has_cursor=cursor is not None, warn=handlers.warn)
+        batches = assemble([Feed(events)], stages, run, journal.commit, confirm, journal.run)
         return Results(batches, stages.tally, resources.pop_all())

@@ -57,6 +57,8 @@ class Link(msgspec.Struct, gc=False):
     hash: str
     #: None for the first block of a chain.
     previous: str | None
+    #: It begins an epoch of Byron, holds nothing, and has the height of the block before it.
+    is_boundary: bool = False
 
 
 def edges_at(data: bytes, pos: int, major: int = cbor.ARRAY) -> Edges:

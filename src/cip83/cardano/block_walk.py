@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -208,13 +209,27 @@ def header_only(data: bytes, pos: int) -> tuple[Link, int]:
     return link_of(data, data[start.end("block") : end], fields), end + cbor.uint(data, fields[index])
 
 
-def byron_link(data: bytes, epoch_slots: int) -> tuple[Link, bool]:
-    """The link of a wrapped Byron block, and whether it is an epoch's boundary block."""
+def byron_link(data: bytes, epoch_slots: int) -> Link:
+    """Of a wrapped Byron block."""
     header = data[3 : cbor.skip(data, 3)]
     block_hash = blake2b_256(data[:2] + header).hex()
     match cbor.decode(header):
         case [_, bytes(previous), _, [int(epoch), [int(height)]], _]:
-            return Link(height, epoch * epoch_slots, block_hash, previous.hex()), True
+            return Link(height, epoch * epoch_slots, block_hash, previous.hex(), is_boundary=True)
         case [_, bytes(previous), _, [[int(epoch), int(slot)], _, [int(height)], _], _]:
-            return Link(height, epoch * epoch_slots + slot, block_hash, previous.hex()), False
+            return Link(height, epoch * epoch_slots + slot, block_hash, previous.hex())
     raise MalformedError("this is not the header of a Byron block")
+
+
+def links_in(data: bytes, pos: int, end: int, byron_epoch_slots: int) -> list[Link]:
+    """Of the blocks that a walk has passed. One whose header cannot be read is left out, and so is a gap."""
+    links = []
+    while pos < end:
+        start, after = _START.match(data, pos), cbor.skip(data, pos)
+        with suppress(Cip83Error):
+            if start and start["byron"]:
+                links.append(byron_link(data[pos:after], byron_epoch_slots))
+            else:
+                links.append(header_only(data, pos)[0])
+        pos = after
+    return links

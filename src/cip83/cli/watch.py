@@ -68,7 +68,7 @@ def _run(results: cip83.Results, messages: Messages, line: progress.Progress) ->
     "--from",
     "start",
     metavar="tip|origin|SLOT.HASH",
-    help="Where a new cursor begins. The default is where the table of --database ends, or else the tip.",
+    help="Where a new cursor begins. By default it goes on from the table of --database, or from the tip.",
 )
 @click.option("--until-tip", is_flag=True, help="Stop on reaching the tip.")
 @sink_options.options("table", "jsonl", "csv")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import groupby
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import msgspec
 
+from cip83.cardano.block import Link
 from cip83.parsing.records import Notice
 
 T = TypeVar("T")
@@ -30,6 +31,13 @@ class Batch(msgspec.Struct, Generic[T]):
 
 class Checkpoint(msgspec.Struct):
     """A place in the source. It may be saved once all that came before it has reached its reader."""
+
+
+class BlocksRead(Checkpoint):
+    """The blocks whose records came just before this, with those that gave none."""
+
+    #: Works out where each stands, given the slots in a Byron epoch. Most scans never ask.
+    links: Callable[[int], list[Link]]
 
 
 class Flush(msgspec.Struct, frozen=True):

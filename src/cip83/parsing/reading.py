@@ -10,7 +10,7 @@ from cip83.errors import Cip83Error
 from cip83.parsing import framing
 from cip83.parsing.dialects import dbsync, ledger
 from cip83.parsing.dialects.reader import Reader
-from cip83.parsing.events import Events, events_of
+from cip83.parsing.events import BlocksRead, Events, events_of
 from cip83.parsing.framing import pasted, streams
 from cip83.parsing.framing.window import STOPPED, Frame
 from cip83.parsing.records import Item, Notice, Record, is_failure
@@ -47,6 +47,13 @@ def _shows_damage(item: Item) -> bool:
     return is_failure(item) or (isinstance(item, Record) and bool(errors_in(item.problems)))
 
 
+def blocks_read(reader: Reader) -> Events[Record]:
+    """Of the JSON that it has read since the last call."""
+    links, reader.links = reader.links, []
+    if links:
+        yield BlocksRead(lambda _: links)
+
+
 def read_chunks(chunks: Iterator[bytes], name: str, reader: Reader) -> Events[Record]:
     """Never raises for what the stream holds: that becomes a notice."""
     for frame in framing.frames(chunks, name, dbsync.COLUMNS, reader.wanted):
@@ -61,6 +68,7 @@ def read_chunks(chunks: Iterator[bytes], name: str, reader: Reader) -> Events[Re
             yield Notice(frame.places[0], f"{cause} ({STOPPED})")
             return
         yield from events_of(items)
+        yield from blocks_read(reader)
 
 
 def read_stream(

@@ -1,7 +1,7 @@
 """The one function that joins the stages.
 
-scan:   source > validate >           decrypt > filter > gather  > deliver
-watch:  source > validate > confirm > decrypt > filter > journal > deliver
+scan:   source > validate >           decrypt > filter > gather > scanned_tables > deliver
+watch:  source > validate > confirm > decrypt > filter > journal >                 deliver
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import msgspec
 
 from cip83.parsing.events import Checkpoint, Events, flushed_at_the_end
 from cip83.pipeline.decrypt import Decryptor
-from cip83.pipeline.deliver import Delivered, Handlers, Sink, deliver
+from cip83.pipeline.deliver import Delivered, Handlers, Run, Sink, deliver
 from cip83.pipeline.filter import Filters
 from cip83.pipeline.inputs import validated
 from cip83.pipeline.results import Entry
@@ -45,6 +45,7 @@ class Stages(msgspec.Struct, frozen=True):
 def assemble(
     inputs: Iterable[Input],
     stages: Stages,
+    run: Run,
     commit: Callable[[Checkpoint], None],
     confirm: Stage = iter,
     before_delivery: Stage = iter,
@@ -63,4 +64,4 @@ def assemble(
         events = flushed_at_the_end(confirm(events))
         events = stages.decryptor.run(events)
         events = stages.filters.run(events, stages.tally)
-        yield from deliver(before_delivery(events), stages.sinks, stages.handlers, commit)
+        yield from deliver(before_delivery(events), stages.sinks, run, stages.handlers, commit)

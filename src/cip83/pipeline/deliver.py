@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import msgspec
 
-from cip83.parsing.events import Batch, Checkpoint, Events, Stamp
+from cip83.parsing.events import Batch, Checkpoint, Events
 from cip83.parsing.records import Code, Notice
 from cip83.pipeline.results import Entry, Result, results_of
 from cip83.problems import error
@@ -17,7 +19,12 @@ Delivered = Generator[list[Result], None, None]
 
 
 class Sink(Protocol):
-    """Where results go. `Database` and `Webhook` are sinks, and so is any object with these two methods."""
+    """Where results go. `Database` and `Webhook` are sinks, and so is any object with these two methods.
+
+    A sink may also have `begin_run(run)`, which is called with a `Run` before anything is read. One that
+    keeps a table has five more methods, as `Database` shows. A sink that wraps another passes them all on
+    with `def __getattr__(self, name): return getattr(self.inner, name)`.
+    """
 
     def send(self, results: Sequence[Result]) -> None:
         """Return once these are safe. An exception ends the run, with the cursor before them."""
@@ -26,12 +33,25 @@ class Sink(Protocol):
         """Called once, when the run has ended for any reason."""
 
 
-class Delivery(list[Result]):
-    """The results of one block of a watch."""
+@dataclass(eq=False)
+class Run:
+    """What a sink is told of the scan or the watch that it serves."""
 
-    def __init__(self, results: list[Result], stamp: Stamp) -> None:
-        super().__init__(results)
-        self.stamp = stamp
+    #: A watch waits for ever for a sink that is down, and a scan for a minute.
+    is_watch: bool
+    #: Whether the run saves its place in a file.
+    has_cursor: bool
+    #: Takes a place and a message, and passes them to the run's `on_warning`.
+    warn: Callable[[str, str], None]
+    #: The real paths of files that a scan leaves out of its folders. A sink adds its own.
+    own_files: set[str] = field(default_factory=set)
+    #: During a watch's `send`: the batch's sequence number, and when it was first reported, in seconds since
+    #: 1970. A repeat after a restart has the same two, and a return after a fork has others.
+    sequence: tuple[int, int] | None = None
+
+
+#: Set during each `send`, for a sink whose wrapper has not passed on `begin_run`.
+current_run: ContextVar[Run | None] = ContextVar("current_run", default=None)
 
 
 class Handlers(msgspec.Struct, frozen=True):
@@ -58,22 +78,35 @@ def _unhandled(notice: Notice, handlers: Handlers) -> list[Result]:
     return []
 
 
+def _send(results: list[Result], sinks: Sequence[Sink], run: Run) -> None:
+    outer = current_run.set(run)
+    try:
+        for sink in sinks:
+            sink.send(results)
+    finally:
+        current_run.reset(outer)
+
+
 def deliver(
-    events: Events[Entry], sinks: Sequence[Sink], handlers: Handlers, commit: Callable[[Checkpoint], None]
+    events: Events[Entry],
+    sinks: Sequence[Sink],
+    run: Run,
+    handlers: Handlers,
+    commit: Callable[[Checkpoint], None],
 ) -> Delivered:
     """A checkpoint is reached only when the caller asks for more, and so has taken all that came before."""
-
-    def sent(results: list[Result]) -> list[Result]:
-        if results:
-            for sink in sinks:
-                sink.send(results)
-        return results
-
+    for sink in sinks:  # One that cannot work says so before anything is read.
+        if begin_run := getattr(sink, "begin_run", None):
+            begin_run(run)
     for event in events:
         if isinstance(event, Batch):
-            results = results_of(event.items)
-            yield sent(Delivery(results, event.stamp) if event.stamp else results)
+            results, run.sequence = results_of(event.items), event.stamp
+            if results:
+                _send(results, sinks, run)
+            yield results
         elif isinstance(event, Checkpoint):
             commit(event)
         elif isinstance(event, Notice) and (results := _unhandled(event, handlers)):
-            yield sent(results)
+            run.sequence = None
+            _send(results, sinks, run)
+            yield results

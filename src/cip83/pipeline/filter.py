@@ -73,9 +73,24 @@ class Filters(msgspec.Struct, frozen=True):
             "until": validator.period and validator.period.last,
         }
 
+    def for_table(self, addresses: Iterable[Address], all_payments: bool) -> dict[str, Any]:
+        """What decides which rows a table gets. It is written at every block, so it is short."""
+        import hashlib
+
+        listed = " ".join(sorted({address.text for address in addresses}))
+        summary = {
+            "statuses": sorted(self.statuses),
+            "text": self.text and self._text_tag(""),
+            "addresses": listed and hashlib.sha256(listed.encode()).hexdigest()[:16],
+            "all_payments": all_payments,
+        }
+        return {name: value for name, value in summary.items() if value}
+
 
 def changes(earlier: dict[str, Any] | None, now: dict[str, Any]) -> list[str]:
     """The arguments in which two summaries differ."""
     return [
-        f"`{name}=`" for key, name in _NAMES.items() if earlier is not None and earlier.get(key) != now[key]
+        f"`{name}=`"
+        for key, name in _NAMES.items()
+        if earlier is not None and earlier.get(key) != now.get(key)
     ]

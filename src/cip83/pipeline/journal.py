@@ -9,18 +9,21 @@ from __future__ import annotations
 
 import time
 import zlib
-from collections.abc import Callable, Iterable
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator
 
 import msgspec
 from msgspec.structs import replace
 
-from cip83 import limits
+from cip83 import limits, waiting
 from cip83.parsing.events import Batch, Checkpoint, Event, Events, Flush, Stamp
 from cip83.parsing.records import ROLLED_BACK, Notice
 from cip83.pipeline.results import Entry, Result, Tried, results_of, with_few_problems
 from cip83.pipeline.tally import Tally
-from cip83.sources.chain import ORIGIN, AtTip, Block, Point, Position, Resumed, Rollback, height_of
+from cip83.pipeline.unchecked_rows import retraction_of
+from cip83.pipeline.watched_table import WatchedTable
+from cip83.sources import cursor_file
+from cip83.sources.chain import AtTip, Block, Point, Resumed, Rollback, height_of
+from cip83.sources.recent_blocks import Position
 from cip83.sources.watch_cursor import Reported, WatchCursor
 
 #: While catching up, this many blocks or bytes of memos are saved, and then handed over, together.
@@ -52,61 +55,59 @@ def _memo_of(entry: Entry) -> _Memo:
     return _Memo(result, sealed)
 
 
-def _point_of(row: Result) -> Point:
-    assert row.slot is not None and row.block_hash is not None
-    return Point(row.slot, row.block_hash, row.block)
-
-
 class Journal:
     def __init__(self, cursor: WatchCursor, reopen: Callable[[Result], Result], tally: Tally) -> None:
         self._cursor, self._reopen, self._tally = cursor, reopen, tally
         #: What is noted in the cursor, and has not been handed over.
         self._outbox: list[Event[Entry]] = []
         self._outbox_blocks = self._outbox_bytes = 0
-        self._has_taken_over = False
+        #: Whoever opens the watch's tables puts them here, before the first event.
+        self.tables: list[WatchedTable] = []
+        self.begins_at_table = False
+        #: When their positions were last recorded. None until the source has found its place.
+        self._recorded_at: float | None = None
 
-    def _memos_in(self, block: Reported) -> list[_Memo]:
+    def _memos_in(self, reported: Reported) -> list[_Memo]:
         try:
-            return msgspec.json.decode(block.memos(), type=list[_Memo])
+            return msgspec.json.decode(reported.memos(), type=list[_Memo])
         except (msgspec.MsgspecError, zlib.error):
             raise self._cursor.file.damaged() from None
 
-    def _results_in(self, block: Reported) -> list[Result]:
-        return [self._reopen(memo.result) if memo.sealed else memo.result for memo in self._memos_in(block)]
+    def _results_in(self, reported: Reported) -> list[Result]:
+        memos = self._memos_in(reported)
+        return [self._reopen(memo.result) if memo.sealed else memo.result for memo in memos]
 
-    def position(self, start: Point) -> Position:
-        cursor = self._cursor
-        reported: dict[str, Point] = {}
+    def standing(self) -> Iterator[list[Result]]:
+        """The results of each block that the cursor holds, and is not taking back."""
+        for reported in self._cursor.reported:
+            if reported.point and not reported.is_in(self._cursor.leaving):
+                yield self._results_in(reported)
+
+    def position(self, start: Point | None) -> Position:
+        by_tx: dict[str, Point] = {}
         tip_heights: dict[str, int] = {}
-        for block in cursor.blocks:
-            for result in (memo.result for memo in self._memos_in(block)):
-                reported[result.parent_tx_hash or result.tx_hash or ""] = block.point
-                height = height_of(block.point) if result.block is None else result.block
-                tip_heights[block.point.hash] = height + (result.confirmations or 1) - 1
-        points = {block.point.hash: block.point for block in cursor.blocks}
-        oldest_first = sorted(points.values(), key=lambda point: (height_of(point), point.slot))
-        return Position(start, cursor.began_at_tip, oldest_first, reported, tip_heights)
+        for reported in self._cursor.reported:
+            if (point := reported.point) is None:
+                continue
+            for result in (memo.result for memo in self._memos_in(reported)):
+                by_tx[result.parent_tx_hash or result.tx_hash or ""] = point
+                height = height_of(point) if result.block is None else result.block
+                tip_heights[point.hash] = height + (result.confirmations or 1) - 1
+        return Position(start, self._cursor.recent.copy(), by_tx, tip_heights, self._heights_to_show)
 
-    def take_over(self, rows: list[Result]) -> Position:
-        """Fill a new cursor as if it had reported a table's newest rows, so that a fork takes those back.
+    def _heights_to_show(self) -> set[int]:
+        return {height for table in self.tables for height in table.rows.heights()}
 
-        The blocks after the oldest are read again. The cursor is saved only once the source has agreed.
-        """
-        cursor, blocks = self._cursor, groupby(rows, _point_of)
-        cursor.began_at_tip, self._has_taken_over = False, True
-        start = _point_of(rows[0])
-        if height_of(_point_of(rows[-1])) <= limits.ROLLBACK_BLOCKS:  # On so young a chain, nothing is final.
-            cursor.add_point(start := ORIGIN)
-        for point, results in blocks:
-            cursor.add(Reported.of(point, self._new_stamp(), msgspec.json.encode([*map(_Memo, results)])))
-        cursor.taken = cursor.serial
-        return self.position(start)
+    def _note_marks(self) -> None:
+        if self._recorded_at is not None:
+            self._cursor.tables = [table.mark() for table in self.tables]
 
     def commit(self, checkpoint: Checkpoint) -> None:
         if isinstance(checkpoint, _TakenBack):
             self._cursor.remove(checkpoint.hashes)
         elif isinstance(checkpoint, _Taken):
             self._cursor.taken = checkpoint.serial
+        self._note_marks()
         if self._cursor.file.is_due:
             self._cursor.save()
 
@@ -133,10 +134,27 @@ class Journal:
     def _new_stamp(self) -> Stamp:
         return Stamp(self._cursor.serial + 1, int(time.time()))
 
+    def _take_back_rows(self, rows: list[Result]) -> None:
+        """Every sink is told, since an earlier run may have given the others these results too."""
+        if rows:
+            results, stamp = [*map(retraction_of, rows)], self._new_stamp()
+            self._cursor.add(Reported.of(None, stamp, msgspec.json.encode([*map(_Memo, results)])))
+            self._tally.rolled_back += len(results)
+            self._queue(results, stamp)
+
+    def _load_rows(self) -> None:
+        for table in self.tables:
+            self._take_back_rows(table.load_rows(self.standing))
+
     def _note_block(self, block: Block[Entry]) -> None:
-        if block.items:
-            results, stamp = results_of(block.items), self._new_stamp()
-            memos = msgspec.json.encode([*map(_memo_of, block.items)])
+        results = results_of(block.items) if block.items else []
+        for table in self.tables:
+            self._cursor.add_point(block.point)
+            self._take_back_rows(
+                table.rows_ruled_out_by(block.point, results, block.is_complete, self.standing)
+            )
+        if results:
+            stamp, memos = self._new_stamp(), msgspec.json.encode([*map(_memo_of, block.items)])
             self._cursor.add(Reported.of(block.point, stamp, memos))
             self._queue(results, stamp)
             self._outbox_bytes += len(memos) + 400 * sum(len(result.problems) for result in results)
@@ -146,19 +164,32 @@ class Journal:
             self._cursor.advance_start(block.point)
         self._outbox_blocks += 1
 
+    def _is_time_to_record(self, is_at_tip: bool) -> bool:
+        if self._recorded_at is None:
+            return False
+        return is_at_tip or waiting.now() - self._recorded_at >= cursor_file.INTERVAL
+
+    def _catch_up(self, is_at_tip: bool) -> Events[Entry]:
+        """Hand over what waits. Every sink then has all up to the cursor's start, which the tables record."""
+        yield from self._empty_outbox()
+        if self.tables and self._is_time_to_record(is_at_tip):
+            for table in self.tables:
+                table.record()
+            self._recorded_at = waiting.now()
+            self._load_rows()
+            yield from self._empty_outbox()
+        if is_at_tip:
+            self._cursor.save()
+
     def _remarks_on_new_cursor(self, start: Point) -> Events[Entry]:
         path = self._cursor.file.path
-        if self._has_taken_over:
-            where = f"after block {height_of(start):,}" if start.hash else "at the origin"
-            message = f"this watch goes on from the table's rows, and checks the newest: it begins {where}"
-            yield Notice("the database", message, failed=False)
-        elif path is not None and self._cursor.was_empty:
+        if path is not None and self._cursor.was_empty:
             message = (
                 "this cursor was empty, so it begins anew. If it was cut, what came since its last run is "
                 "missed; put back a copy, or name a new cursor and an earlier `start=`"
             )
             yield Notice(path, message, failed=False)
-        if path is not None and self._cursor.began_at_tip and start.hash:
+        if path is not None and self._cursor.recent.began_at_tip and start.hash and not self.begins_at_table:
             message = (
                 f"this new cursor begins at the tip, after the block with slot and hash "
                 f"{start.slot}.{start.hash}; "
@@ -169,38 +200,46 @@ class Journal:
     def _resume(self, point: Point) -> Events[Entry]:
         """Queue what the last run may not have handed over."""
         cursor = self._cursor
-        if cursor.start is None:
+        is_new = cursor.start is None
+        if is_new:
             cursor.set_start(point)
-            cursor.save()
-            yield from self._remarks_on_new_cursor(point)
         # The reader may have had the retractions of blocks to which the chain has come back.
         cursor.report_leaving_anew(int(time.time()))
-        for block in cursor.blocks:
-            if block.stamp and not cursor.is_taken(block):
-                results = self._results_in(block)
-                self._tally.counts.update(result.status for result in results)
-                self._queue(results, block.stamp)
+        for reported in cursor.reported:
+            if not cursor.is_taken(reported):
+                results = self._results_in(reported)
+                if reported.point:
+                    self._tally.counts.update(result.status for result in results)
+                else:
+                    self._tally.rolled_back += len(results)
+                self._queue(results, reported.stamp)
+        remarks = [remark for table in self.tables for remark in table.join(is_new)]
+        self._recorded_at = waiting.now()
+        self._note_marks()
+        if is_new:
+            cursor.save()
+            yield from self._remarks_on_new_cursor(point)
+        yield from remarks
+        self._load_rows()
 
-    def _retractions(self, blocks: list[Reported]) -> Events[Entry]:
-        for block in reversed(blocks):
-            if block.stamp is None:
-                continue
+    def _retractions(self, gone: list[Reported]) -> Events[Entry]:
+        for reported in reversed(gone):
             results: list[Entry] = [
                 replace(result, rolled_back=True, problems=[*result.problems, ROLLED_BACK])
-                for result in reversed(self._results_in(block))
+                for result in reversed(self._results_in(reported))
             ]
             self._tally.rolled_back += len(results)
             self._tally.awaiting_delivery += len(results)
-            yield Batch(results, Stamp(block.stamp.serial, int(time.time())))
+            yield Batch(results, Stamp(reported.stamp.serial, int(time.time())))
 
     def _go_back(self, rollback: Rollback) -> Events[Entry]:
         cursor = self._cursor
         if cursor.start is not None and cursor.start.hash in rollback.dropped:
             cursor.set_start(rollback.point)
-        gone = [block for block in cursor.blocks if block.point.hash in rollback.dropped]
-        if not gone:
+        hashes = frozenset(filter(cursor.recent.__contains__, rollback.dropped))
+        if not hashes:
             return
-        hashes = frozenset(block.point.hash for block in gone)
+        gone = [reported for reported in cursor.reported if reported.is_in(hashes)]
         cursor.mark_leaving(hashes)
         yield from self._empty_outbox()
         yield from self._hand_over(self._retractions(gone))
@@ -211,14 +250,12 @@ class Journal:
             if isinstance(event, Block):
                 self._note_block(event)
                 if self._outbox_blocks >= _BATCH_BLOCKS or self._outbox_bytes >= _BATCH_BYTES:
-                    yield from self._empty_outbox()
+                    yield from self._catch_up(is_at_tip=False)
             elif isinstance(event, Resumed):
                 yield from self._resume(event.point)
             elif isinstance(event, Rollback):
                 yield from self._go_back(event)
             elif isinstance(event, Flush):
-                yield from self._empty_outbox()
-                if isinstance(event, AtTip):
-                    self._cursor.save()
+                yield from self._catch_up(isinstance(event, AtTip))
             else:
                 yield event

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TypeVar
 
-from cip83.parsing.events import Batch, Events
+from cip83.parsing.events import Batch, Checkpoint, Events
 from cip83.parsing.records import Code, Notice
 
 T = TypeVar("T")
@@ -50,7 +50,7 @@ def without_repeats(events: Events[T]) -> Events[T]:
         elif isinstance(event, Notice) and event.failed:
             yield from run.add(event)
         else:
-            if not isinstance(event, Batch) or event.items:
+            if not isinstance(event, Batch | Checkpoint) or (isinstance(event, Batch) and event.items):
                 yield from run.end()
             yield event
     yield from run.end()

@@ -84,6 +84,8 @@ class Validator(msgspec.Struct, frozen=True):
     #: A payment to one of the addresses is a result even if it has no memo.
     all_payments: bool = False
     period: Period | None = None
+    #: A scan wants to know which blocks it has read, beside their memos.
+    follows_blocks: bool = False
 
     def wanted(self) -> Wanted | None:
         """What a parser needs in order to pass over transactions that would give no result."""

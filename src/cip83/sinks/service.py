@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from cip83 import waiting
 from cip83.errors import InputError
-from cip83.pipeline.deliver import Handler, Handlers
+from cip83.pipeline.deliver import Handlers, Run, current_run
 
 T = TypeVar("T")
 
@@ -34,14 +34,18 @@ class Service:
     _longest_pause: float
 
     def __init__(self) -> None:
-        self._warn: Handler = Handlers(None, None).warn
-        self._waits_for_ever = False
+        self._begun: Run | None = None
         #: The last attempt failed.
         self._is_failing = False
 
-    def _begin(self, warn: Handler, waits_for_ever: bool) -> None:
+    def begin_run(self, run: Run) -> None:
         """A scan or a watch calls this before it reads anything."""
-        self._warn, self._waits_for_ever = warn, waits_for_ever
+        self._begun = run
+
+    @property
+    def _run(self) -> Run:
+        """Outside a scan or a watch, it behaves as in a scan."""
+        return self._begun or current_run.get() or Run(False, False, Handlers(None, None).warn)
 
     def _until_it_works(self, attempt: Callable[[], T]) -> T:
         pause, waited = FIRST_PAUSE, 0.0
@@ -51,9 +55,9 @@ class Service:
             except Unavailable as failure:
                 self._is_failing = True
                 seconds = max(failure.wait, pause * random.uniform(1, 1.2))
-                if waited + seconds > PATIENCE and not self._waits_for_ever:
+                if waited + seconds > PATIENCE and not self._run.is_watch:
                     raise InputError(f"{self._name}: {failure}; mend that, and run the scan again") from None
-                self._warn(self._name, f"{failure}; trying again in {seconds:.1f} s")
+                self._run.warn(self._name, f"{failure}; trying again in {seconds:.1f} s")
                 waiting.sleep(seconds)
                 pause, waited = min(2 * pause, self._longest_pause), waited + seconds
             else:

@@ -16,7 +16,7 @@ from cip83.errors import InputError, UsageError, VerificationError
 from cip83.formats import text
 from cip83.formats.text import quote
 from cip83.http_client import Bounds, HttpClient, Reply, RequestFailed, is_loopback, tls_context
-from cip83.pipeline.deliver import Delivery
+from cip83.parsing.events import Stamp
 from cip83.pipeline.results import Result
 from cip83.sinks import events
 from cip83.sinks.service import Service, Unavailable
@@ -126,6 +126,7 @@ class Webhook(Service):
 
     def close(self) -> None:
         """Let go of the connection. A later `send` makes a new one."""
+        self._begun = None
         self._http.close()
 
     def _post(self, event_id: str, body: bytes, key: bytes | None = None) -> Reply:
@@ -151,7 +152,7 @@ class Webhook(Service):
 
     def send(self, results: Sequence[Result]) -> None:
         """Returns once the receiver has accepted each. Raises InputError if it asks us to stop."""
-        stamp = results.stamp if isinstance(results, Delivery) else None
+        stamp = Stamp(*self._run.sequence) if self._run.sequence else None
         for result in results:
             event_id, body = events.event_of(result, stamp, self._is_named)
             self._until_it_works(partial(self._attempt, event_id, body))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol, TypeVar
+from collections.abc import Generator, Sequence
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 from cip83.errors import ProviderError
 from cip83.parsing.events import Batch, Checkpoint, Event, Flush
 from cip83.parsing.records import Item, Notice, Record
+
+if TYPE_CHECKING:
+    from cip83.cardano.addresses import Address
 
 T = TypeVar("T")
 
@@ -29,6 +31,13 @@ ORIGIN = Point(-1, "", -1)
 def height_of(point: Point) -> int:
     """A block whose height is not known counts as the first."""
     return point.height or 0
+
+
+def is_before(point: Point, other: Point) -> bool:
+    """By height where both have one, since only that can be checked against the block before."""
+    if point.height is None or other.height is None:
+        return point.slot < other.slot
+    return point.height < other.height
 
 
 class Resumed(Checkpoint):
@@ -69,6 +78,17 @@ class AtTip(Flush, frozen=True):
     in_step: bool = True
 
 
+class Stretch(Checkpoint):
+    """Blocks of a scan that follow each other. All their results came before this."""
+
+    #: The hash of the block before the first, if that is known.
+    previous: str | None
+    #: Oldest first. The first and the last are always there, and those between may be left out.
+    points: list[Point]
+    #: If a provider listed them: for these addresses, or with none by label.
+    listed_for: tuple[Address, ...] | None = None
+
+
 def block_of(point: Point, tip_height: int, items: Sequence[Item], is_complete: bool = True) -> Block[Record]:
     records = [item for item in items if isinstance(item, Record)]
     notices = [item for item in items if isinstance(item, Notice)]
@@ -78,26 +98,6 @@ def block_of(point: Point, tip_height: int, items: Sequence[Item], is_complete: 
 def transaction_of(record: Record) -> str | None:
     """The id under which a record's transaction is listed."""
     return record.parent_tx_hash or record.tx_hash
-
-
-@dataclass(frozen=True)
-class Position:
-    """Where a watch stands."""
-
-    #: Everything up to this block has been read. With None, the watch begins at the tip.
-    start: Point | None = None
-    #: The watch chose its own beginning, and has forgotten no block since. A fork may take all `points`.
-    began_at_tip: bool = True
-    #: Oldest first, with `start` among them. A new watch has none.
-    points: Sequence[Point] = ()
-    #: The transactions that were reported, each with its block.
-    reported: Mapping[str, Point] = field(default_factory=dict)
-    #: By the hash of each such block, the height of the tip when it was reported.
-    tip_heights: Mapping[str, int] = field(default_factory=dict)
-
-    @property
-    def is_new(self) -> bool:
-        return not self.points
 
 
 ChainEvents = Generator[Event[Record], None, None]
@@ -129,14 +129,18 @@ class NotReady(TransientError):
     server_answered = True
 
 
+class Behind(NotReady):
+    """The server's chain has not reached any block from which the watch could go on."""
+
+
 class OddReply(ProviderError):
     """At first it shows a wrong URL. From a server that has worked, it is a fault that may pass."""
 
 
-def behind_the_start(name: str, tip: Point, start: Point) -> NotReady:
-    return NotReady(
-        f"{name} is behind the cursor or `start=`, at slot {max(tip.slot, 0):,} of {start.slot:,}, "
-        "so it is waited for"
+def behind_the_start(name: str, tip: Point, start: Point) -> Behind:
+    return Behind(
+        f"{name} is behind the cursor, the table or `start=`: "
+        f"it is at slot {max(tip.slot, 0):,}, and must reach {start.slot:,}"
     )
 
 

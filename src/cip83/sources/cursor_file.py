@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Callable
 from typing import Any
 
 import msgspec
 
+from cip83 import waiting
 from cip83.errors import InputError, UsageError
 from cip83.files import StrPath, reason, remove_leftovers, replacing
 
@@ -24,7 +24,7 @@ class Format(msgspec.Struct, frozen=True):
 
 
 SCAN = Format("scan", "cip83-cursor", 1)
-WATCH = Format("watch", "cip83-watch", 2)
+WATCH = Format("watch", "cip83-watch", 3)
 
 
 class CursorFile:
@@ -42,6 +42,18 @@ class CursorFile:
         self._unlock = None if self.path is None else _lock(self.path)
         if self.path is not None:
             remove_leftovers(self.path)
+        self._as_left = self._identity()
+
+    def _identity(self) -> tuple[int, int] | None:
+        try:
+            status = os.stat(self.path or "")
+        except OSError:
+            return None
+        return status.st_ino, status.st_size
+
+    def is_as_left(self) -> bool:
+        """False if something else has deleted, replaced or cut the file. It must then be written whole."""
+        return self._identity() == self._as_left
 
     def close(self) -> None:
         if self._unlock:
@@ -89,7 +101,7 @@ class CursorFile:
 
     @property
     def is_due(self) -> bool:
-        return self._saved_at is None or time.monotonic() - self._saved_at >= INTERVAL
+        return self._saved_at is None or waiting.now() - self._saved_at >= INTERVAL
 
     def save(self, content: bytes, *, append: bool = False) -> None:
         """Returns once `content` is on the disk."""
@@ -106,8 +118,8 @@ class CursorFile:
                     os.fsync(stream.fileno())
         except OSError as error:
             raise InputError(f"cannot write the cursor {self.path}: {reason(error)}") from None
-        self._may_save = True
-        self._saved_at = time.monotonic()
+        self._may_save, self._as_left = True, self._identity()
+        self._saved_at = waiting.now()
 
 
 def _lock(path: str) -> Callable[[], None]:

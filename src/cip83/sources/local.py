@@ -99,7 +99,9 @@ def inputs_at(path: str, skip: Collection[str], cursor: ScanCursor, progress: Pr
         else:
             key = f"file:{os.path.realpath(found)}"
             state = {"size": status.st_size, "modified": status.st_mtime_ns}
-            if cursor.state(key) == state:
+            if (blocks := cursor.blocks_in(key, state)) is not None:
                 progress(status.st_size)
+                if blocks:
+                    yield Feed(iter(blocks))
             else:
                 yield File(found, scrub(found), status.st_size, ScanPosition({key: state}))

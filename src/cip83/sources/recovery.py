@@ -10,6 +10,7 @@ from cip83.parsing.events import FLUSH, Flush
 from cip83.parsing.records import Notice
 from cip83.sources.chain import (
     AtTip,
+    Behind,
     Block,
     ChainEvents,
     Follower,
@@ -36,7 +37,10 @@ def _message(failure: TransientError, failures: int, height: int | None, pause: 
 
 
 def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], None]) -> ChainEvents:
-    """The events of one connection after another. If the first never works, its failure is raised."""
+    """The events of one connection after another. If the first never works, its failure is raised.
+
+    With `until_tip`, a server that is behind is asked only a few times.
+    """
     has_worked = has_reached_tip = False
     failures = 0
     height = None
@@ -58,6 +62,8 @@ def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], No
         except (TransientError, OddReply) as error:
             if isinstance(error, OddReply) and not has_reached_tip:
                 raise
+            if isinstance(error, Behind) and until_tip and failures + 1 >= _REPEATED:
+                raise
             failure = error if isinstance(error, TransientError) else TransientError(str(error))
             has_worked = has_worked or failure.server_answered
             if not has_worked:
@@ -68,3 +74,15 @@ def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], No
             yield Notice("watch", _message(failure, failures, height, pause), failed=False)
             yield FLUSH
             waiting.sleep(pause)
+
+
+def find_start(follower: Follower, until_tip: bool, set_failing: Callable[[bool], None]) -> ChainEvents:
+    """Ends once the source has found the follower's start on its chain. It gives only remarks on failures."""
+    with closing(follow(follower, until_tip, set_failing)) as events:
+        for event in events:
+            if isinstance(event, Resumed):
+                return
+            if isinstance(event, AtTip) and until_tip:
+                raise Behind("the server has not reached the table's blocks")
+            if isinstance(event, Flush) or (isinstance(event, Notice) and event.place == "watch"):
+                yield FLUSH if isinstance(event, Flush) else event

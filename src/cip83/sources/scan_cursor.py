@@ -1,7 +1,7 @@
 """The cursor file, by which a scan resumes.
 
-Version 1 is {"cip83-cursor": 1, "sources": {name: state}}. The keys "filters" and "locked" beside
-"sources", and "again" in a listing's state, are optional.
+Version 1 is {"cip83-cursor": 1, "sources": {name: state}}. The keys "filters", "locked", "tables" and "mixed"
+beside "sources", "again" in a listing's state, and "blocks" in a file's, are optional.
 """
 
 from __future__ import annotations
@@ -10,9 +10,12 @@ import json
 from collections import OrderedDict
 from typing import Any
 
+import msgspec
+
 from cip83.errors import UsageError
 from cip83.formats import json_text, text
 from cip83.parsing.events import Checkpoint
+from cip83.sources.chain import Point, Stretch
 from cip83.sources.cursor_file import SCAN, CursorFile
 
 
@@ -20,6 +23,12 @@ class ScanPosition(Checkpoint):
     """How far some files or listings have been read, by their names in the cursor."""
 
     states: dict[str, Any]
+
+    def with_blocks(self, outline: list[Stretch]) -> ScanPosition:
+        """For a file, so that a scan which passes over it still knows which blocks it has."""
+        blocks = [(stretch.previous, [point[:3] for point in stretch.points]) for stretch in outline]
+        added = {"blocks": blocks} if blocks else {}
+        return ScanPosition({name: state | added for name, state in self.states.items()})
 
 
 class ScanCursor:
@@ -30,6 +39,10 @@ class ScanCursor:
         #: What the last run kept of its results, and how many memos all runs have left locked.
         self.filters: dict[str, Any] | None = None
         self.locked = 0
+        #: The last write to each table. None in a cursor of a release that did not record them.
+        self.tables: list[str] | None = None
+        #: Its runs have had different filters, so it is past results that the latest would have given.
+        self.is_mixed = False
         self._sources: dict[str, Any] = {}
         self._has_changed = False
         if content := text.decode(file.read(), file.path or "").strip():
@@ -46,6 +59,26 @@ class ScanCursor:
                 self._sources, self.filters, self.locked = sources, filters, locked
             case _:
                 raise self.file.damaged()
+        self.tables = self._converted(document.get("tables"), list[str] | None)
+        self.is_mixed = self._converted(document.get("mixed", False), bool)
+
+    def _converted(self, value: object, kind: Any) -> Any:
+        try:
+            return msgspec.convert(value, kind)
+        except msgspec.ValidationError:
+            raise self.file.damaged() from None
+
+    @property
+    def is_new(self) -> bool:
+        return not self._sources
+
+    def blocks_in(self, name: str, file_state: dict[str, int]) -> list[Stretch] | None:
+        """None unless the file was read, and has not changed since."""
+        noted = self.state(name)
+        if not isinstance(noted, dict) or any(noted.get(key) != value for key, value in file_state.items()):
+            return None
+        blocks = self._converted(noted.get("blocks", []), list[tuple[str | None, list[Point]]])
+        return [Stretch(previous, points) for previous, points in blocks if points]
 
     @property
     def is_kept(self) -> bool:
@@ -65,7 +98,8 @@ class ScanCursor:
         self._sources[name] = network
 
     def commit(self, checkpoint: Checkpoint) -> None:
-        assert isinstance(checkpoint, ScanPosition)
+        if not isinstance(checkpoint, ScanPosition):
+            return
         self._sources.update(checkpoint.states)
         self._has_changed = True
         if self.file.is_due:
@@ -80,6 +114,8 @@ class ScanCursor:
             "sources": self._sources,
             "filters": self.filters,
             "locked": self.locked,
+            "tables": self.tables,
+            "mixed": self.is_mixed,
         }
         self.file.save(json.dumps(document).encode() + b"\n")
 

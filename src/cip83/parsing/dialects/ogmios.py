@@ -10,6 +10,7 @@ import msgspec
 from msgspec import UNSET
 
 from cip83.cardano import metadata, payments
+from cip83.cardano.block import Link
 from cip83.cardano.metadata import LABEL, Metadata
 from cip83.cardano.transaction import blake2b_256, later_era
 from cip83.errors import Cip83Error, InputError
@@ -230,6 +231,8 @@ class Block(Row):
             raise later_era("block")
         # Without an ancestor it may be a user's own list of some transactions, from any system.
         is_block = bool(self.ancestor)
+        if self.ancestor and self.id and self.height is not None:
+            reader.note_block(Link(self.height, self.slot or 0, self.id, self.ancestor, self.slot is None))
         if self.era == "byron":
             return reader.each(map(_without_cbor, self.transactions), record, (Transaction,), is_block)
         kind = PlainTransaction if any(map(_has_plain_json, self.transactions)) else Transaction

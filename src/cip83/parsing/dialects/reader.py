@@ -13,6 +13,7 @@ import msgspec
 
 from cip83 import limits
 from cip83.cardano import metadata
+from cip83.cardano.block import Link
 from cip83.cardano.metadata import LABEL
 from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, InputError
@@ -137,6 +138,8 @@ class Reader:
         #: The transactions of the latest block that were reported, each with the kind of event that did.
         self._reported: dict[str, str] = {}
         self._block: str | None = None
+        #: Of the whole blocks that were read since the caller last emptied this.
+        self.links: list[Link] = []
         #: An event of a stream that follows the chain has come.
         self.has_read_events = False
 
@@ -260,6 +263,10 @@ class Reader:
             if value and misplaced_memos.may_hold_memo(value)
             else items
         )
+
+    def note_block(self, link: Link) -> None:
+        if not self._is_certain:  # A live server's follower has its own.
+            self.links.append(link)
 
     def warn_once(self, record: Record, message: str) -> list[Item]:
         if message in self._warned:

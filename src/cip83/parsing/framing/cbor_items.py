@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Generator
+from functools import partial
 
 from cip83 import limits
 from cip83.cardano import block_walk
 from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
-from cip83.parsing.events import Flush
+from cip83.parsing.events import BlocksRead, Flush
 from cip83.parsing.framing.window import STOPPED, STRIDE, Frame, Frames, Window
 from cip83.parsing.records import Notice
 
@@ -37,9 +38,11 @@ def _place(window: Window[bytes], name: str, pos: int) -> str:
 
 def _blocks(window: Window[bytes], name: str, wanted: Wanted | None) -> Frames:
     """A stride of the blocks in the window. Those that can give no result are left out."""
-    found, window.pos, fault = block_walk.walk(window.data, window.pos, _STRIDE, wanted)
+    start = window.pos
+    found, window.pos, fault = block_walk.walk(window.data, start, _STRIDE, wanted)
     places = [f"{name}, byte {at}" if (at := window.offset + pos) else name for pos, _ in found]
     yield Frame([one for _, one in found], places)
+    yield BlocksRead(partial(block_walk.links_in, window.data, start, window.pos))
     if fault:
         try:
             raise fault

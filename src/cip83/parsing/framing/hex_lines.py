@@ -7,12 +7,15 @@ it cannot be part of another: nothing is open before it, or it is wider than wra
 from __future__ import annotations
 
 import re
+from functools import partial
 
 from cip83 import limits
+from cip83.cardano import block_walk
 from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error
 from cip83.formats import cbor
 from cip83.formats.text import from_hex, hex_digits
+from cip83.parsing.events import BlocksRead
 from cip83.parsing.framing import cbor_items, lines
 from cip83.parsing.framing.window import Frame, Frames, Window
 from cip83.parsing.records import Notice
@@ -68,6 +71,8 @@ class _Reader:
             yield from self.close()
             self._one_a_line, self._lost = True, False
             yield Frame([data], [place])
+            if block_walk.starts_block(data):
+                yield BlocksRead(partial(block_walk.links_in, data, 0, len(data)))
         else:
             self._place = self._place if self._open else place
             self._open.append(digits)

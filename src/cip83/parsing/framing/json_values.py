@@ -15,13 +15,12 @@ from cip83 import limits
 from cip83.formats import json_text
 from cip83.formats.json_text import JsonError
 from cip83.formats.text import scrub, split_lines
-from cip83.parsing.events import Flush
 from cip83.parsing.framing import lines, log_lines
-from cip83.parsing.framing.window import STOPPED, STRIDE, Frame, Frames, Window
+from cip83.parsing.framing.window import STOPPED, STRIDE, Found, Frame, Frames, Window
 from cip83.parsing.records import Notice
 
 T = TypeVar("T")
-Step = Generator[Frame | Notice | Flush, None, T]
+Step = Generator[Found, None, T]
 
 #: Between documents: also commas, and what concatenated files and JSON text sequences leave there.
 _GAP_CHARS = " \t\r\n,\ufeff\x1e\x1a"

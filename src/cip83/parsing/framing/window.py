@@ -9,7 +9,7 @@ import msgspec
 
 from cip83 import limits
 from cip83.errors import InputError
-from cip83.parsing.events import FLUSH, Flush
+from cip83.parsing.events import FLUSH, BlocksRead, Flush
 from cip83.parsing.records import Notice
 
 #: A frame ends once its values took this much of the input. That bounds the memory of one batch, and a
@@ -29,7 +29,8 @@ class Frame(msgspec.Struct):
     fragile: bool = False
 
 
-Frames = Iterator[Frame | Notice | Flush]
+Found = Frame | Notice | Flush | BlocksRead
+Frames = Iterator[Found]
 
 
 class Window(Generic[AnyStr]):

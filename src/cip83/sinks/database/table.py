@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 
 from cip83.cardano.payments import Payment
-from cip83.errors import InputError
 from cip83.pipeline.results import Result
 
 NAME = "cip83_memos"
-VERSION = 1
+VERSION = 2
+ADDED_IN_VERSION_2 = {
+    "label": "text",
+    "tx_index": "bigint",
+    "fee": "numeric",
+    "net_lovelace": "numeric",
+    "net_assets": "text",
+}
 #: With PostgreSQL's types, which SQLite accepts too. `lines` is not jsonb, which cannot hold a NUL.
 COLUMNS = {
     "tx_hash": "text PRIMARY KEY",
@@ -37,15 +44,45 @@ COLUMNS = {
     "paid": "text",
     "sent_lovelace": "numeric",
     "sent": "text",
+    **ADDED_IN_VERSION_2,
 }
 LISTED = ", ".join(COLUMNS)
 #: The version is in a constraint's name, which stays with the table through a dump or a copy.
 CREATE = f"""CREATE TABLE {NAME} (
     {", ".join(f"{name} {kind}" for name, kind in COLUMNS.items())},
     CONSTRAINT cip83_version_{VERSION} CHECK (length(tx_hash) = 64))"""
-ON_CONFLICT = f"""ON CONFLICT (tx_hash) DO UPDATE
-    SET {", ".join(f"{name} = excluded.{name}" for name in COLUMNS if name != "tx_hash")}
-    WHERE {NAME}.opened_with IS NULL OR excluded.lines IS NOT NULL"""
+
+# A result never erases what it does not know. These say when the row keeps a value of its own.
+_IS_SAME_BLOCK = f"""coalesce(
+    excluded.block_hash = {NAME}.block_hash, excluded.block = {NAME}.block,
+    excluded.slot = {NAME}.slot, 1 = 1)"""
+#: The row's memo was opened and the result's is closed; or the result's source did not show the label.
+_KNOWS_LESS_TEXT = f"""(excluded.lines IS NULL AND ({NAME}.opened_with IS NOT NULL OR (
+    coalesce(excluded.msg, excluded.label) IS NULL AND coalesce({NAME}.lines, {NAME}.msg) IS NOT NULL)))"""
+#: The result had no addresses; or it had the same ones, and its source did not show the inputs.
+_KNOWS_LESS_MONEY = f"""(excluded.paid IS NULL OR (
+    excluded.paid = {NAME}.paid AND excluded.net_lovelace IS NULL AND {NAME}.net_lovelace IS NOT NULL))"""
+_TEXT = ("status", "mode", "text", "lines", "msg", "problems", "opened_with", "source")
+_MONEY = ("own", "lovelace", "assets", "paid", "sent_lovelace", "sent", "net_lovelace", "net_assets")
+_PLACE = ("slot", "block", "block_hash", "time", "tx_index", "parent_tx_hash")
+
+
+def _kept_if(condition: str, name: str) -> str:
+    return f"{name} = CASE WHEN {condition} THEN {NAME}.{name} ELSE excluded.{name} END"
+
+
+_UPDATES = [
+    *(_kept_if(_KNOWS_LESS_TEXT, name) for name in _TEXT),
+    *(_kept_if(_KNOWS_LESS_MONEY, name) for name in _MONEY),
+    *(_kept_if(f"excluded.{name} IS NULL AND {_IS_SAME_BLOCK}", name) for name in _PLACE),
+    *(_kept_if(f"excluded.{name} IS NULL", name) for name in ("label", "fee")),
+    _kept_if(f"NOT excluded.scripts_failed AND {_IS_SAME_BLOCK}", "scripts_failed"),
+]
+ON_CONFLICT = f"""ON CONFLICT (tx_hash) DO UPDATE SET {", ".join(_UPDATES)}
+    WHERE NOT {_KNOWS_LESS_TEXT} OR {_IS_SAME_BLOCK} OR excluded.block_hash IS NOT NULL"""
+ROWS_AFTER = f"""
+    SELECT tx_hash, status, mode, slot, block, block_hash, time, parent_tx_hash, paid
+    FROM {NAME} WHERE block > ? ORDER BY block LIMIT ?"""
 
 Row = dict[str, Any]
 _BIGINT_END = 2**63
@@ -53,36 +90,12 @@ _is_id = re.compile("[0-9a-f]{64}").fullmatch
 _NOT_HELD = re.compile("[\0\ud800-\udfff]")
 
 
-class Changes(NamedTuple):
-    """What one batch comes to. The deletions go first."""
+class Step(NamedTuple):
+    """Changes that touch no transaction twice, as one statement requires."""
 
-    deleted: list[str]
+    #: Each transaction with the block from which it is taken back. A row that names another block stays.
+    deleted: list[tuple[str, str | None]]
     rows: list[Row]
-
-
-class Store(Protocol):
-    """One connection. Each method raises Unavailable if trying again may help, and else InputError."""
-
-    def open(self) -> None:
-        """Connects unless it is connected, and makes or checks the table."""
-
-    def commit(self, changes: Changes) -> None: ...
-
-    def select(self, statement: str) -> list[tuple[Any, ...]]: ...
-
-    def close(self) -> None: ...
-
-
-def check(definition: str, columns: Collection[str]) -> None:
-    """Of a table that is there already. `definition` has its constraints' names. It may have more columns."""
-    version = re.search(r"\bcip83_version_(\d+)\b", definition)
-    if version and int(version[1]) > VERSION:
-        raise InputError(f"the table {NAME} was made by a later cip83; upgrade, or name another database")
-    if not version or not set(COLUMNS) <= set(columns):
-        raise InputError(
-            f"the database has a table {NAME} that cip83 did not make, or that has lost a column; "
-            "rename that table, or name another database"
-        )
 
 
 def _json(value: list[str] | list[Payment] | None) -> str | None:
@@ -96,7 +109,7 @@ def _row_of(result: Result) -> Row:
     for name in ("text", "mode", "msg", "source"):
         if (text := row[name]) and ("\0" in text or not text.isascii()):
             row[name] = _NOT_HELD.sub("\ufffd", text)
-    for name in ("slot", "block", "time"):
+    for name in ("slot", "block", "time", "tx_index"):
         if row[name] and abs(row[name]) >= _BIGINT_END:  # Only a damaged file has such a number.
             row[name] = None
     return row
@@ -106,34 +119,27 @@ def has_id(result: Result) -> bool:
     return bool(_is_id(result.tx_hash or ""))
 
 
-def changes_of(results: Iterable[Result]) -> Changes:
-    """One statement may change a row only once, so the rule of ON_CONFLICT is applied here too."""
-    deleted: set[str] = set()
-    standing: dict[str, Result] = {}
-    for result in results:
-        assert result.tx_hash is not None
-        earlier = standing.get(result.tx_hash)
+def steps_of(results: Iterable[Result]) -> list[Step]:
+    steps: list[Step] = []
+    times_seen: Counter[str | None] = Counter()
+    # In one order, so that the key's index is filled page by page.
+    for result in sorted(results, key=lambda result: result.tx_hash or ""):
+        if times_seen[result.tx_hash] == len(steps):
+            steps.append(Step([], []))
+        step = steps[times_seen[result.tx_hash]]
+        times_seen[result.tx_hash] += 1
         if result.rolled_back:
-            deleted.add(result.tx_hash)
-            standing.pop(result.tx_hash, None)
-        elif earlier is None or earlier.opened_with is None or result.lines is not None:
-            standing[result.tx_hash] = result
-    # In one order, so that two writers do not deadlock, and the key's index is filled page by page.
-    return Changes(sorted(deleted), [_row_of(standing[tx_hash]) for tx_hash in sorted(standing)])
-
-
-def newest_rows(depth: int) -> str:
-    """The statement for those in the last `depth` blocks, and in the newest block before them."""
-    placed = f"FROM {NAME} WHERE block IS NOT NULL AND slot IS NOT NULL AND block_hash IS NOT NULL"
-    return f"""
-        SELECT tx_hash, status, mode, slot, block, block_hash, time, parent_tx_hash {placed}
-        AND block >= (
-            SELECT coalesce(max(block), 0) {placed}
-            AND block <= (SELECT max(block) {placed}) - {depth:d})
-        ORDER BY block, slot, tx_hash"""
+            step.deleted.append((result.tx_hash or "", result.block_hash))
+        else:
+            step.rows.append(_row_of(result))
+    return steps
 
 
 def result_in(row: Sequence[Any]) -> Result:
-    """Of `newest_rows`. It has no text, since it goes into a cursor."""
-    tx_hash, status, mode, slot, block, block_hash, time, parent = row
-    return Result(tx_hash, status, mode, None, [], NAME, slot, block, block_hash, time, parent_tx_hash=parent)
+    """Of `ROWS_AFTER`. It has no text, since it may go into a cursor."""
+    tx_hash, status, mode, slot, block, block_hash, time, parent, paid = row
+    result = Result(
+        tx_hash, status, mode, None, [], NAME, slot, block, block_hash, time, parent_tx_hash=parent
+    )
+    result.paid = paid and msgspec.json.decode(paid)
+    return result

@@ -8,11 +8,12 @@ from cip83.cardano.wanted import Wanted
 from cip83.errors import ProviderError
 from cip83.parsing.events import FLUSH
 from cip83.parsing.records import Notice
-from cip83.sources.chain import ORIGIN, Block, ChainEvents, Point, Position, behind_the_start, no_intersection
+from cip83.sources.chain import ORIGIN, Block, ChainEvents, Point, behind_the_start, no_intersection
 from cip83.sources.chain_sync.protocol import Connection, ProtocolError, Server
 from cip83.sources.chain_sync.session import AskEarlier, Session
 from cip83.sources.chain_sync.tracker import Steps, Tracker
 from cip83.sources.old_tip import OldTipWarning, age_in_words
+from cip83.sources.recent_blocks import Position
 
 #: Protocol errors in a row, with no new block between them, that end the watch.
 _PROTOCOL_ERRORS = 3
@@ -59,7 +60,7 @@ class ChainSync:
             raise ProtocolError(f"{name} found a block that it was not asked for")
         if self._position.start is None and not tracker.has_resumed:
             raise _TipForked
-        if not tracker.may_replay:
+        if not tracker.began_at_tip:
             raise no_intersection(name)
         return self._find(connection, tracker, [ORIGIN])
 

@@ -82,8 +82,8 @@ def next_block(data: bytes, tip: Point, wanted: Wanted | None, byron_epoch_slots
     if found is not None:
         return NextBlock(found.link(), _items_in(found, wanted), tip)
     block_walk.refuse_byron_payments(data, wanted)
-    link, is_boundary = block_walk.byron_link(data, byron_epoch_slots or 0)
-    return NextBlock(link, [], tip, has_point=not is_boundary and byron_epoch_slots is not None)
+    link = block_walk.byron_link(data, byron_epoch_slots or 0)
+    return NextBlock(link, [], tip, has_point=not link.is_boundary and byron_epoch_slots is not None)
 
 
 class _Connection:

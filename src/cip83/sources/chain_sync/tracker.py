@@ -12,11 +12,11 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from cip83 import limits
 from cip83.parsing.events import Event
 from cip83.parsing.records import Record
-from cip83.sources.chain import ORIGIN, Block, Point, Position, Resumed, Rollback, height_of, transaction_of
+from cip83.sources.chain import ORIGIN, Block, Point, Resumed, Rollback, height_of, transaction_of
 from cip83.sources.chain_sync.protocol import ProtocolError
+from cip83.sources.recent_blocks import Position
 
 Steps = Iterator[Event[Record]]
 
@@ -44,7 +44,7 @@ class Tracker:
         #: Everything up to here has been read. A provider's cursor knows of later blocks, with gaps between.
         self._start = start
         #: Oldest first: what the server agrees on, and what it has yet to reach.
-        self._agreed = deque(position.points or [start])
+        self._agreed = position.blocks_from(start)
         self.ahead: deque[Point] = deque()
         self._held: list[Block[Record]] = []
         #: The block that the server's next must follow.
@@ -55,10 +55,10 @@ class Tracker:
         self._reported = dict(position.reported)
         self._has_reported = bool(position.reported)
         self.has_resumed = False
-        #: Whether, with all our blocks gone, it is right to look for their place again from the origin.
-        self.may_replay = position.began_at_tip
-        #: We know the block at which the watch began, so no fork can take one that we have forgotten.
-        self._knows_beginning = position.began_at_tip or position.is_new
+
+    @property
+    def began_at_tip(self) -> bool:
+        return self._agreed.began_at_tip
 
     def has_read(self, point: Point) -> bool:
         return bool(self.ahead) and self.ahead[0].hash == point.hash and point.slot <= self._start.slot
@@ -73,20 +73,20 @@ class Tracker:
         return _thinned([point for point in reversed(read) if before is None or point.slot < before.slot])
 
     def _set_aside_after(self, point: Point) -> None:
-        is_known = any(known.hash == point.hash for known in reversed(self._agreed))
-        while self._agreed and self._agreed[-1].hash != point.hash:
-            if not is_known and self._agreed[-1].slot < point.slot:
+        is_known = point.hash in self._agreed
+        while self._agreed and self._agreed.newest.hash != point.hash:
+            if not is_known and self._agreed.newest.slot < point.slot:
                 break
             self.ahead.appendleft(self._agreed.pop())
         self._held = [block for block in self._held if block.point.slot <= point.slot]
-        self.last = self._agreed[-1] if is_known else point
+        self.last = self._agreed.newest if is_known else point
         if not self._held:
             self._base = self.last
 
     def begin_at(self, point: Point) -> Steps:
         """A new connection starts from this point, which we offered."""
-        self._agreed += self.ahead
-        self.ahead.clear()
+        while self.ahead:
+            self._agreed.add(self.ahead.popleft())
         self._held.clear()
         self._set_aside_after(point)
         if not self.ahead:
@@ -96,7 +96,7 @@ class Tracker:
         """Of a point that we do not know: whether it lies in a gap between those that we do."""
         before = [known for known in self._agreed if known.slot < point.slot]
         if not before:
-            return self._knows_beginning
+            return self.began_at_tip
         after = next((known for known in self._agreed if known.slot >= point.slot), None)
         if after is None or after.height is None or before[-1].height is None:
             return True
@@ -113,33 +113,31 @@ class Tracker:
         self._set_aside_after(point)
 
     def _accept(self, block: Block[Record]) -> Block[Record]:
-        self._agreed.append(block.point)
+        self._agreed.add(block.point)
         self._start = block.point
         self._has_reported = self._has_reported or bool(block.items)
-        while height_of(self._agreed[1]) <= height_of(block.point) - limits.ROLLBACK_BLOCKS:
-            self._agreed.popleft()
-            self.may_replay = self._knows_beginning = False
+        self._agreed.forget_final(height_of(block.point))
         return block
 
     def _hold(self, block: Block[Record]) -> None:
         """Of a long run of blocks, only the newest and those that hold something are needed."""
         self._held.append(block)
-        kept = limits.ROLLBACK_BLOCKS + 1
+        kept = self._agreed.depth + 1
         if len(self._held) % (2 * kept) == 0:
             older, newest = self._held[:-kept], self._held[-kept:]
-            self._held = [one for one in older if one.items or one.notices] + newest
+            self._held = [held for held in older if held.items or held.notices] + newest
 
     def _release(self) -> Steps:
         """Nothing is ahead any more, so the held blocks that are past the start can be passed on."""
         if not self.has_resumed:
             self.has_resumed = True
             yield Resumed(self._start)
-        while self._agreed[-1].slot > self._start.slot:  # They come again among the held blocks.
+        while self._agreed.newest.slot > self._start.slot:  # They come again among the held blocks.
             self._agreed.pop()
         held, self._held = self._held, []
         for block in held:
             if block.point.slot > self._start.slot:
-                unreported = [one for one in block.items if transaction_of(one) not in self._reported]
+                unreported = [item for item in block.items if transaction_of(item) not in self._reported]
                 yield self._accept(replace(block, items=unreported))
 
     def _drop_what_is_ahead(self) -> Rollback:
@@ -147,10 +145,10 @@ class Tracker:
         self.ahead.clear()
         self._reported = {tx: block for tx, block in self._reported.items() if block.hash not in dropped}
         if not self._agreed:
-            self._agreed.append(self._base)
+            self._agreed.add(self._base)
         if self._start.hash in dropped:
-            self._start = self._agreed[-1]
-        return Rollback(dropped, self._agreed[-1])
+            self._start = self._agreed.newest
+        return Rollback(dropped, self._agreed.newest)
 
     def go_forward(self, block: Block[Record]) -> Steps:
         """The caller has checked that the block follows `last`."""
@@ -159,7 +157,7 @@ class Tracker:
             yield self._accept(block)
             return
         if point.hash == self.ahead[0].hash:
-            self._agreed.append(self.ahead.popleft())
+            self._agreed.add(self.ahead.popleft())
             if point.slot <= self._start.slot:
                 self._held.clear()
             else:

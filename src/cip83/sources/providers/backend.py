@@ -96,11 +96,8 @@ class Backend(Protocol):
     def listings(self, addresses: Sequence[Address]) -> list[Listing]:
         """The fewest that cover these addresses; or with none, the one of label 674."""
 
-    def fetch(self, group: list[Listed], locate: bool) -> dict[str, list[Item]]:
-        """Each transaction's items by its id. Those that the server does not know are left out.
-
-        With `locate`, each record's block is worth a further request.
-        """
+    def fetch(self, group: list[Listed]) -> dict[str, list[Item]]:
+        """Each transaction's items by its id. Those that the server does not know are left out."""
 
     def tip(self) -> Point:
         """The origin, while it has no block."""

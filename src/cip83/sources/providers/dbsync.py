@@ -234,7 +234,7 @@ class DbSyncBackend:
                 item.transfer = transfer
         return items
 
-    def fetch(self, group: list[Listed], locate: bool) -> dict[str, list[Item]]:
+    def fetch(self, group: list[Listed]) -> dict[str, list[Item]]:
         addresses = self._needs.addresses
         rows = [listed.row for listed in group if listed.row]
         if hashes := [bytes.fromhex(listed.tx_hash) for listed in group if not listed.row]:

@@ -11,14 +11,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from cip83 import limits
 from cip83.sources.chain import ORIGIN, Point, height_of, no_intersection
 from cip83.sources.providers.backend import Sighting
 from cip83.sources.providers.longest_chain import LongestChain, Unanswered
+from cip83.sources.recent_blocks import RecentBlocks
 
 
 @dataclass(eq=False)
-class Known:
+class TrackedBlock:
     point: Point
     #: The height of the longest chain that was seen to hold it. Only a longer one can take it away.
     tip_height: int = -1
@@ -34,38 +34,43 @@ class Known:
 
 class KnownBlocks:
     def __init__(
-        self, chain: LongestChain, blocks: Iterable[Known], start: Point, began_at_tip: bool
+        self, chain: LongestChain, recent: RecentBlocks, blocks: Iterable[TrackedBlock], start: Point
     ) -> None:
-        self._chain = chain
+        """`blocks` has one for each of `recent`."""
+        self._chain, self.recent = chain, recent
         self._blocks = {block.point.hash: block for block in blocks}
         #: Everything up to this block has been read.
         self.start = self._blocks[start.hash]
         self._unchecked = {block.point.hash for block in self.after_start() if block.txs}
         self._unchecked |= {start.hash, self.newest.point.hash}
-        #: The watch chose its own beginning, and no block has been forgotten since.
-        self._may_lose_all = began_at_tip
 
-    def oldest_first(self) -> list[Known]:
-        return sorted(self._blocks.values(), key=lambda block: block.height)
+    def oldest_first(self) -> list[TrackedBlock]:
+        return [self._blocks[point.hash] for point in self.recent]
 
-    def after_start(self) -> list[Known]:
+    def after_start(self) -> list[TrackedBlock]:
         return [block for block in self.oldest_first() if block.height > self.start.height]
 
     @property
-    def newest(self) -> Known:
-        return max(self._blocks.values(), key=lambda block: block.height)
+    def newest(self) -> TrackedBlock:
+        return self._blocks[self.recent.newest.hash]
 
     def transactions(self) -> set[str]:
-        return {tx_hash for block in self._blocks.values() for tx_hash in block.txs}
+        return {tx_hash for block in self.oldest_first() for tx_hash in block.txs}
+
+    def _track(self, point: Point) -> TrackedBlock:
+        self.recent.add(point)
+        return self._blocks.setdefault(point.hash, TrackedBlock(point))
+
+    def _let_go(self) -> None:
+        self._blocks = {block.point.hash: block for block in self.oldest_first()}
 
     def add(self, sighting: Sighting, txs: Iterable[str] = ()) -> None:
-        point = sighting.point
-        block = self._blocks.setdefault(point.hash, Known(point))
+        block = self._track(sighting.point)
         block.tip_height = sighting.tip_height
         block.txs.update(txs)
-        self._unchecked.add(point.hash)
+        self._unchecked.add(sighting.point.hash)
 
-    def _replaced_among(self, blocks: list[Known]) -> list[Known]:
+    def _replaced_among(self, blocks: list[TrackedBlock]) -> list[TrackedBlock]:
         """Those in whose place a longer chain has another block. Raises Unanswered unless all are settled."""
         unsettled = {block.point.hash: block for block in reversed(blocks) if block.point != ORIGIN}
         replaced, tied_at = [], None
@@ -86,16 +91,16 @@ class KnownBlocks:
             self._chain.require(tied_at + 1)
         raise Unanswered(f"it neither shows block {unsettled.popitem()[1].height:,} nor another in its place")
 
-    def find_replaced(self) -> list[Known]:
+    def find_replaced(self) -> list[TrackedBlock]:
         """The blocks that have left the chain, oldest first."""
         blocks = self.oldest_first()
         due = [block for block in blocks if block.point.hash in self._unchecked]
-        checked: set[Known] = set()
-        gone: set[Known] = set()
+        checked: set[TrackedBlock] = set()
+        gone: set[TrackedBlock] = set()
         while due:
             checked.update(due)
             gone.update(self._replaced_among(due))
-            if blocks[0] in gone and not self._may_lose_all:
+            if blocks[0] in gone and not self.recent.began_at_tip:
                 raise no_intersection(self._chain.name)
             # A fork takes a run of blocks, so the neighbours of one that has gone are next. So is the oldest,
             # which shows at once if this is another chain altogether.
@@ -105,13 +110,12 @@ class KnownBlocks:
         self._unchecked = {block.point.hash for block in (*gone, blocks[-1])}
         return [block for block in blocks if block in gone]
 
-    def drop(self, gone: list[Known]) -> Point:
+    def drop(self, gone: list[TrackedBlock]) -> Point:
         """Returns the newest known block before the fork. If none is left, the chain is asked for one."""
         if gone[0] is self.oldest_first()[0]:
-            earlier = self._chain.block_before(gone[0].point)
-            self._blocks[earlier.hash] = Known(earlier)
-        for block in gone:
-            del self._blocks[block.point.hash]
+            self._track(self._chain.block_before(gone[0].point))
+        self.recent.remove({block.point.hash for block in gone})
+        self._let_go()
         before = [block for block in self.oldest_first() if block.height < gone[0].height][-1]
         if gone[0].height <= self.start.height:
             self.start = before
@@ -139,8 +143,6 @@ class KnownBlocks:
             self._unchecked.update(block.point.hash for block in replaced)
             return False
         self.start = blocks[-1]
-        out_of_reach = self.start.height - limits.ROLLBACK_BLOCKS
-        for block in [one for one in self.oldest_first() if one.height <= out_of_reach][:-1]:
-            del self._blocks[block.point.hash]
-            self._may_lose_all = False
+        self.recent.forget_final(self.start.height)
+        self._let_go()
         return True

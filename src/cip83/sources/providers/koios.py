@@ -96,7 +96,7 @@ class KoiosBackend:
             self._client.hash(row, "tx_hash"): row for row in self._look_up(path, "_tx_hashes", tx_hashes)
         }
 
-    def fetch(self, group: list[Listed], locate: bool) -> dict[str, list[Item]]:
+    def fetch(self, group: list[Listed]) -> dict[str, list[Item]]:
         """An instance that keeps no CBOR still has the metadata as JSON."""
         tx_hashes = [listed.tx_hash for listed in group]
         rows = self._transactions("/tx_cbor", tx_hashes)

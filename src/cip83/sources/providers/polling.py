@@ -10,13 +10,14 @@ from cip83.cardano.networks import StatedNetwork
 from cip83.errors import ProviderError
 from cip83.parsing.events import FLUSH, Event
 from cip83.parsing.records import Code, Notice, Record
-from cip83.sources.chain import AtTip, ChainEvents, Position, TransientError
+from cip83.sources.chain import AtTip, ChainEvents, TransientError
 from cip83.sources.old_tip import OldTipWarning, age_in_words
 from cip83.sources.providers.longest_chain import Unanswered
 from cip83.sources.providers.pace import Pace
 from cip83.sources.providers.query import Query
 from cip83.sources.providers.replies import past_dijkstra
 from cip83.sources.providers.rounds import Rounds, Steps
+from cip83.sources.recent_blocks import Position
 
 #: Rounds in a row that may be left unfinished before that is said.
 _STALLED_ROUNDS = 5

@@ -15,6 +15,7 @@ from cip83.errors import UsageError
 from cip83.parsing.records import Item, Notice
 from cip83.sources.providers.backend import Backend, Description, Listed, Needs
 from cip83.sources.providers.replies import in_groups, records_in
+from cip83.sources.recent_blocks import DEPTHS, Depths
 
 #: Seconds before each request for a transaction that is not known yet.
 _ASK_AGAIN = (0, 0, 0, 0.1, 0.2, 0.5)
@@ -33,6 +34,7 @@ class Query:
     wanted: tuple[Address, ...] = ()
     all_payments: bool = False
     period: Period | None = None
+    depths: Depths = DEPTHS
 
     @cached_property
     def _book(self) -> AddressBook:
@@ -43,13 +45,20 @@ class Query:
         return self.by_label or bool(self.addresses)
 
     def narrowed(
-        self, book: AddressBook, all_payments: bool, network: Network | None, period: Period | None = None
+        self,
+        book: AddressBook,
+        all_payments: bool,
+        depths: Depths,
+        network: Network | None = None,
+        period: Period | None = None,
     ) -> Query:
         """With what a scan or a watch was given. Its addresses narrow a query by label to themselves."""
         if network and self.network and network.magic != self.network.magic:
             raise UsageError(f"the provider is for {self.network.name}, and `network=` names {network.name}")
         wanted, network = tuple(book), self.network or network
-        query = replace(self, wanted=wanted, all_payments=all_payments, network=network, period=period)
+        query = replace(
+            self, wanted=wanted, all_payments=all_payments, network=network, period=period, depths=depths
+        )
         if query.network:
             for address in query.all_addresses:
                 address.check_network(query.network)
@@ -78,7 +87,7 @@ class Query:
     def connect(self) -> Backend:
         return self.make_backend(Needs(self.all_addresses, self.all_payments, self.by_label))
 
-    def fetch(self, backend: Backend, listed: list[Listed], locate: bool = False) -> dict[str, list[Item]]:
+    def fetch(self, backend: Backend, listed: list[Listed]) -> dict[str, list[Item]]:
         """What one replica does not know is asked for again, since the next may."""
         found: dict[str, list[Item]] = {}
         for pause in _ASK_AGAIN if backend.traits.has_replicas else _ASK_AGAIN[:1]:
@@ -87,7 +96,7 @@ class Query:
                 break
             waiting.sleep(pause)
             for group in in_groups(missing, backend.traits.group):
-                found |= backend.fetch(group, locate)
+                found |= backend.fetch(group)
         for one in listed:
             for record in records_in(found.get(one.tx_hash, ())):
                 record.asked_for, record.listed_by_wallet = self._book, one.by_wallet

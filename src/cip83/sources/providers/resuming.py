@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from cip83.sources.chain import Point, Position, behind_the_start, height_of
-from cip83.sources.providers.known_blocks import Known, KnownBlocks
+from cip83.sources.chain import Point, behind_the_start, height_of
+from cip83.sources.providers.known_blocks import KnownBlocks, TrackedBlock
 from cip83.sources.providers.longest_chain import LongestChain
+from cip83.sources.recent_blocks import Position, RecentBlocks
 
 #: Of this many replies, the highest names the tip at which a watch begins.
 _TIP_ASKS = 3
@@ -26,9 +27,11 @@ def known_blocks(chain: LongestChain, position: Position) -> KnownBlocks:
         chain.ask_tip()
     start = position.start or chain.tip
     blocks = {
-        point.hash: Known(_with_height(chain, point), position.tip_heights.get(point.hash, -1))
-        for point in position.points or [start]
+        point.hash: TrackedBlock(_with_height(chain, point), position.tip_heights.get(point.hash, -1))
+        for point in position.blocks_from(start)
     }
     for tx_hash, point in position.reported.items():
         blocks[point.hash].txs.add(tx_hash)
-    return KnownBlocks(chain, blocks.values(), start, position.began_at_tip)
+    points = [block.point for block in blocks.values()]
+    recent = RecentBlocks(position.recent.depth, points, position.recent.began_at_tip)
+    return KnownBlocks(chain, recent, blocks.values(), start)

@@ -12,20 +12,15 @@ from itertools import groupby
 
 from cip83.parsing.events import Event
 from cip83.parsing.records import Item, Notice, Record
-from cip83.sources.chain import Position, Resumed, Rollback, block_of, height_of
+from cip83.sources.chain import Resumed, Rollback, block_of, height_of
 from cip83.sources.providers import resuming
 from cip83.sources.providers.backend import Backend, Listed, Listing
 from cip83.sources.providers.longest_chain import LongestChain, Unanswered
 from cip83.sources.providers.query import Query
 from cip83.sources.providers.replies import merged, records_in
+from cip83.sources.recent_blocks import Position
 
 Steps = Iterator[Event[Record]]
-
-#: The start moves to a block once this many listings have reached this far past it. So a replica may always
-#: lag by 120 blocks, and by any number seven times in a row.
-OVERLAP, LISTINGS = 120, 8
-#: New transactions after which the rest of a listing is left to the next round.
-_BATCH = 200
 
 
 @dataclass
@@ -52,7 +47,9 @@ class Rounds:
         self.chain = LongestChain(backend, max(position.tip_heights.values(), default=0))
         self.known = resuming.known_blocks(self.chain, position)
         # One server's listing is true at once.
-        self._overlap, self._listings_needed = (OVERLAP, LISTINGS) if self.chain.has_replicas else (0, 0)
+        self._overlap = query.depths.overlap if self.chain.has_replicas else 0
+        self._listings_needed = query.depths.listings if self.chain.has_replicas else 0
+        self._heights_to_show = position.heights_to_show
         #: The transactions after the start that are of no interest, with their heights.
         self._ignored: dict[str, int] = {}
         self._unplaced: dict[str, _Unplaced] = {}
@@ -112,7 +109,7 @@ class Rounds:
         new: dict[str, Listed] = {}
         for height, together in groupby(rows, key=lambda listed: listed.position):
             new |= {listed.tx_hash: listed for listed in together if listed.tx_hash not in seen}
-            if len(new) >= max(_BATCH, self._backend.traits.group):
+            if len(new) >= max(self._query.depths.batch, self._backend.traits.group):
                 self.is_catching_up = True
                 return new, height
         return new, last
@@ -121,7 +118,7 @@ class Rounds:
         """A transaction's own reply names its block, and that block's own reply shows how deep it is."""
         earlier = {tx_hash: one.listed for tx_hash, one in self._unplaced.items() if one.rounds_left > 0}
         asked = earlier | new
-        found = self._query.fetch(self._backend, list(asked.values()), locate=True)
+        found = self._query.fetch(self._backend, list(asked.values()))
         unplaced = asked.keys() - found.keys()
         by_block = self._by_block(asked, found)
         sightings = self.chain.blocks(by_block)
@@ -184,6 +181,11 @@ class Rounds:
         """The listing up to `last` was read whole."""
         self.quiet_listings += 1
         self.known.count_listing(last - self._overlap)
+        for height in sorted(self._heights_to_show()):
+            if height_of(self.known.recent.oldest) < height <= last and not self.known.recent.at_height(
+                height
+            ):
+                yield from self._show_block(height)
         yield from self._add_milestone(last - self._overlap)
         yield from self._add_milestone(last)
         if self.known.move_start(last - self._overlap, self._listings_needed):
@@ -200,6 +202,9 @@ class Rounds:
             return
         nearest = max(block.height for block in self.known.oldest_first() if block.height <= height)
         if height - nearest > self._overlap // 2:
-            sighting = self.chain.block_at(height)
-            self.known.add(sighting)
-            yield block_of(sighting.point, sighting.tip_height, [], is_complete=False)
+            yield from self._show_block(height)
+
+    def _show_block(self, height: int) -> Steps:
+        sighting = self.chain.block_at(height)
+        self.known.add(sighting)
+        yield block_of(sighting.point, sighting.tip_height, [], is_complete=False)

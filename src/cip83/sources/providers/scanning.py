@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import chain
 from typing import NamedTuple
 
-from cip83 import limits
 from cip83.cardano.networks import StatedNetwork
 from cip83.errors import UsageError
 from cip83.parsing.events import FLUSH, Batch, Event, Events, events_of
@@ -16,6 +15,7 @@ from cip83.problems import errors_in
 from cip83.sources.chain import TransientError
 from cip83.sources.providers.backend import Backend, Listed, Listing
 from cip83.sources.providers.heights import heights_of
+from cip83.sources.providers.history import History
 from cip83.sources.providers.query import Query
 from cip83.sources.providers.replies import in_groups, merged, past_dijkstra
 from cip83.sources.scan_cursor import ScanCursor, ScanPosition, SeenTransactions
@@ -42,7 +42,7 @@ def _was_read(items: list[Item]) -> bool:
 
 def _named(query: Query, backend: Backend) -> Events[Record]:
     for group in in_groups(map(Listed, query.txs), backend.traits.group):
-        found = query.fetch(backend, group, locate=True)
+        found = query.fetch(backend, group)
         for tx_hash in (listed.tx_hash for listed in group):
             unknown = f"it knows no transaction {tx_hash}; check the id and the network"
             yield from events_of(found.get(tx_hash, [Notice(backend.traits.name, unknown)]))
@@ -54,10 +54,10 @@ class _Scan:
         """Each address has a listing of its own, and so its own place in the cursor."""
         self._query, self._backend, self._cursor = query, backend, cursor
         asked = {"label 674": []} if query.by_label else {one.text: [one] for one in query.addresses}
-        depth = _ROLLBACK_ROWS if backend.traits.numbers_rows else limits.ROLLBACK_BLOCKS
+        depth = _ROLLBACK_ROWS if backend.traits.numbers_rows else query.depths.rollback
         self._listings = [backend.listings(addresses)[0] for addresses in asked.values()]
         self._seen_lists = [SeenTransactions(cursor, f"{identity} {name}", depth) for name in asked]
-        self._first, self._last = heights_of(backend, query.period) if query.period and asked else (0, None)
+        self.first, self.last = heights_of(backend, query.period) if query.period and asked else (0, None)
 
     def _checkpoint(self) -> Events[Record]:
         if self._cursor.is_kept:
@@ -81,10 +81,10 @@ class _Scan:
             yield from self._checkpoint()
 
     def _resumed(self, listing: Listing, seen: SeenTransactions, notices: list[Item]) -> Iterator[Listed]:
-        start = max(seen.start, self._first)
-        if self._last is not None and self._last < start:
+        start = max(seen.start, self.first)
+        if self.last is not None and self.last < start:
             return iter(())
-        rows = listing(start, self._last)
+        rows = listing(start, self.last)
         if not self._backend.traits.numbers_rows or seen.start == 0:
             return rows
         first = next(rows, None)
@@ -146,8 +146,16 @@ class _Scan:
                 return
 
 
-def events(query: Query, cursor: ScanCursor, on_network: Callable[[StatedNetwork], None]) -> Events[Record]:
-    """Raises ProviderError. Transactions that are named by their ids are always read."""
+def events(
+    query: Query,
+    cursor: ScanCursor,
+    on_network: Callable[[StatedNetwork], None],
+    heights_to_show: Callable[[], Iterable[int]] | None,
+) -> Events[Record]:
+    """Raises ProviderError. Transactions that are named by their ids are always read.
+
+    With `heights_to_show`, a stretch at the end says which blocks the listings have covered.
+    """
     if not query.txs and not query.has_listings:
         return
     yield FLUSH
@@ -165,8 +173,10 @@ def events(query: Query, cursor: ScanCursor, on_network: Callable[[StatedNetwork
         scan = _Scan(query, backend, cursor, description.identity)
         yield from _named(query, backend)
         if query.has_listings:
+            history = heights_to_show and History(query, backend, scan.first, scan.last, heights_to_show)
             yield from scan.retried()
             yield from scan.listed()
+            yield from history.stretch() if history else ()
         if backend.is_past_dijkstra:
             yield past_dijkstra(backend.traits.name)
 

@@ -104,16 +104,16 @@ class BlockfrostBackend:
                 return [Notice(f"{_NAME}, transaction {listed.tx_hash}", str(error))]
         return [record, *notices]
 
-    def _from_cbor(self, listed: Listed, items: list[Item], locate: bool) -> list[Item] | None:
+    def _from_cbor(self, listed: Listed, items: list[Item]) -> list[Item] | None:
         if any(transaction_of(record) != listed.tx_hash for record in records_in(items)):
             raise self._client.not_what_was_asked("transaction")
         self.is_past_dijkstra = self.is_past_dijkstra or has_sub_transactions(items)
         wanted = [record for record in records_in(items) if record.has_memo or self._needs.all_payments]
-        if locate and wanted and not self._locate(listed.tx_hash, wanted):
+        if wanted and not self._locate(listed.tx_hash, wanted):
             return None
         return items
 
-    def _transaction(self, listed: Listed, locate: bool) -> list[Item] | None:
+    def _transaction(self, listed: Listed) -> list[Item] | None:
         """The whole transaction shows its outputs and signers. Yaci Store's is the body alone, a map."""
         if listed.row is not None:
             kind = blockfrost.BareLabel if self._listings.has_bare_values else blockfrost.Label
@@ -127,10 +127,10 @@ class BlockfrostBackend:
             isinstance(one.transfer, ByronTransfer) for one in records_in(items)
         ):
             return self._from_other_routes(listed)
-        return self._from_cbor(listed, items, locate)
+        return self._from_cbor(listed, items)
 
-    def fetch(self, group: list[Listed], locate: bool) -> dict[str, list[Item]]:
-        found = {listed.tx_hash: self._transaction(listed, locate) for listed in group}
+    def fetch(self, group: list[Listed]) -> dict[str, list[Item]]:
+        found = {listed.tx_hash: self._transaction(listed) for listed in group}
         if None in found.values():
             self._routes.check_base_url()
         return {tx_hash: items for tx_hash, items in found.items() if items is not None}

@@ -1,0 +1,227 @@
+"""A watch's dealings with one table: where to begin, whether it is the same table, and its position."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+from cip83.errors import InputError, UsageError
+from cip83.parsing.records import Notice
+from cip83.pipeline import filter as filtering
+from cip83.pipeline.results import Result
+from cip83.pipeline.table_state import (
+    PLACE,
+    TableFilters,
+    TablePosition,
+    TableSink,
+    TableState,
+    change_state,
+    in_words,
+    read_state,
+)
+from cip83.pipeline.unchecked_rows import UncheckedRows
+from cip83.sources.chain import ORIGIN, Point, height_of, is_before
+from cip83.sources.recent_blocks import RecentBlocks
+from cip83.sources.watch_cursor import WatchCursor
+from cip83.sources.watch_cursor_lines import TableMark
+
+_NO_POSITION = (
+    "the table does not say up to which block it is complete, since no scan of blocks or of a provider's "
+    "history has finished in it; run such a scan until it exits 0, or say where to begin with `start=`"
+)
+_FROM_VERSION_1 = (
+    "version 1 of the table recorded no position, so this watch goes by its newest rows; "
+    "if their scan did not exit 0, or had other filters, scan again"
+)
+
+#: Gives the results of each block that the cursor holds.
+Standing = Callable[[], Iterator[list[Result]]]
+
+
+def _warning(message: str) -> Notice:
+    return Notice(PLACE, message, failed=False)
+
+
+def _meets(position: TablePosition | None, recent: RecentBlocks) -> bool:
+    """Whether no block lies between a position and a cursor's oldest."""
+    if recent.oldest == ORIGIN:
+        return True
+    if position is None:
+        return False
+    return position.final.slot >= recent.oldest.slot or any(map(recent.__contains__, position.sure_hashes))
+
+
+class WatchedTable:
+    def __init__(self, sink: TableSink, filters: TableFilters, cursor: WatchCursor) -> None:
+        self._sink, self._filters, self._cursor = sink, filters, cursor
+        self._state = read_state(sink)
+        self.check_network()
+        #: No block lies between the table's position and the cursor, so this watch may move the position.
+        self._is_joined = False
+        self._recorded: Point | None = None
+        self.rows = UncheckedRows()
+        #: The rows must be read anew, from after this block or else from the cursor's oldest.
+        self._must_load, self._load_after = True, ORIGIN
+        #: The slot of the cursor's oldest block when they were last read.
+        self._loaded_after = ORIGIN.slot
+
+    def check_network(self) -> None:
+        self._state.check_network(self._cursor.magic)
+
+    def block_to_prove(self) -> Point | None:
+        """Where the table does not know its network, only a block can show that the chain is the same."""
+        position = self._state.nearest_position(self._filters)
+        return position.first_block if position and self._state.network is None else None
+
+    # With a new cursor.
+
+    def position(self) -> TablePosition | None:
+        """None for a table that nothing has used."""
+        position = self._state.nearest_position(self._filters)
+        if position is None and self._state.is_used:
+            raise UsageError(_NO_POSITION)
+        return position
+
+    def remarks_on_position(self) -> list[Notice]:
+        position = self.position()
+        if position is None or position.filters == self._filters:
+            return []
+        if position.filters is None:
+            return [_warning(_FROM_VERSION_1)]
+        changed = ", ".join(filtering.changes(position.filters, self._filters))
+        message = (
+            f"the table was filled with other filters ({changed}), so it may lack this watch's results up to "
+            f"{in_words(position.final)}; to get those, run a scan with this watch's filters"
+        )
+        return [_warning(message)]
+
+    # With a cursor that has run before.
+
+    def knows_cursor(self) -> bool:
+        """Whether the table has all that the cursor has written."""
+        if self._cursor.tables is None:
+            return self._state.was_version_1
+        for table in self._cursor.tables:
+            if self._sink.resume_after(table.mark):
+                self._is_joined = table.joined == self._filters
+                return True
+        return False
+
+    def _cannot_refill(self, position: TablePosition | None) -> InputError:
+        assert self._cursor.start is not None
+        if position is None:
+            stands, anew = "records no position for these filters", "a new cursor and `start=`"
+        else:
+            stands, anew = f"is complete only up to {in_words(position.newest)}", "a new cursor"
+        return InputError(
+            f"the table is older than the cursor {self._cursor.file.path}, or is another table: it {stands}, "
+            f"and the cursor is at {in_words(self._cursor.start)}. Fill the table with a scan that has the "
+            f"same filters, and start this watch again; or start it with {anew}"
+        )
+
+    def refill(self, standing: Standing) -> Notice:
+        """The cursor holds the results of its recent blocks, so a table that reaches those can be mended."""
+        position, recent = self._state.position_for(self._filters), self._cursor.recent
+        self._is_joined = _meets(position, recent)
+        if not self._is_joined and not recent.began_at_tip:
+            raise self._cannot_refill(position)
+        for results in standing():
+            self._sink.send(results)
+        return _warning(
+            "the table was older than the cursor, or is another table, so it was given this watch's results "
+            f"after {in_words(recent.oldest)} again"
+        )
+
+    # Once the source has found its place.
+
+    def join(self, is_new: bool) -> list[Notice]:
+        """A new cursor is recorded at once, so that the table knows it even if the watch is killed."""
+        assert self._cursor.start is not None
+        position = self._state.position_for(self._filters)
+        self._is_joined |= position is None or not is_before(position.newest, self._cursor.start)
+        if is_new:
+            self.record()
+        elif not self._sink.last_write():
+            change_state(self._sink, lambda state: state.set_network(self._cursor.magic))
+        if position is None or self._is_joined:
+            return []
+        message = (
+            f"the table is complete only up to {in_words(position.newest)}, and this watch goes on from "
+            f"{in_words(self._cursor.start)}; to get the memos between, run a scan with the same filters"
+        )
+        return [_warning(message)]
+
+    def _note_scans(self, state: TableState) -> None:
+        if state.scans != self._state.scans:
+            self._must_load, self._load_after = True, ORIGIN
+        self._state = state
+
+    def record(self) -> None:
+        """Call it once every sink has all results up to the cursor's start. It also notices a lost table."""
+        start = self._cursor.start
+        assert start is not None
+
+        def move(state: TableState) -> None:
+            state.set_network(self._cursor.magic)
+            if self._is_joined:
+                state.advance(
+                    self._filters, self._cursor.recent.where(lambda point: point.slot <= start.slot)
+                )
+            self._note_scans(state)
+
+        if start == self._recorded:
+            self._note_scans(read_state(self._sink))
+        else:
+            change_state(self._sink, move)
+            self._recorded = start
+        if self.rows:
+            self.rows.take_where(lambda row: (row.block or 0) < height_of(self._cursor.recent.oldest))
+
+    def mark(self) -> TableMark:
+        return TableMark(self._sink.last_write(), self._filters if self._is_joined else None)
+
+    # Rows that other runs wrote.
+
+    def _would_report(self, row: Result) -> bool:
+        """Whether this watch is sure to give a result for the row's transaction, if the chain has it."""
+        filters = self._filters
+        if "statuses" in filters or "text" in filters or ("addresses" in filters and row.paid is None):
+            return False
+        has_same_filters = all(position.filters in (filters, None) for position in self._state.positions)
+        return has_same_filters and (row.status != "no-memo" or "all_payments" in filters)
+
+    def load_rows(self, standing: Standing) -> list[Result]:
+        """If that is due. Returns the rows that the cursor's blocks already show to be off the chain."""
+        recent, start = self._cursor.recent, self._cursor.start
+        oldest = next((point for point in recent if point.height is not None), None)
+        is_due = self._must_load or recent.oldest.slot < self._loaded_after  # A fork took the beginning.
+        if not is_due or oldest is None or start is None:
+            return []
+        if oldest != recent.oldest:  # A start that the user named has no height.
+            oldest = Point(recent.oldest.slot, "", height_of(oldest) - 1)
+        self._must_load, self._loaded_after = False, recent.oldest.slot
+        self.rows = rows = UncheckedRows.after(self._sink, max(oldest, self._load_after, key=height_of))
+        for results in standing() if rows else ():
+            found = [(result, rows.take(result.tx_hash)) for result in results]
+            if moved := [result for result, row in found if row and row.block_hash != result.block_hash]:
+                self._sink.send(moved)
+        # A row without a block's hash can be judged only by reading its block, and not finding it there.
+        read = start.height if start.height is not None else height_of(oldest)
+        rows.take_where(
+            lambda row: not row.block_hash and ((row.block or 0) <= read or not self._would_report(row))
+        )
+        return [row for point in reversed(recent) for row in rows.take_rivals_of(point)]
+
+    def rows_ruled_out_by(
+        self, block: Point, results: Sequence[Result], is_complete: bool, standing: Standing
+    ) -> list[Result]:
+        """The block is among the cursor's, and its results are not yet."""
+        height, more_from = height_of(block), self.rows.more_from
+        if more_from is not None and height >= more_from:
+            self._must_load, self._load_after = True, Point(ORIGIN.slot, "", more_from - 1)
+        stale = self.load_rows(standing)
+        if self.rows:
+            replaced = [self.rows.take(result.tx_hash) for result in results]
+            stale += [row for row in replaced if row and row.block_hash not in (None, block.hash)]
+            stale += self.rows.take_rivals_of(block)
+            stale += self.rows.take_unnamed(height) if is_complete else []
+        return stale
