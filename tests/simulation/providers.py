@@ -70,21 +70,22 @@ class Balancer:
         parts = urlsplit(url)
         if parts.path.endswith("/genesis"):
             return 200, json.dumps({"network_magic": 1, "networkmagic": "1"})
-        kind, query = kind_of(parts.path), dict(parse_qsl(parts.query))
+        _, provider, path = parts.path.split("/", 2)
+        kind, query = kind_of(f"/{path}"), dict(parse_qsl(parts.query))
         self.scene.pause(kind)
         chain, fault = self.scene.next_replica(), self.scene.next_fault()
         if fault == "failure":
             return 500, "{}"
         if kind == "listing" and query.get("offset", "0") == "0":
-            chain, fault = self._fairly(self.scene.source, chain, fault)
-        view = {"blockfrost": BlockfrostView, "koios": KoiosView}[self.scene.source]
+            chain, fault = self._fairly(provider, chain, fault)
+        view = {"blockfrost": BlockfrostView, "koios": KoiosView}[provider]
         route = "/".join(part for part in parts.path.split("/") if len(part) < 64 and not part.isdigit())
         # As from a cache that mixes up its keys. A reply with metadata names nothing by which to tell that.
         if fault == "repeat" and route in self.last_replies and "metadata" not in route:
             return self.last_replies[route]
         seen = chain[:1] if fault == "nothing" else chain
         status, reply = view(self.scene.clock, seen).answer(
-            parts.path, query, body or b"", {"project_id": TOKEN}
+            f"/api/{path}", query, body or b"", {"project_id": TOKEN}
         )
         self.last_replies[route] = status, json.dumps(reply)
         return self.last_replies[route]

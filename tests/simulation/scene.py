@@ -1,33 +1,27 @@
 """The real pipeline, with the world in the place of its clock, its network and its disk's fsync.
 
-The watch runs in a greenlet. It pauses before each request, delivery, fsync and wait, and the world may
-change or kill it there.
+A watch or a scan runs in a greenlet. It pauses before each request, delivery, commit, fsync and wait, and the
+world may change or kill it there.
 """
 
 import json
 import os
-import sqlite3
 import tempfile
-import time
 from collections import deque
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
-from types import SimpleNamespace
 from unittest import mock
 
-from greenlet import greenlet
+from greenlet import getcurrent, greenlet
 
 import cip83
-from cip83 import limits, postgres, waiting
+from cip83 import waiting
 from cip83.http_client import Reply
-from cip83.pipeline import journal
-from cip83.sinks.database.sqlite import Sqlite
-from cip83.sinks.service import Unavailable
-from cip83.sinks.webhook import Webhook
-from cip83.sources import cursor_file
 from cip83.sources.chain_sync import ogmios, transports
-from cip83.sources.providers import dbsync, http, rounds
+from cip83.sources.providers import http
+from cip83.sources.recent_blocks import Depths
 from simulation.chain_sync import DolosSocket, NodeSocket, OgmiosSocket
+from simulation.outputs import ReportFiles, TableFile, Wrapped
 from simulation.providers import Balancer, DbSync
 from simulation.world import World
 from support.chain import SHOP
@@ -35,13 +29,10 @@ from support.provider_apis import TOKEN
 from support.receiver import SECRET
 from support.servers import Clock
 
-#: In the place of 2,160 blocks, 120 blocks and 8 listings.
-ROLLBACK_BLOCKS, OVERLAP, LISTINGS = 6, 3, 3
+#: So that short chains reach every edge.
+DEPTHS = Depths(rollback=6, overlap=3, listings=3, batch=3)
 #: Nothing is sent there.
-URL = "http://127.0.0.1:9/api"
-
-
-_COMMIT = Sqlite.commit
+URL = "http://127.0.0.1:9"
 
 
 class Killed(BaseException):
@@ -56,48 +47,41 @@ class Scene:
         #: For each request in turn, whether it goes to the replica. A single server follows the first.
         self.routing = deque([False])
         self.faults, self.has_lied, self.receiver_is_down = deque(), False, False
-        self.table_is_locked = False
-        #: The transactions that a sink has heard of since this was last cleared.
+        #: The transactions that the receiver has heard of since this was last cleared.
         self.delivered = set()
         self.steps, self.errors, self.warnings = 0, [], []
-        self._process, self._is_dying = None, False
+        self._watching, self._is_dying = None, False
         self._exits = ExitStack()
-        self.cursor = Path(self._exits.enter_context(tempfile.TemporaryDirectory()), "cursor")
-        self.table = self.cursor.with_name("memos.db")
-        #: What a power cut would leave of the cursor, and the first that it would have left.
+        self.folder = Path(self._exits.enter_context(tempfile.TemporaryDirectory()))
+        self.cursor = self.folder / "cursor"
+        self.table, self.report = TableFile(self, self.folder / "memos.db"), ReportFiles(self.folder)
+        #: What a power cut would leave of the cursor, and the first that it would have left of this cursor.
         self.durable = self.first_cursor = b""
         self._database_url = database and database[0]
-        self._replace_the_surroundings(database and DbSync(self, database[1]))
+        self._db_sync = database and DbSync(self, database[1])
+        self._replace_the_surroundings()
 
-    def _replace_the_surroundings(self, database):
-        balancer = Balancer(self, OVERLAP, LISTINGS)
-        clock = SimpleNamespace(monotonic=self.clock.monotonic, time=time.time)
-        statements = SimpleNamespace(call=database and database.call, Stopped=waiting.Stopped)
+    def _replace_the_surroundings(self):
+        """Only the clock, the disk's fsync and the network. Nothing of the pipeline is changed."""
+        balancer = Balancer(self, DEPTHS.overlap, DEPTHS.listings)
 
         def exchange(client, url, body):
             status, text = balancer.exchange(url, body)
             return Reply(status, text.encode())
 
+        def call(blocking, seconds=None):
+            return self._db_sync.call(blocking) if self._db_sync else blocking()
+
         for owner, name, value in (
-            (limits, "ROLLBACK_BLOCKS", ROLLBACK_BLOCKS),
-            (rounds, "OVERLAP", OVERLAP),
-            (rounds, "LISTINGS", LISTINGS),
-            (rounds, "_BATCH", 3),
             (waiting, "time", self.clock),
-            (waiting, "SLICE", 100),
             (waiting, "sleep", self._sleep),
-            (waiting, "call", lambda blocking: blocking()),
-            (cursor_file, "time", clock),
-            (journal, "time", clock),
+            (waiting, "call", call),
             (os, "fsync", self._fsync),
             (transports, "connect", lambda *_: (DolosSocket if self.source == "dolos" else NodeSocket)(self)),
             (ogmios, "connect", lambda *_, **__: OgmiosSocket(self)),
             (ogmios.OgmiosServer, "_health", lambda _: {}),
             (http.Client, "_exchange", exchange),
-            (dbsync, "waiting", statements),
-            (postgres, "waiting", statements),
-            (Webhook, "_post", self._post),
-            (Sqlite, "commit", lambda store, changes: self._commit(store, changes)),
+            (cip83.Webhook, "_post", self._post),
         ):
             self._exits.enter_context(mock.patch.object(owner, name, value))
 
@@ -123,9 +107,9 @@ class Scene:
         if self._is_dying:
             raise Killed
         self.steps += 1
-        self._process.parent.switch(before)
+        getcurrent().parent.switch(before)
 
-    # What the watch calls.
+    # What a run calls.
 
     def _sleep(self, seconds):
         if seconds >= 0.5:
@@ -135,10 +119,9 @@ class Scene:
     def _fsync(self, descriptor):
         """A scratch file counts once it has the cursor's name and its folder is synced."""
         self.pause("save")
-        if self.cursor.exists() and os.fstat(descriptor).st_ino in (
-            self.cursor.stat().st_ino,
-            self.cursor.parent.stat().st_ino,
-        ):
+        if getcurrent() is not self._watching or not self.cursor.exists():
+            return
+        if os.fstat(descriptor).st_ino in (self.cursor.stat().st_ino, self.folder.stat().st_ino):
             self.durable = self.cursor.read_bytes()
             self.first_cursor = self.first_cursor or self.durable
 
@@ -152,67 +135,69 @@ class Scene:
         self.pause("delivery")
         return Reply(204)
 
-    def _commit(self, store, changes):
-        self.pause("commit")
-        if self.table_is_locked:
-            raise Unavailable("database is locked")
-        _COMMIT(store, changes)
-        self.delivered.update(changes.deleted, (row["tx_hash"] for row in changes.rows))
-        self.pause("commit")
+    # The runs.
 
-    def fill_the_table(self, blocks):
-        """With a scan, before the first watch."""
-        wire, all_payments = b"".join(one.wire for one in blocks), self.options["all_payments"]
-        with mock.patch.object(Sqlite, "commit", _COMMIT):
-            list(
-                cip83.scan(
-                    wire, addresses=SHOP, all_payments=all_payments, sinks=[cip83.Database(self.table)]
-                )
-            )
-
-    def rows(self):
-        """Each transaction's block."""
-        with closing(sqlite3.connect(self.table)) as connection:
-            rows = connection.execute("SELECT tx_hash, block_hash FROM cip83_memos").fetchall()
-        return {tx_hash: self.world.blocks[block_hash] for tx_hash, block_hash in rows}
-
-    # The watch's own life.
-
-    def _source(self):
-        match self.source:
+    def source_named(self, name):
+        match name:
             case "node" | "dolos":
                 return cip83.Node("socket", network="preprod")
             case "ogmios":
                 return cip83.Ogmios(network="preprod")
             case "blockfrost":
-                return cip83.Blockfrost(base_url=URL, token=TOKEN)
+                return cip83.Blockfrost(base_url=f"{URL}/blockfrost", token=TOKEN)
             case "koios":
-                return cip83.Koios(base_url=URL, token="")
+                return cip83.Koios(base_url=f"{URL}/koios", token="")
         return cip83.DbSync(url=self._database_url)
 
-    def _watch(self):
-        def warn(place, message):
-            self.warnings.append(message)
-
-        def fail(place, message):
-            self.errors.append(message)
-
-        sinks = [cip83.Database(self.table), Webhook(URL, secret=SECRET)]
-        settings = {"addresses": SHOP, "cursor": self.cursor, "jobs": 1, "sinks": sinks, **self.options}
+    def _run(self, command, source, **settings):
+        """Returns how it ended. An error that it went on from counts as one, since the command exits 2."""
+        before = len(self.errors)
         try:
-            list(cip83.watch(self._source(), on_warning=warn, on_error=fail, **settings))
+            results = command(
+                source,
+                addresses=SHOP,
+                jobs=1,
+                on_warning=lambda _, message: self.warnings.append(message),
+                on_error=lambda _, message: self.errors.append(message),
+                _depths=DEPTHS,
+                **settings,
+            )
+            list(results)
         except cip83.Cip83Error as error:
             self.errors.append(str(error))
             return "error"
         except Killed:
             return "killed"
-        return "end"
+        return "error" if command is cip83.scan and len(self.errors) > before else "end"
+
+    def _watch(self):
+        report = self.report.sink()
+        sinks = [self.table.sink(), Wrapped(cip83.Webhook(URL, secret=SECRET)), report]
+        settings = {"cursor": self.cursor, "sinks": sinks, "before_save": report.sync, **self.options}
+        return self._run(cip83.watch, self.source_named(self.source), **settings)
 
     def step(self):
-        """Run up to the next pause, and return its name. A watch that has ended is started again."""
-        if not self._process:
-            self._process = greenlet(self._watch)
-        return self._process.switch()
+        """Run the watch up to its next pause, and name that. A watch that has ended is started again."""
+        if not self._watching:
+            self._watching = greenlet(self._watch)
+        return self._watching.switch()
+
+    def scan(self, source, most_pauses, **settings):
+        """Into the table, while the watch stands where it is. It is killed at its last pause."""
+        sinks = [self.table.sink()]
+        scanning = greenlet(lambda: self._run(cip83.scan, source, sinks=sinks, **settings))
+        for _ in range(most_pauses):
+            outcome = scanning.switch()
+            if scanning.dead:
+                return outcome
+        self._end(scanning)
+        return "killed"
+
+    def _end(self, process):
+        if process:
+            self._is_dying = True
+            process.throw(Killed)
+            self._is_dying = False
 
     def kill(self, kept_bytes=None):
         """With `kept_bytes` it is a power cut, which keeps only that much of what was not yet synced."""
@@ -220,10 +205,7 @@ class Scene:
         if kept_bytes is not None:
             was_appended = bool(self.durable) and content.startswith(self.durable)
             content = content[: len(self.durable) + kept_bytes] if was_appended else self.durable
-        if self._process:
-            self._is_dying = True
-            self._process.throw(Killed)
-            self._is_dying = False
+        self._end(self._watching)
         self.put_cursor(content)
 
     def put_cursor(self, content):

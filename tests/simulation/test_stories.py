@@ -3,7 +3,7 @@
 import pytest
 
 from simulation.machine import machine_for
-from simulation.scene import ROLLBACK_BLOCKS
+from simulation.scene import DEPTHS
 
 REST = ("idle", 3)
 hosted = pytest.mark.parametrize("source", ["blockfrost", "koios"])
@@ -20,7 +20,7 @@ def story():
         return machines[0]
 
     yield begin
-    machines[0].scene.close()
+    machines[0].teardown()
 
 
 @hosted
@@ -30,7 +30,7 @@ def test_a_replica_on_a_lost_fork_confirms_nothing(story, source):
     watch.fork(1, longer_by=12, replica_stays=True)
     watch.route([False, True, True, True, True], run=REST)
     watch.check_the_end()
-    assert watch.events == {}
+    assert watch.promise.events == {}
 
 
 @hosted
@@ -39,10 +39,10 @@ def test_a_node_finds_what_a_lagging_listing_had_not_shown(story, source, follow
     watch = story(source, follower)
     watch.grow([[]], run=REST)
     watch.hide_a_payment_from_one_listing(empty=1)
-    assert watch.held == {}
+    assert watch.promise.held == {}
     watch.change_the_source(0)
     watch.check_the_end()
-    assert len(watch.held) == 1
+    assert len(watch.promise.held) == 1
 
 
 @hosted
@@ -50,20 +50,20 @@ def test_one_listing_from_far_behind_loses_nothing(story, source):
     watch = story(source)
     watch.hide_a_payment_from_one_listing(empty=12)
     watch.check_the_end()
-    assert len(watch.held) == 1
+    assert len(watch.promise.held) == 1
 
 
 def test_more_confirmations_than_a_rollback_can_reach(story):
-    watch = story("node", confirmations=ROLLBACK_BLOCKS + 3)
-    watch.grow([["payment"]], empty=ROLLBACK_BLOCKS + 2, run=REST)
-    assert len(watch.held) == 1
+    watch = story("node", confirmations=DEPTHS.rollback + 3)
+    watch.grow([["payment"]], empty=DEPTHS.rollback + 2, run=REST)
+    assert len(watch.promise.held) == 1
 
 
 @hosted
 def test_the_origin_includes_block_0(story, source):
     watch = story(source, history=[["payment"]])
     watch.check_the_end()
-    assert [block.height for block in watch.held.values()] == [0]
+    assert [block.height for block in watch.promise.held.values()] == [0]
 
 
 @hosted
@@ -73,7 +73,7 @@ def test_a_fork_in_the_middle_of_a_round_that_keeps_the_height(story, source, pa
     watch.grow([[]], run=REST)
     watch.fork_new_payments(2, pauses, returns_after=0)
     watch.check_the_end()
-    assert len(watch.held) == 2
+    assert len(watch.promise.held) == 2
 
 
 def test_a_block_of_a_lost_chain_may_be_later_than_the_one_above_it(story):
@@ -83,7 +83,7 @@ def test_a_block_of_a_lost_chain_may_be_later_than_the_one_above_it(story):
     watch.fork(5, returns_after=0, is_early=True, run=("idle", 1))
     watch.change_the_source(0)
     watch.check_the_end()
-    assert len(watch.held) == 2
+    assert len(watch.promise.held) == 2
 
 
 def test_a_rollback_to_the_origin_and_then_one_that_leads_forwards(story):
@@ -92,4 +92,73 @@ def test_a_rollback_to_the_origin_and_then_one_that_leads_forwards(story):
     watch.go_on(("idle", 1))
     watch.spoil_replies([None, None, "repeat"], run=("idle", 1))
     watch.check_the_end()
-    assert len(watch.held) == 2
+    assert len(watch.promise.held) == 2
+
+
+# An operator's year.
+
+PAYMENTS = [["payment"], ["payment"]]
+
+
+def test_a_scan_between_two_cursors_takes_nothing_from_the_webhook(story):
+    watch = story("node", history=PAYMENTS)
+    watch.go_on(REST)
+    watch.scene.kill()
+    watch.grow(PAYMENTS)
+    watch.scan_files()
+    watch.start_a_new_cursor()
+    watch.check_the_end()
+    assert len(watch.promise.held) == 4
+
+
+def test_the_first_sale_after_a_scan_that_found_nothing(story):
+    watch = story("node", start="the table")
+    watch.grow([["payment"]])
+    watch.check_the_end()
+    assert len(watch.scene.table.rows()) == 1
+
+
+@hosted
+@pytest.mark.parametrize("follower", ["node", "koios"])
+def test_a_providers_row_from_a_lost_fork_goes(story, source, follower):
+    watch = story(follower, history=PAYMENTS, start="the table")
+    watch.grow([["payment"]])
+    watch.scan_a_provider(source)
+    watch.fork(1)
+    watch.check_the_end()
+    assert len(watch.scene.table.rows()) == 4
+
+
+@pytest.mark.parametrize("how", ["restore", "swap", "drop"])
+@pytest.mark.parametrize("blocks", [0, 3 * DEPTHS.rollback])
+def test_a_table_that_goes_back_under_a_running_watch(story, how, blocks):
+    watch = story("node", history=PAYMENTS)
+    watch.go_on(REST)
+    watch.back_up_or_restore_the_table()
+    watch.grow(PAYMENTS, empty=blocks, run=REST)
+    watch.drop_the_table() if how == "drop" else watch.back_up_or_restore_the_table(how)
+    watch.check_the_end()
+    assert len(watch.scene.table.rows()) == 4
+
+
+@pytest.mark.parametrize("truncates", [False, True])
+def test_a_rotated_report(story, truncates):
+    watch = story("node", history=PAYMENTS)
+    watch.go_on(REST)
+    watch.rotate_the_report(truncates)
+    watch.grow(PAYMENTS, run=REST)
+    assert len(watch.scene.report.rows()) == 4
+
+
+def test_a_cursor_that_is_deleted_during_a_run(story):
+    watch = story("node", history=PAYMENTS)
+    watch.delete_the_cursor_during_a_run()
+    watch.kill(run=REST)
+    assert watch.scene.errors == [] and len(watch.promise.held) == 3
+
+
+def test_a_wrapped_webhook_outlasts_a_long_outage(story):
+    watch = story("node", history=PAYMENTS)
+    watch.take_a_sink_down("receiver")
+    watch.go_on(("idle", 20))
+    assert watch.scene.errors == []
