@@ -75,6 +75,17 @@ def test_a_recent_backup_is_mended_from_the_cursor_and_no_other_sink_is_troubled
     assert watch_into(table, live, **SHALLOW) == ([], "")
 
 
+def test_a_table_that_was_filled_again_must_reach_as_far_back(table, ledger, live):
+    grow(ledger, *"abcdefg")
+    watch_into(table, live, start="origin", **SHALLOW)
+    table.execute("DROP TABLE cip83_memos")
+    scan_into(table, ledger.blocks[3:], **SHALLOW)
+    with pytest.raises(cip83.InputError, match="lacks the memos before block 4"):
+        watch_into(table, live, **SHALLOW)
+    scan_into(table, ledger.blocks[:3], **SHALLOW)
+    assert watch_into(table, live, **SHALLOW)[0] == [] and table.texts() == [*"abcdefg"]
+
+
 def test_a_run_without_the_table_leaves_it_behind(table, ledger, live):
     grow(ledger, "a")
     watch_into(table, live, start="origin", **SHALLOW)

@@ -88,9 +88,11 @@ class _Table:
                     "these blocks are not of the table's chain, so its position stays where it was"
                 )
             elif position and is_before(span.recent.newest, position.newest):
-                continue
+                if height_of(span.recent.newest) + 1 >= (state.first_height or 0):
+                    state.reach_back_to(height_of(span.first))
             elif span.continues(position):
                 state.advance(span.filters, span.recent, span.is_listed)
+                state.reach_back_to(height_of(span.first))
                 stale += span.rivals
             elif position:
                 remarks.append(

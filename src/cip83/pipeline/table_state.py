@@ -83,6 +83,8 @@ class TableState(msgspec.Struct, omit_defaults=True):
     #: The network's magic, once a run has known it.
     network: int | None = None
     positions: list[TablePosition] = []
+    #: The height of the first block that the positions cover.
+    first_height: int | None = None
     #: Something was scanned or sent to the table, so a watch may not simply begin at the tip.
     is_used: bool = False
     #: Cursors of releases that recorded no last write may go on with it.
@@ -121,6 +123,10 @@ class TableState(msgspec.Struct, omit_defaults=True):
         """The one for these filters, or else the newest."""
         newest = max(self.positions, key=lambda position: position.newest.slot, default=None)
         return self.position_for(filters) or newest
+
+    def reach_back_to(self, height: int) -> None:
+        height = 0 if height <= 1 else height  # A chain begins at either.
+        self.first_height = height if self.first_height is None else min(self.first_height, height)
 
     def advance(self, filters: TableFilters, recent: RecentBlocks, is_listed: bool = False) -> None:
         """The caller knows that no block is missing between the position and `recent`. It never goes back."""

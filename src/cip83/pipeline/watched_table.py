@@ -50,6 +50,13 @@ def _meets(position: TablePosition | None, recent: RecentBlocks) -> bool:
     return position.final.slot >= recent.oldest.slot or any(map(recent.__contains__, position.sure_hashes))
 
 
+def _first_height(recent: RecentBlocks) -> int | None:
+    """Of the blocks after the oldest. A start that the user named has no height of its own."""
+    if recent.oldest.height is not None:
+        return recent.oldest.height + 1
+    return next((point.height for point in recent if point.height is not None), None)
+
+
 class WatchedTable:
     def __init__(self, sink: TableSink, filters: TableFilters, cursor: WatchCursor) -> None:
         self._sink, self._filters, self._cursor = sink, filters, cursor
@@ -118,12 +125,25 @@ class WatchedTable:
             f"same filters, and start this watch again; or start it with {anew}"
         )
 
+    def _check_history(self) -> None:
+        """A table that a scan has filled again must reach as far back as the one that the cursor knew."""
+        known = [table.first_height for table in self._cursor.tables or () if table.first_height is not None]
+        heights = [_first_height(self._cursor.recent), self._state.first_height]
+        first = min((height for height in heights if height is not None), default=0)
+        if known and first > max(*known, 1):
+            raise InputError(
+                f"the table lacks the memos before block {first:,}, which it had when the cursor "
+                f"{self._cursor.file.path} last wrote to it. Fill the table with a scan of those blocks, "
+                "and start this watch again; or do without them, and start it with a new cursor"
+            )
+
     def refill(self, standing: Standing) -> Notice:
         """The cursor holds the results of its recent blocks, so a table that reaches those can be mended."""
         position, recent = self._state.position_for(self._filters), self._cursor.recent
         self._is_joined = _meets(position, recent)
         if not self._is_joined and not recent.began_at_tip:
             raise self._cannot_refill(position)
+        self._check_history()
         for results in standing():
             self._sink.send(results)
         return _warning(
@@ -166,6 +186,8 @@ class WatchedTable:
                 state.advance(
                     self._filters, self._cursor.recent.where(lambda point: point.slot <= start.slot)
                 )
+                if (first := _first_height(self._cursor.recent)) is not None:
+                    state.reach_back_to(first)
             self._note_scans(state)
 
         if start == self._recorded:
@@ -177,7 +199,8 @@ class WatchedTable:
             self.rows.take_where(lambda row: (row.block or 0) < height_of(self._cursor.recent.oldest))
 
     def mark(self) -> TableMark:
-        return TableMark(self._sink.last_write(), self._filters if self._is_joined else None)
+        joined = self._filters if self._is_joined else None
+        return TableMark(self._sink.last_write(), joined, self._state.first_height)
 
     # Rows that other runs wrote.
 

@@ -9,7 +9,7 @@ The file is JSON Lines, and is added to, so that saving costs the same however m
     {"taken": serial}                                   the memos up to here reached their reader
     {"leaving": [hash, ...]}                            these blocks' memos are about to be taken back
     {"left": [hash, ...]}                               these blocks are off the chain, and that was told
-    {"tables": [{"mark": text, "joined": {...}}]}       the last write to each table
+    {"tables": [{"mark": text, "joined": {...}, ...}]}  the last write to each table
 
 Long memos are "packed" instead: their JSON, deflated, in base64. A last line that was cut short was never
 acted on, and is ignored. A line may hold several of these keys. Version 2 lacks "stale" and "tables".
@@ -37,6 +37,8 @@ class TableMark(msgspec.Struct, frozen=True, omit_defaults=True):
     mark: str
     #: The filters for which no block lies between the table's position and this cursor, if any.
     joined: dict[str, Any] | None = None
+    #: The height from which the table was complete. One that takes its place must be so too.
+    first_height: int | None = None
 
 
 class Line(msgspec.Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
