@@ -7,6 +7,7 @@
 
 import json
 import math
+import re
 
 from simulation.scene import DEPTHS
 from support.chain import SHOP
@@ -138,13 +139,18 @@ class Promise:
             return self._payments_in(self.world.best)
         return self._due_after(_ORIGIN_SLOT if is_start_forked else start_slot)
 
+    def _was_named_as_missing(self, block):
+        errors = "".join(self.scene.errors)
+        up_to = [int(slot) for slot in re.findall(r"(\d+)\.\w+ and any others since the start", errors)]
+        return block.hash.hex() in errors or block.slot <= max(up_to, default=-1)
+
     def _check(self, holder, held, due, allowed, excused):
         forked = self._payments_in(filter(self.world.has_rival, self.world.blocks.values()))
         lost = excused & forked.keys()
         wrong = [block for tx, block in held.items() if allowed.get(tx) is not block and tx not in lost]
         assert not wrong, f"{holder} holds payments of {wrong}, which it should not"
         missing = [block for tx, block in due.items() if tx not in held.keys() | lost]
-        missing = [block for block in missing if block.hash.hex() not in "".join(self.scene.errors)]
+        missing = [block for block in missing if not self._was_named_as_missing(block)]
         assert not missing, f"{holder} lacks payments of {missing}"
 
     def check(self):

@@ -55,8 +55,10 @@ class Session:
             fits = not ahead or child.height <= height_of(ahead[0]) + 1
         if child.previous != point.hash or not fits:
             raise ProtocolError(f"{self._name} began with a rollback that leads forwards")
+        # A start that the user named has no height, so nothing shows that only one block is missing.
+        others = " and any others since the start" if last.height is None else ""
         message = (
-            f"it left out the block {point.slot}.{point.hash}, so its memos are not reported; "
+            f"it left out the block {point.slot}.{point.hash}{others}, whose memos are not reported; "
             "read that block from another source, or start one block earlier"
         )
         self._last_hash = point.hash
