@@ -109,6 +109,10 @@ class Promise:
         named = (self.scene.options["start"] or "").partition(".")[2]
         is_start_forked = bool(named) and self.world.has_rival(self.world.blocks[named])
         has_other_start = self._table_was_changed or self._has_had_other_cursor
+        if has_other_start and self.scene.first_cursor and (first := self._start()[1]):
+            is_start_forked |= (
+                self.world.has_rival(self.world.blocks[first]) and "table" in self.scene.errors[-1]
+            )
         may_lack_table = has_other_start and "none of the blocks" in self.scene.errors[-1] and self.world.lost
         return is_start_forked or may_lack_table or self.world.deepest_fork > DEPTHS.rollback
 

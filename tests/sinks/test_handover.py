@@ -196,6 +196,15 @@ def test_a_scan_of_another_network_writes_nothing(table, ledger, server):
     assert table.texts() == ["a"]
 
 
+def test_blocks_of_no_named_network_are_doubted_unless_they_meet_the_tables(table, ledger):
+    grow(ledger, "a", "b")
+    scan_into(table, ledger.blocks[:3], network="preprod")
+    assert scan_into(table, ledger.blocks[3:]) == ""
+    elsewhere = Ledger(first_slot=1_000)
+    elsewhere.grow(empty=1)
+    assert "nothing shows that these blocks are of the table's network" in scan_into(table, elsewhere.blocks)
+
+
 def test_a_watch_far_behind_its_table_saves_its_progress(table, ledger, live):
     ledger.grow(transaction(memo("a")), empty=1_200)
     ledger.grow(transaction(memo("b"), number=1), empty=1_200)

@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import psycopg
@@ -16,7 +16,8 @@ from cip83.sinks.database.postgresql import Postgresql
 from cip83.sinks.database.sqlite import Sqlite
 from cip83.sources.recent_blocks import Depths
 from support import FIXTURES, cli, postgres, write
-from support.chain import SHOP, block, memo, payment, transaction, tx_hash
+from support.chain import SHOP, block, memo, payment, transaction, tx_hash, wallet
+from support.provider_apis import Tx
 from support.tables import Table, grow, scan_into, watch_into
 
 SHALLOW = {"_depths": Depths(rollback=6)}
@@ -84,6 +85,39 @@ def test_a_table_that_was_filled_again_must_reach_as_far_back(table, ledger, liv
         watch_into(table, live, **SHALLOW)
     scan_into(table, ledger.blocks[:3], **SHALLOW)
     assert watch_into(table, live, **SHALLOW)[0] == [] and table.texts() == [*"abcdefg"]
+
+
+@pytest.mark.parametrize("blocks", [0, 20])
+def test_a_backup_from_between_a_new_address_and_its_scan(table, ledger, live, blocks):
+    ledger.grow(payment(memo("early"), 5), empty=blocks + 2)
+    watch_into(table, live, start="origin", addresses=wallet(1, False), **SHALLOW)
+    both = {"addresses": [SHOP, *wallet(1, False)], **SHALLOW}
+    assert "run a scan with the new filters" in watch_into(table, live, **both)[1]
+    back_up(table)
+    scan_into(table, ledger.blocks, **both)
+    ledger.grow(payment(memo("late"), 5, number=1))
+    watch_into(table, live, **both)
+    restore(table)
+    with pytest.raises(cip83.InputError, match="lacks the memos before block"):
+        watch_into(table, live, **both)
+    scan_into(table, ledger.blocks, **both)
+    assert "older than the cursor" in watch_into(table, live, **both)[1] and table.texts() == [
+        "early",
+        "late",
+    ]
+
+
+def test_a_backup_from_before_a_scan_and_one_from_before_the_first_watch(table, server):
+    server.chain, server.height, options = [Tx(1, 5, pays=5)], 400, {"addresses": SHOP}
+    options["_depths"] = Depths(rollback=200, overlap=4)
+    list(cip83.scan(server.source(), sinks=cip83.Database(table.target), **options))
+    back_up(table)
+    list(cip83.scan(server.source(), sinks=cip83.Database(table.target), **options))
+    for height in (410, 480, 550):
+        server.chain.append(Tx(height, height, pays=5))
+        watch_into(table, server, **options)
+    restore(table)
+    assert "fewer scans" in watch_into(table, server, **options)[1] and table.count() == 4
 
 
 def test_a_run_without_the_table_leaves_it_behind(table, ledger, live):
@@ -196,6 +230,17 @@ def test_version_1_and_its_cursors_go_on_without_a_new_scan(table, ledger, live)
     grow(ledger, "e")
     assert watch_into(table, live, **SHALLOW) == (["e"], "") and table.texts() == [*"abcde"]
     assert "0 memos" in cli("scan", chunk, "--database", table.target, "--cursor", "scanned").err
+
+
+@pytest.mark.parametrize(("lost", "is_mended"), [("'g'", True), ("'e', 'f', 'g'", False)])
+def test_version_1_that_is_older_than_its_cursor(table, ledger, live, lost, is_mended):
+    grow(ledger, *"abcdefg")
+    watch_into(table, live, start="origin", **SHALLOW)
+    as_version_1(table, "cursor")
+    table.execute(f"DELETE FROM cip83_memos WHERE text IN ({lost})")
+    with nullcontext() if is_mended else pytest.raises(cip83.InputError, match="older than the cursor"):
+        assert "older than the cursor" in watch_into(table, live, **SHALLOW)[1]
+    assert (table.count() == 7) == is_mended
 
 
 def test_version_1_without_a_cursor_goes_by_its_rows_and_says_so(table, ledger, live):

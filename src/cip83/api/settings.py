@@ -77,7 +77,11 @@ def refuse_stake_addresses(validator: Validator) -> None:
 
 
 def compare_filters(
-    stages: Stages, addresses: Iterable[Address], place: str, earlier: dict[str, Any] | None
+    stages: Stages,
+    addresses: Iterable[Address],
+    place: str,
+    earlier: dict[str, Any] | None,
+    advice: str | None = None,
 ) -> dict[str, Any]:
     """Warns if the filters differ from those in a cursor. Returns what it should now hold."""
     now = stages.filters.summary(addresses, stages.validator, earlier)
@@ -85,6 +89,6 @@ def compare_filters(
         stages.handlers.warn(
             place,
             f"the filters differ from the last run's ({', '.join(changed)}), and the cursor is already past "
-            f"the memos that those left out; {READ_AGAIN}",
+            f"the memos that those left out; {advice or READ_AGAIN}",
         )
     return now

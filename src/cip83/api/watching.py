@@ -38,6 +38,7 @@ from cip83.sources.recent_blocks import DEPTHS, Depths, Position, RecentBlocks
 from cip83.sources.watch_cursor import WatchCursor
 
 SOCKET_VARIABLE = "CARDANO_NODE_SOCKET_PATH"
+_IF_BEHIND = "Run this again once the server has caught up, or check that it is on the right network"
 
 
 class Node:
@@ -156,9 +157,10 @@ def watch(
         place = WatchCursor(file, network.magic if network else None, _depths.rollback)
         resources.callback(place.save)
         watched = [*validator.addresses] or (source._query.addresses if isinstance(source, Provider) else ())
-        if file.path is not None:
-            place.filters = settings.compare_filters(stages, watched, file.path, place.filters)
         journal, tables = Journal(place, decryptor.reopen, stages.tally), table_sinks(stages.sinks)
+        if file.path is not None:
+            advice = "to get those into the table, run a scan with the new filters" if tables else None
+            place.filters = settings.compare_filters(stages, watched, file.path, place.filters, advice)
 
         def on_network(stated: StatedNetwork) -> None:
             place.set_magic(stated.magic)
@@ -181,7 +183,7 @@ def watch(
                 follower = follower_at(journal.position(begin))
                 yield from recovery.follow(follower, until_tip, stages.tally.set_failing)
             except Behind as behind:  # Only with `until_tip`.
-                yield Notice("watch", f"{behind}; nothing was read, so run it again later", failed=False)
+                yield Notice("watch", f"{behind}; nothing was read. {_IF_BEHIND}", failed=False)
 
         events = resources.enter_context(closing(follow()))
         # A provider gives only blocks that are deep enough.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+from cip83.cardano import networks
 from cip83.errors import InputError
 from cip83.parsing.events import Batch, Events
 from cip83.parsing.records import Notice, is_failure
@@ -27,6 +28,11 @@ from cip83.sources.chain import ORIGIN, Stretch, height_of, is_before
 from cip83.sources.recent_blocks import RecentBlocks
 from cip83.sources.scan_cursor import ScanCursor
 
+_NOT_MOVED = (
+    "the table's position has not moved, since this scan could not read all its input, or its cursor has had "
+    "other filters"
+)
+
 
 class _Span:
     """Stretches that follow each other, as one table sees them."""
@@ -45,6 +51,9 @@ class _Span:
     def continues(self, position: TablePosition | None) -> bool:
         if position is None or self.first.slot <= (position.first_block or ORIGIN).slot:
             return True
+        return self.touches(position)
+
+    def touches(self, position: TablePosition) -> bool:
         sure = position.sure_hashes - {ORIGIN.hash}
         return any(
             point.hash in self.passed or point.hash in self.recent or follows(self._opening, point)
@@ -88,22 +97,31 @@ class _Table:
                     "these blocks are not of the table's chain, so its position stays where it was"
                 )
             elif position and is_before(span.recent.newest, position.newest):
-                if height_of(span.recent.newest) + 1 >= (state.first_height or 0):
-                    state.reach_back_to(height_of(span.first))
+                if height_of(span.recent.newest) + 1 >= (position.first_height or 0):
+                    position.reach_back_to(height_of(span.first))
             elif span.continues(position):
-                state.advance(span.filters, span.recent, span.is_listed)
-                state.reach_back_to(height_of(span.first))
+                state.advance(span.filters, span.recent, span.is_listed).reach_back_to(height_of(span.first))
                 stale += span.rivals
             elif position:
                 remarks.append(
-                    f"the table is complete only up to {in_words(position.newest)}, since nothing links that "
-                    f"to {in_words(span.first)} of this scan; scan the blocks between, or let a watch with a "
-                    "new cursor read them"
+                    f"the table is complete only up to {in_words(position.newest)}, and this scan goes on at "
+                    f"{in_words(span.first)}, which does not follow it; scan the blocks between, or let a "
+                    "watch with a new cursor read them"
                 )
         return stale, remarks[:1]
 
+    def _may_be_of_another_network(self) -> bool:
+        """For a scan that does not know its own."""
+        position = self.state.nearest_position(self._spans[0].filters) if self._spans else None
+        return position is not None and not any(span.touches(position) for span in self._spans)
+
     def move_position(self, magic: int | None) -> list[str]:
         stale, remarks = self._join(read_state(self.sink))
+        if magic is None and self.state.network is not None and self._may_be_of_another_network():
+            name = networks.describe(self.state.network)
+            remarks.append(
+                f"nothing shows that these blocks are of the table's network, {name}; give `network=`"
+            )
         if stale:  # They go first, since nothing checks a row once the position is far past it.
             self.sink.send([*map(retraction_of, stale)])
             remarks.append(f"{len(stale):,} row(s) of blocks that a fork has dropped were deleted")
@@ -189,6 +207,6 @@ class ScannedTables:
             is_whole = is_whole and not is_failure(event)
             yield event
         for table in self._tables:
-            remarks = table.move_position(self._magic) if is_whole else []
+            remarks = table.move_position(self._magic) if is_whole else [_NOT_MOVED]
             change_state(table.sink, partial(_note_use, scans=1))
             yield from (Notice(PLACE, remark, failed=False) for remark in remarks)

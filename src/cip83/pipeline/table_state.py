@@ -55,6 +55,16 @@ class TablePosition(msgspec.Struct, omit_defaults=True):
     began_at_tip: bool = False
     #: It comes from a scan of a provider, whose replica may have lagged behind the newest blocks.
     is_listed: bool = False
+    #: The height of the first block that it covers, or 0 for the whole chain. None until that is known.
+    first_height: int | None = None
+
+    def reach_back_to(self, height: int) -> None:
+        height = 0 if height <= 1 else height  # A chain begins at either.
+        self.first_height = height if self.first_height is None else min(self.first_height, height)
+
+    def in_words(self) -> str:
+        since = f"from block {self.first_height:,} " if self.first_height else ""
+        return f"{since}up to {in_words(self.newest)}"
 
     @property
     def points(self) -> list[Point]:
@@ -83,8 +93,6 @@ class TableState(msgspec.Struct, omit_defaults=True):
     #: The network's magic, once a run has known it.
     network: int | None = None
     positions: list[TablePosition] = []
-    #: The height of the first block that the positions cover.
-    first_height: int | None = None
     #: Something was scanned or sent to the table, so a watch may not simply begin at the tip.
     is_used: bool = False
     #: Cursors of releases that recorded no last write may go on with it.
@@ -124,15 +132,11 @@ class TableState(msgspec.Struct, omit_defaults=True):
         newest = max(self.positions, key=lambda position: position.newest.slot, default=None)
         return self.position_for(filters) or newest
 
-    def reach_back_to(self, height: int) -> None:
-        height = 0 if height <= 1 else height  # A chain begins at either.
-        self.first_height = height if self.first_height is None else min(self.first_height, height)
-
-    def advance(self, filters: TableFilters, recent: RecentBlocks, is_listed: bool = False) -> None:
+    def advance(self, filters: TableFilters, recent: RecentBlocks, is_listed: bool = False) -> TablePosition:
         """The caller knows that no block is missing between the position and `recent`. It never goes back."""
         old = self.position_for(filters)
         if old and is_before(recent.newest, old.newest):
-            return
+            return old
         earlier = [point for point in (old.points if old else ()) if is_before(point, recent.oldest)]
         began_at_tip = old.began_at_tip if old and earlier else recent.began_at_tip
         joined = RecentBlocks(recent.depth, [*earlier, *recent], began_at_tip)
@@ -141,7 +145,9 @@ class TableState(msgspec.Struct, omit_defaults=True):
             filters, [point[:3] for point in joined.thinned()], joined.began_at_tip, is_listed
         )
         self.positions = [other for other in self.positions if other.filters not in (filters, None)]
+        new.first_height = old.first_height if old else None
         self.positions.append(new)
+        return new
 
 
 def read_state(sink: TableSink) -> TableState:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 
 from cip83.errors import InputError, UsageError
@@ -41,15 +42,6 @@ def _warning(message: str) -> Notice:
     return Notice(PLACE, message, failed=False)
 
 
-def _meets(position: TablePosition | None, recent: RecentBlocks) -> bool:
-    """Whether no block lies between a position and a cursor's oldest."""
-    if recent.oldest == ORIGIN:
-        return True
-    if position is None:
-        return False
-    return position.final.slot >= recent.oldest.slot or any(map(recent.__contains__, position.sure_hashes))
-
-
 def _first_height(recent: RecentBlocks) -> int | None:
     """Of the blocks after the oldest. A start that the user named has no height of its own."""
     if recent.oldest.height is not None:
@@ -64,6 +56,13 @@ class WatchedTable:
         self.check_network()
         #: No block lies between the table's position and the cursor, so this watch may move the position.
         self._is_joined = False
+        #: The height from which the cursor has had these filters, if it had others before.
+        self._filtered_from: int | None = None
+        if cursor.tables and cursor.start:
+            last = cursor.tables[0]
+            self._filtered_from = (
+                last.filtered_from if last.filters == filters else height_of(cursor.start) + 1
+            )
         self._recorded: Point | None = None
         self.rows = UncheckedRows()
         #: The rows must be read anew, from after this block or else from the cursor's oldest.
@@ -94,6 +93,8 @@ class WatchedTable:
             return []
         if position.filters is None:
             return [_warning(_FROM_VERSION_1)]
+        if position.final == ORIGIN:
+            return []
         changed = ", ".join(filtering.changes(position.filters, self._filters))
         message = (
             f"the table was filled with other filters ({changed}), so it may lack this watch's results up to "
@@ -103,13 +104,25 @@ class WatchedTable:
 
     # With a cursor that has run before.
 
-    def knows_cursor(self) -> bool:
+    def _lacks(self, standing: Standing) -> list[bool]:
+        """For each block with results in the cursor, whether the table lacks one of them."""
+        rows = UncheckedRows.after(self._sink, self._cursor.recent.oldest._replace(slot=ORIGIN.slot))
+        known = range(height_of(self._cursor.recent.oldest) + 1, rows.more_from or sys.maxsize)
+        return [
+            any(rows.take(result.tx_hash) is None for result in results)
+            for results in standing()
+            if results[0].block is not None and results[0].block in known
+        ]
+
+    def knows_cursor(self, standing: Standing) -> bool:
         """Whether the table has all that the cursor has written."""
-        if self._cursor.tables is None:
-            return self._state.was_version_1
+        if self._cursor.tables is None:  # An earlier release recorded no write, so only the rows can tell.
+            lacks = self._lacks(standing) if self._state.was_version_1 else [True]
+            self._is_joined = not any(lacks[:1])
+            return not any(lacks)
         for table in self._cursor.tables:
             if self._sink.resume_after(table.mark):
-                self._is_joined = table.joined == self._filters
+                self._is_joined = table.is_joined and table.filters == self._filters
                 return True
         return False
 
@@ -125,10 +138,15 @@ class WatchedTable:
             f"same filters, and start this watch again; or start it with {anew}"
         )
 
-    def _check_history(self) -> None:
-        """A table that a scan has filled again must reach as far back as the one that the cursor knew."""
+    def _own_first_height(self) -> int | None:
+        """Of the blocks for which the cursor holds all results under these filters."""
+        first = _first_height(self._cursor.recent)
+        return first if first is None else max(first, self._filtered_from or 0)
+
+    def _check_history(self, position: TablePosition | None) -> None:
+        """A restored or refilled table must reach as far back as the one that the cursor knew."""
         known = [table.first_height for table in self._cursor.tables or () if table.first_height is not None]
-        heights = [_first_height(self._cursor.recent), self._state.first_height]
+        heights = [self._own_first_height(), position.first_height if position else None]
         first = min((height for height in heights if height is not None), default=0)
         if known and first > max(*known, 1):
             raise InputError(
@@ -137,19 +155,34 @@ class WatchedTable:
                 "and start this watch again; or do without them, and start it with a new cursor"
             )
 
-    def refill(self, standing: Standing) -> Notice:
+    def block_that_would_join(self) -> Point | None:
+        """If the chain holds it, no block lies between the table's position and the cursor's oldest."""
+        position, recent = self._state.position_for(self._filters), self._cursor.recent
+        self._is_joined |= recent.oldest == ORIGIN
+        if position is not None:
+            self._is_joined |= position.final.slot >= recent.oldest.slot
+            self._is_joined |= any(known in recent for known in position.sure_hashes)
+        is_near = position is not None and position.newest.slot >= recent.oldest.slot
+        return position.newest if position and is_near and not self._is_joined else None
+
+    def refill(self, standing: Standing, has_joined: bool) -> Notice:
         """The cursor holds the results of its recent blocks, so a table that reaches those can be mended."""
         position, recent = self._state.position_for(self._filters), self._cursor.recent
-        self._is_joined = _meets(position, recent)
+        self._is_joined |= has_joined
         if not self._is_joined and not recent.began_at_tip:
             raise self._cannot_refill(position)
-        self._check_history()
+        self._check_history(position)
         for results in standing():
             self._sink.send(results)
-        return _warning(
-            "the table was older than the cursor, or is another table, so it was given this watch's results "
-            f"after {in_words(recent.oldest)} again"
+        since = (
+            "all its results" if recent.oldest == ORIGIN else f"its results after {in_words(recent.oldest)}"
         )
+        message = (
+            f"the table was older than the cursor, or is another table, so this watch wrote {since} again"
+        )
+        if any(table.scans > self._state.scans for table in self._cursor.tables or ()):
+            message += ". It has had fewer scans than before: repeat any that added a secret or an address"
+        return _warning(message)
 
     # Once the source has found its place.
 
@@ -183,11 +216,10 @@ class WatchedTable:
         def move(state: TableState) -> None:
             state.set_network(self._cursor.magic)
             if self._is_joined:
-                state.advance(
-                    self._filters, self._cursor.recent.where(lambda point: point.slot <= start.slot)
-                )
-                if (first := _first_height(self._cursor.recent)) is not None:
-                    state.reach_back_to(first)
+                read = self._cursor.recent.where(lambda point: point.slot <= start.slot)
+                position = state.advance(self._filters, read)
+                if (first := self._own_first_height()) is not None:
+                    position.reach_back_to(first)
             self._note_scans(state)
 
         if start == self._recorded:
@@ -199,8 +231,15 @@ class WatchedTable:
             self.rows.take_where(lambda row: (row.block or 0) < height_of(self._cursor.recent.oldest))
 
     def mark(self) -> TableMark:
-        joined = self._filters if self._is_joined else None
-        return TableMark(self._sink.last_write(), joined, self._state.first_height)
+        position = self._state.position_for(self._filters)
+        return TableMark(
+            self._sink.last_write(),
+            self._filters,
+            self._filtered_from,
+            self._is_joined,
+            position.first_height if position else None,
+            self._state.scans,
+        )
 
     # Rows that other runs wrote.
 

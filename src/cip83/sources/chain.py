@@ -133,6 +133,10 @@ class Behind(NotReady):
     """The server's chain has not reached any block from which the watch could go on."""
 
 
+class NoIntersection(ProviderError):
+    """The server has another chain."""
+
+
 class OddReply(ProviderError):
     """At first it shows a wrong URL. From a server that has worked, it is a fault that may pass."""
 
@@ -144,8 +148,8 @@ def behind_the_start(name: str, tip: Point, start: Point) -> Behind:
     )
 
 
-def no_intersection(name: str) -> ProviderError:
-    return ProviderError(
+def no_intersection(name: str) -> NoIntersection:
+    return NoIntersection(
         f"{name} has none of the blocks that the cursor, the table or `start=` names; check the start's "
         "slot and hash, and that the network is the same. If the chain was made anew, name a new cursor, "
         "and start from origin so as to miss nothing"

@@ -9,7 +9,7 @@ The file is JSON Lines, and is added to, so that saving costs the same however m
     {"taken": serial}                                   the memos up to here reached their reader
     {"leaving": [hash, ...]}                            these blocks' memos are about to be taken back
     {"left": [hash, ...]}                               these blocks are off the chain, and that was told
-    {"tables": [{"mark": text, "joined": {...}, ...}]}  the last write to each table
+    {"tables": [{"mark": text, ...}]}                   the last write to each table
 
 Long memos are "packed" instead: their JSON, deflated, in base64. A last line that was cut short was never
 acted on, and is ignored. A line may hold several of these keys. Version 2 lacks "stale" and "tables".
@@ -35,10 +35,14 @@ Place = tuple[int, str, int | None]
 class TableMark(msgspec.Struct, frozen=True, omit_defaults=True):
     #: What the sink's `last_write` gave.
     mark: str
-    #: The filters for which no block lies between the table's position and this cursor, if any.
-    joined: dict[str, Any] | None = None
-    #: The height from which the table was complete. One that takes its place must be so too.
+    filters: dict[str, Any]
+    #: The height from which the cursor has had those filters, if it had others before.
+    filtered_from: int | None = None
+    #: No block lies between the table's position for them and this cursor.
+    is_joined: bool = False
+    #: The height from which the table was complete, and how many scans it had had.
     first_height: int | None = None
+    scans: int = 0
 
 
 class Line(msgspec.Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
