@@ -162,3 +162,13 @@ def test_a_wrapped_webhook_outlasts_a_long_outage(story):
     watch.take_a_sink_down("receiver")
     watch.go_on(("idle", 20))
     assert watch.scene.errors == []
+
+
+@hosted
+def test_a_scans_row_that_a_fork_takes_before_it_is_deep_enough_for_the_watch(story, source):
+    watch = story(source, confirmations=DEPTHS.rollback + 3)
+    watch.grow([["payment"]])
+    watch.scan_files()
+    watch.fork(1)
+    watch.check_the_end()
+    assert watch.scene.table.rows() == {}

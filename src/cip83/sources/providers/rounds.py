@@ -182,9 +182,9 @@ class Rounds:
         self.quiet_listings += 1
         self.known.count_listing(last - self._overlap)
         for height in sorted(self._heights_to_show()):
-            if height_of(self.known.recent.oldest) < height <= last and not self.known.recent.at_height(
-                height
-            ):
+            if height_of(
+                self.known.recent.oldest
+            ) < height <= self.chain.tip_height and not self.known.recent.at_height(height):
                 yield from self._show_block(height)
         yield from self._add_milestone(last - self._overlap)
         yield from self._add_milestone(last)
