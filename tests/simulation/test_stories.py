@@ -172,3 +172,11 @@ def test_a_scans_row_that_a_fork_takes_before_it_is_deep_enough_for_the_watch(st
     watch.fork(1)
     watch.check_the_end()
     assert watch.scene.table.rows() == {}
+
+
+def test_a_scan_that_ends_short_of_a_watch_which_is_just_beginning(story):
+    watch = story("koios", history=[[], ["payment"]], start="tip")
+    watch.go_on(("block", 1))
+    watch.scan_files(left_out=1)
+    watch.check_the_end()
+    assert len(watch.scene.table.rows()) == 1

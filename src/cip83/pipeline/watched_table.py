@@ -63,6 +63,7 @@ class WatchedTable:
             self._filtered_from = (
                 last.filtered_from if last.filters == filters else height_of(cursor.start) + 1
             )
+        self._resumed_at = ORIGIN
         self._recorded: Point | None = None
         self.rows = UncheckedRows()
         #: The rows must be read anew, from after this block or else from the cursor's oldest.
@@ -189,12 +190,13 @@ class WatchedTable:
     def join(self, is_new: bool) -> list[Notice]:
         """A new cursor is recorded at once, so that the table knows it even if the watch is killed."""
         assert self._cursor.start is not None
-        position = self._state.position_for(self._filters)
-        self._is_joined |= position is None or not is_before(position.newest, self._cursor.start)
+        self._resumed_at = self._cursor.start
         if is_new:
             self.record()
         elif not self._sink.last_write():
             change_state(self._sink, lambda state: state.set_network(self._cursor.magic))
+        position = self._state.position_for(self._filters)
+        self._is_joined |= position is not None and not is_before(position.newest, self._resumed_at)
         if position is None or self._is_joined:
             return []
         message = (
@@ -215,6 +217,8 @@ class WatchedTable:
 
         def move(state: TableState) -> None:
             state.set_network(self._cursor.magic)
+            old = state.position_for(self._filters)  # A scan may have set it just now.
+            self._is_joined |= old is None or not is_before(old.newest, self._resumed_at)
             if self._is_joined:
                 read = self._cursor.recent.where(lambda point: point.slot <= start.slot)
                 position = state.advance(self._filters, read)
