@@ -17,6 +17,7 @@ SLICE = 0.2
 
 #: Set by whoever runs a pipeline, for the code that runs inside it.
 stop_signal: ContextVar[threading.Event | None] = ContextVar("stop_signal", default=None)
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
 class Stopped(BaseException):
@@ -49,6 +50,15 @@ def slices(seconds: float) -> Iterator[float]:
         yield min(left, SLICE)
 
 
+def within(deadline: float, work: Callable[[], T]) -> T:
+    """Each `call` that the work makes times out by this value of `now`."""
+    token = _deadline.set(deadline)
+    try:
+        return work()
+    finally:
+        _deadline.reset(token)
+
+
 def call(blocking: Callable[[], T], seconds: float = math.inf) -> T:
     """Run a call that cannot be interrupted. After a stop or a TimeoutError it is left to end by itself."""
     results: list[T] = []
@@ -63,8 +73,8 @@ def call(blocking: Callable[[], T], seconds: float = math.inf) -> T:
         done.set()
 
     check()
+    deadline = min(seconds, _deadline.get() - now()) + _real_time()
     threading.Thread(target=run, name="cip83-call", daemon=True).start()
-    deadline = _real_time() + seconds
     while not done.wait(max(0, min(SLICE, deadline - _real_time()))):
         check()
         if _real_time() >= deadline:

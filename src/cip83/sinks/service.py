@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Callable
 from typing import TypeVar
 
 from cip83 import waiting
+from cip83.backoff import Tries, doubling
 from cip83.errors import InputError
 from cip83.pipeline.deliver import Handlers, Run, current_run
 
@@ -14,7 +16,7 @@ T = TypeVar("T")
 
 #: Seconds before the second attempt. The pause then doubles.
 FIRST_PAUSE = 0.5
-#: Seconds of pauses after which a scan gives up. A watch never does.
+#: Seconds of attempts and pauses after which a scan gives up. A watch never does.
 PATIENCE = 60.0
 
 
@@ -48,21 +50,22 @@ class Service:
         return self._begun or current_run.get() or Run(False, False, Handlers(None, None).warn)
 
     def _until_it_works(self, attempt: Callable[[], T]) -> T:
-        pause, waited = FIRST_PAUSE, 0.0
-        while True:
+        """The first attempt may be slow and sound, so only its own time-outs end it."""
+        pauses = (pause * random.uniform(1, 1.2) for pause in doubling(FIRST_PAUSE, self._longest_pause))
+        cause = ""
+        for tries in Tries(pauses, math.inf if self._run.is_watch else PATIENCE):
             try:
-                outcome = attempt()
+                outcome = waiting.within(tries.deadline, attempt) if cause else attempt()
             except Unavailable as failure:
                 self._is_failing = True
-                seconds = max(failure.wait, pause * random.uniform(1, 1.2))
-                if waited + seconds > PATIENCE and not self._run.is_watch:
-                    raise InputError(f"{self._name}: {failure}; mend that, and run the scan again") from None
-                self._run.warn(self._name, f"{failure}; trying again in {seconds:.1f} s")
-                waiting.sleep(seconds)
-                pause, waited = min(2 * pause, self._longest_pause), waited + seconds
+                if not cause or waiting.now() < tries.deadline:  # One that was cut short tells nothing.
+                    cause = str(failure)
+                if tries.note_failure(failure.wait):
+                    self._run.warn(self._name, f"{cause}; trying again in {tries.pause:.1f} s")
             else:
                 self._is_failing = False
                 return outcome
+        raise InputError(f"{self._name}: {cause}; mend that, and run the scan again")
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"  # Its URL may hold a password.

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from cip83 import waiting
+from cip83.backoff import Tries, doubling
 from cip83.parsing.events import FLUSH, Flush
 from cip83.parsing.records import Notice
 from cip83.sources.chain import (
@@ -44,7 +45,7 @@ def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], No
     has_worked = has_reached_tip = False
     failures = 0
     height = None
-    while True:
+    for tries in Tries(()):
         began = waiting.now()
         try:
             with closing(follower.connect()) as events:
@@ -69,11 +70,12 @@ def follow(follower: Follower, until_tip: bool, set_failing: Callable[[bool], No
             if not has_worked:
                 raise
             failures = 1 if waiting.now() - began > _GOOD_SECONDS else failures + 1
-            pause = max(failure.wait, min(FIRST_PAUSE * 2 ** min(failures - 1, 20), LAST_PAUSE))
+            if failures == 1:
+                tries.pauses = doubling(FIRST_PAUSE, LAST_PAUSE)
+            tries.note_failure(failure.wait)
             set_failing(True)
-            yield Notice("watch", _message(failure, failures, height, pause), failed=False)
+            yield Notice("watch", _message(failure, failures, height, tries.pause), failed=False)
             yield FLUSH
-            waiting.sleep(pause)
 
 
 def find_start(follower: Follower, until_tip: bool, set_failing: Callable[[bool], None]) -> ChainEvents:

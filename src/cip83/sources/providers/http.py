@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 from cip83 import limits, waiting
+from cip83.backoff import Tries
 from cip83.cardano.networks import StatedNetwork
 from cip83.errors import ProviderError, UsageError
 from cip83.formats import json_text
@@ -165,19 +166,16 @@ class Client:
 
     def call(self, path: str, body: bytes | None = None, retries: int = len(BACK_OFF)) -> Any:
         """The JSON of a GET, or of a POST if there is a body. Raises ProviderError."""
-        outcome = self._attempt(path, body)
-        for pause in BACK_OFF[:retries]:
-            if not isinstance(outcome, TransientError):
-                break
-            waiting.sleep(max(pause, outcome.wait))
+        for tries in Tries(BACK_OFF[:retries]):
             outcome = self._attempt(path, body)
-        if isinstance(outcome, TransientError):
-            raise TransientError(
-                f"{self._policy.name} failed {retries + 1} times in a row ({outcome}); "
-                "check the connection and the base URL; with `cursor=`, a later run goes on from here",
-                outcome.wait,
-            )
-        return outcome
+            if not isinstance(outcome, TransientError):
+                return outcome
+            tries.note_failure(outcome.wait)
+        raise TransientError(
+            f"{self._policy.name} failed {retries + 1} times in a row ({outcome}); "
+            "check the connection and the base URL; with `cursor=`, a later run goes on from here",
+            outcome.wait,
+        )
 
     def network(self, field: str) -> StatedNetwork | None:
         """From /genesis. None if the server lacks that route, as behind a proxy that passes only some."""
