@@ -84,8 +84,9 @@ def test_a_request_that_is_under_way_is_cut_short_and_the_real_cause_is_told(clo
 @pytest.mark.slow
 @pytest.mark.timeout(60)
 def test_so_is_a_statement_and_it_never_takes_effect(postgresql, monkeypatch):
-    def after_the_first_failure(*_):
-        monkeypatch.setattr(store, "TIMEOUT", 3_600)
+    def after_the_first_failure(_, message):
+        if "trying again" in message:
+            monkeypatch.setattr(store, "TIMEOUT", 3_600)
 
     def load():
         sink = cip83.Database(postgresql)
