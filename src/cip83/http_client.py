@@ -1,7 +1,7 @@
 """The one way in which we speak HTTP: to a provider, to a webhook's receiver and to Ogmios.
 
 - A request has one deadline, from its connection to its last byte, and another thread can end it.
-- No redirect is followed, and nothing is tried twice.
+- Its path and query go as they were given. No redirect is followed, and nothing is tried twice.
 - A certificate is trusted if the system, certifi, SSL_CERT_FILE or REQUESTS_CA_BUNDLE has its root.
 - A proxy is only ever a tunnel for HTTPS to another machine, so it can read nothing and forge nothing.
 """
@@ -10,17 +10,20 @@ from __future__ import annotations
 
 import ipaddress
 import os
+import re
 import socket
 import ssl
+import string
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from functools import partial
 from typing import Any, NamedTuple
-from urllib.parse import unquote
+from urllib.parse import quote, unquote, urlsplit
 
 import urllib3
+from urllib3.connection import HTTPConnection, HTTPSConnection
 
 from cip83 import limits, waiting
 from cip83.errors import UsageError
@@ -35,11 +38,29 @@ class RequestFailed(Exception):
 
 
 class BadCertificate(RequestFailed):
-    def __init__(self, error: ssl.SSLCertVerificationError) -> None:
+    def __init__(self, error: ssl.SSLCertVerificationError, proxy_variable: str | None = None) -> None:
         cause = (error.verify_message or "").partition(", ")[0].rstrip(".").lower()
         has_unknown_root = "issuer" in cause or "self" in cause
         fix = "name its root in SSL_CERT_FILE" if has_unknown_root else "have it renewed"
-        super().__init__(f"its TLS certificate is not trusted ({cause}); check the URL, or {fix}")
+        said = f"its TLS certificate is not trusted ({cause}); check {proxy_variable or 'the URL'}, or {fix}"
+        super().__init__(f"the proxy in {proxy_variable}: {said}" if proxy_variable else said)
+
+
+class ProxyFailed(RequestFailed):
+    """It gave no tunnel. Its own words are never quoted, since they may hold its password."""
+
+    def __init__(self, variable: str, cause: str, status: int = 0) -> None:
+        super().__init__(f"the proxy in {variable}: {cause}")
+        #: Asking again soon will not change it.
+        self.is_refusal = 0 < status < 500 and status not in (408, 429)
+        self.fix = f"check {variable} and that the proxy may reach this host, or name the host in no_proxy"
+        if status == 407:
+            self.fix = f"check the user and password in {variable}"
+
+
+class _Proxy(NamedTuple):
+    variable: str
+    url: urllib3.util.Url
 
 
 class Reply(NamedTuple):
@@ -92,21 +113,40 @@ def seconds_in(retry_after: str) -> float | None:
     return min(max(seconds, 0), _LONGEST_RETRY_AFTER)
 
 
-def _proxy_for(url: urllib3.util.Url) -> urllib3.util.Url | None:
+def target_of(url: str) -> str:
+    """Its path and query, which urlunsplit would not leave as they are."""
+    parts = urlsplit(url)
+    mark = "?" if "?" in url.partition("#")[0] else ""
+    return f"{parts.path or '/'}{mark}{parts.query}"
+
+
+def _is_in_range(host: str, listed: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")) in ipaddress.ip_network(listed.strip(), strict=False)
+    except ValueError:
+        return False
+
+
+def _proxy_for(url: urllib3.util.Url) -> _Proxy | None:
     from urllib.request import getproxies, proxy_bypass
 
     if url.scheme != "https" or is_loopback(url.host or ""):
         return None
     proxies = getproxies()
-    named = proxies.get("https") or proxies.get("all")
+    kind = "https" if proxies.get("https") else "all"
+    named = proxies.get(kind)
     if not named or proxy_bypass(url.netloc or ""):
+        return None
+    if any(_is_in_range(url.host or "", listed) for listed in proxies.get("no", "").split(",")):
         return None
     with suppress(ValueError):
         proxy = urllib3.util.parse_url(named if "://" in named else f"http://{named}")
-        if proxy.scheme in ("http", "https") and proxy.host:
-            return proxy
+        has_lost_its_login = "@" in named and proxy.auth is None
+        if proxy.scheme in ("http", "https") and proxy.host and not has_lost_its_login:
+            return _Proxy(f"{kind}_proxy", proxy)
     raise UsageError(
-        "https_proxy or all_proxy must read http://host:port; mend it, or name the host in no_proxy"
+        f"{kind}_proxy must read http(s)://host:port, and in a password / is %2F, # is %23 and ? is %3F; "
+        "mend it, or name the host in no_proxy"
     )
 
 
@@ -116,21 +156,39 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
         error = next((one for one in error.args if isinstance(one, BaseException)), error.__cause__)
 
 
-@contextmanager
-def _worded_failures() -> Iterator[None]:
-    try:
-        yield
-    except (urllib3.exceptions.HTTPError, OSError, ValueError) as error:
-        for cause in _causes(error):
-            if isinstance(cause, ssl.SSLCertVerificationError):
-                raise BadCertificate(cause) from None
-            if isinstance(cause, TimeoutError):
-                raise RequestFailed("it timed out") from None
-        is_tls = isinstance(error, urllib3.exceptions.SSLError)
-        cause_in_words = (
-            "the TLS handshake failed, as on a port for http://" if is_tls else "the connection failed"
-        )
-        raise RequestFailed(cause_in_words) from None
+def _in_words(error: Exception, proxy_variable: str | None) -> RequestFailed:
+    """With `proxy_variable`, it failed on the way to a tunnel."""
+    words, status = "the connection failed", 0
+    for cause in _causes(error):
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return BadCertificate(cause, proxy_variable)
+        if isinstance(cause, TimeoutError):
+            words = "it timed out"
+        elif isinstance(cause, urllib3.exceptions.SSLError):
+            words = "the TLS handshake failed, as on a port for http://"
+        elif refusal := re.match(r"Tunnel connection failed: (\d+)", str(cause)):
+            words, status = f"it answers HTTP {refusal[1]}", int(refusal[1])
+    return ProxyFailed(proxy_variable, words, status) if proxy_variable else RequestFailed(words)
+
+
+class _Connection(HTTPConnection):
+    #: Once a proxy has given a tunnel. Within its TLS, urllib3's `sock` is no socket.
+    to_proxy: socket.socket | None = None
+
+    def putrequest(self, method: str, url: str, *more: Any, **options: Any) -> None:
+        """urllib3 would respell a target. So it gets one that is wholly escaped, and this undoes that."""
+        super().putrequest(method, unquote(url), *more, **options)
+
+
+class _TlsConnection(_Connection, HTTPSConnection):
+    def connect(self) -> None:
+        self.to_proxy = None
+        super().connect()
+
+    def _tunnel(self) -> None:
+        """urllib3's ProxyError misses a silent proxy, and is also raised when the server hangs up."""
+        super()._tunnel()
+        self.to_proxy = self.sock
 
 
 class HttpClient:
@@ -141,13 +199,17 @@ class HttpClient:
         self._server = urllib3.util.parse_url(url)._replace(auth=None)
         self._bounds, self._may_use_proxy = bounds, may_use_proxy
         self._pool: urllib3.HTTPConnectionPool | None = None
-        self._connection: Any = None
+        self._proxy: _Proxy | None = None
+        self._connection: _Connection | None = None
 
     def _new_pool(self) -> urllib3.HTTPConnectionPool:
         context = tls_context() if self._server.scheme == "https" else None
         manager = urllib3.PoolManager(ssl_context=context)
-        if self._may_use_proxy and (proxy := _proxy_for(self._server)):
-            login = urllib3.make_headers(proxy_basic_auth=proxy.auth and unquote(proxy.auth))
+        self._proxy = _proxy_for(self._server) if self._may_use_proxy else None
+        if self._proxy:
+            proxy = self._proxy.url
+            # The header is encoded as Latin-1, so this sends the bytes that were given.
+            login = urllib3.make_headers(proxy_basic_auth=proxy.auth and unquote(proxy.auth, "latin-1"))
             manager = urllib3.ProxyManager(
                 proxy._replace(auth=None).url,
                 proxy_headers=login,
@@ -156,18 +218,23 @@ class HttpClient:
             )
         pool = manager.connection_from_url(self._server.url)
         # Only its socket can end a request that is under way, so each connection is noted.
-        pool.ConnectionCls = partial(self._new_connection, pool.ConnectionCls)  # type: ignore[assignment]
+        pool.ConnectionCls = self._new_connection  # type: ignore[assignment]
         return pool
 
-    def _new_connection(self, kind: type, **settings: Any) -> Any:
-        self._connection = kind(**settings)
+    def _new_connection(self, **settings: Any) -> _Connection:
+        self._connection = (_TlsConnection if self._server.scheme == "https" else _Connection)(**settings)
         return self._connection
+
+    def _proxy_at_fault(self) -> str | None:
+        has_tunnel = self._connection is not None and self._connection.to_proxy is not None
+        return self._proxy.variable if self._proxy and not has_tunnel else None
 
     def close(self) -> None:
         """It ends any request that is under way. A later one connects again."""
-        if self._connection is not None and self._connection.sock is not None:
-            with suppress(OSError):
-                socket.socket.shutdown(self._connection.sock, socket.SHUT_RDWR)
+        for sock in (self._connection.sock, self._connection.to_proxy) if self._connection else ():
+            if isinstance(sock, socket.socket):
+                with suppress(OSError):
+                    socket.socket.shutdown(sock, socket.SHUT_RDWR)
         if self._pool is not None:
             self._pool.close()
         self._pool = self._connection = None
@@ -194,6 +261,7 @@ class HttpClient:
 
     def request(self, target: str, headers: Mapping[str, str], body: bytes | None = None) -> Reply:
         """A GET of this path and query, or with a body a POST of JSON. Raises RequestFailed."""
+        as_sent = quote(target, string.punctuation, errors="surrogatepass")  # A request line is ASCII.
         self._pool = self._pool or self._new_pool()
         own = {"User-Agent": "cip83", "Accept": "application/json, */*", "Accept-Encoding": "gzip"}
         if body is not None:
@@ -201,7 +269,7 @@ class HttpClient:
         send = partial(
             self._pool.urlopen,
             "GET" if body is None else "POST",
-            target,
+            quote(as_sent),
             body,
             own | dict(headers),
             retries=False,
@@ -211,8 +279,11 @@ class HttpClient:
         )
         deadline = time.monotonic() + self._bounds.seconds
         try:
-            with _worded_failures():
-                response = waiting.call(send, self._bounds.seconds)
+            response = waiting.call(send, self._bounds.seconds)
+        except (urllib3.exceptions.HTTPError, OSError, ValueError) as error:
+            failure = _in_words(error, self._proxy_at_fault())
+            self.close()
+            raise failure from None
         except BaseException:
             self.close()
             raise

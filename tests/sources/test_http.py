@@ -4,7 +4,7 @@ import socket
 import ssl
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from email.utils import formatdate
 
 import pytest
@@ -17,25 +17,7 @@ from cip83.sources.providers import koios
 from cip83.sources.providers.blockfrost import backend as blockfrost
 from support.chain import SHOP
 from support.provider_apis import Tx, refusal
-
-
-@contextmanager
-def listening(serve):
-    """Each connection goes to `serve`. It gives the port."""
-
-    def answer(client):
-        with client, suppress(OSError):
-            serve(client)
-
-    def accept():
-        with suppress(OSError):
-            while True:
-                threading.Thread(target=answer, args=(listener.accept()[0],), daemon=True).start()
-
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        threading.Thread(target=accept, daemon=True).start()
-        yield listener.getsockname()[1]
-        listener.shutdown(socket.SHUT_RDWR)
+from support.proxy import listening
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from cip83 import files, limits
 from cip83.errors import InputError, UsageError, VerificationError
 from cip83.formats import text
 from cip83.formats.text import quote
-from cip83.http_client import Bounds, HttpClient, Reply, RequestFailed, is_loopback, tls_context
+from cip83.http_client import Bounds, HttpClient, Reply, RequestFailed, is_loopback, target_of, tls_context
 from cip83.parsing.events import Stamp
 from cip83.pipeline.results import Result
 from cip83.sinks import events
@@ -97,7 +97,7 @@ class Webhook(Service):
         try:
             parts = urlsplit(url)
             host = parts.hostname if parts.scheme in ("http", "https") else None
-            self._target = parts._replace(scheme="", netloc="", fragment="", path=parts.path or "/").geturl()
+            self._target = target_of(url)
             self._http = HttpClient(url, Bounds(TIMEOUT, _BODY_SECONDS, 64 * limits.KIB))
         except ValueError:
             host = None

@@ -14,7 +14,16 @@ from cip83.cardano.networks import StatedNetwork
 from cip83.errors import ProviderError, UsageError
 from cip83.formats import json_text
 from cip83.formats.text import quote
-from cip83.http_client import BadCertificate, Bounds, HttpClient, Reply, RequestFailed, is_loopback
+from cip83.http_client import (
+    BadCertificate,
+    Bounds,
+    HttpClient,
+    ProxyFailed,
+    Reply,
+    RequestFailed,
+    is_loopback,
+    target_of,
+)
 from cip83.parsing.dialects.fields import hash_of, number_of
 from cip83.sources.chain import NotReady, OddReply, TransientError
 
@@ -53,6 +62,12 @@ class StatusError(OddReply):
     def __init__(self, message: str, status: int = 0, body: str = "") -> None:
         super().__init__(message)
         self.status, self.body = status, body
+
+
+class _NoTunnel(TransientError):
+    def __init__(self, failure: ProxyFailed) -> None:
+        super().__init__(str(failure))
+        self.fix = failure.fix
 
 
 def _origin(url: str) -> tuple[str, str, int]:
@@ -97,8 +112,7 @@ class Client:
 
     def _exchange(self, url: str, body: bytes | None) -> Reply:
         for _ in range(1 + _REDIRECTS):
-            target = urlsplit(url)._replace(scheme="", netloc="", fragment="").geturl() or "/"
-            reply = self._http.request(target, self._headers, body)
+            reply = self._http.request(target_of(url), self._headers, body)
             if reply.location is None:
                 return reply
             url = urljoin(url, reply.location)
@@ -146,10 +160,14 @@ class Client:
             reply = self._exchange(self.base_url + path, body)
         except BadCertificate as failure:
             raise ProviderError(f"{self._policy.name}: {failure}") from None
-        except (RequestFailed, ValueError) as failure:
-            return TransientError(
-                str(failure) if isinstance(failure, RequestFailed) else "it redirects nowhere"
-            )
+        except ProxyFailed as failure:
+            if failure.is_refusal:
+                raise OddReply(f"{self._policy.name}: {failure}; {failure.fix}") from None
+            return _NoTunnel(failure)
+        except RequestFailed as failure:
+            return TransientError(str(failure))
+        except ValueError:
+            return TransientError("it redirects nowhere")
         if len(reply.body) > limits.REPLY_BYTES:
             raise ProviderError(
                 f"{self._policy.name} sent more than the limit of {limits.REPLY_BYTES:,} bytes"
@@ -171,9 +189,10 @@ class Client:
             if not isinstance(outcome, TransientError):
                 return outcome
             tries.note_failure(outcome.wait)
+        fix = outcome.fix if isinstance(outcome, _NoTunnel) else "check the connection and the base URL"
         raise TransientError(
             f"{self._policy.name} failed {retries + 1} times in a row ({outcome}); "
-            "check the connection and the base URL; with `cursor=`, a later run goes on from here",
+            f"{fix}; with `cursor=`, a later run goes on from here",
             outcome.wait,
         )
 
