@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -77,6 +78,14 @@ def may_pass(error: Exception) -> bool:
     if error.sqlstate:
         return not error.sqlstate.startswith(_OVER_A_LIMIT)
     return not _REFUSED.search(str(error))
+
+
+def tidy_up(step: Callable[[], object]) -> None:
+    """If the connection is lost, the next statement says so. There may be none, and then it is no failure."""
+    import psycopg
+
+    with suppress(psycopg.Error):
+        step()
 
 
 def abandon(connection: Any) -> None:

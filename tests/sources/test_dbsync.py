@@ -1,6 +1,9 @@
 """A real PostgreSQL on loopback, with db-sync's tables in both address layouts."""
 
 import json
+import time
+from contextlib import closing
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -9,12 +12,16 @@ import pytest
 
 import cip83
 from cip83 import waiting
+from cip83.cardano import addresses
+from cip83.sources.providers import dbsync_sql
 from cip83.sources.providers.dbsync import DbSyncBackend
-from support import cli, postgres, scan, succeed, tool
+from support import cli, pgbouncer, postgres, scan, succeed, tool
 from support.chain import ADDRESS, SHOP, SHOP_STAKE, memo, tx_hash
 from support.postgres import PASSWORD, add
 
 pytestmark = pytest.mark.slow
+
+BYRON = "Ae2tdPwUPEZFRbyhz3cpfC2CumGzNkFBN2L42rcUc2yjQpEkxDbkPodpMAi"
 
 both_layouts = pytest.mark.parametrize("db", ["inline", "split"], indirect=True)
 
@@ -276,4 +283,119 @@ def test_a_period(db):
     assert [result.lines for result in cip83.scan(cip83.DbSync(), since="2026-03", until="2026-04")] == [
         ["3"],
         ["4"],
+    ]
+
+
+@pytest.fixture
+def impatient(db, url):
+    """A source whose server ends idle transactions, and a sink that is slower than that, once."""
+
+    class Slow:
+        has_waited = was_in_a_transaction = False
+
+        def send(self, results):
+            if not self.has_waited:
+                self.has_waited = True
+                self.was_in_a_transaction = db.execute(IN_A_TRANSACTION).fetchone()[0]
+                time.sleep(1)
+
+        def close(self):
+            pass
+
+    postgres.fill(db, 12_000)
+    return cip83.DbSync(url=f"{url}?options=-cidle_in_transaction_session_timeout%3D500"), Slow()
+
+
+IN_A_TRANSACTION = """
+    SELECT EXISTS (
+        SELECT FROM pg_stat_activity WHERE application_name = 'cip83' AND state = 'idle in transaction')"""
+TO_THE_TIP = {"start": "origin", "confirmations": 1, "until_tip": True}
+
+
+@pytest.mark.parametrize("read", [cip83.scan, partial(cip83.watch, **TO_THE_TIP)], ids=["scan", "watch"])
+def test_a_slow_sink_does_not_meet_the_time_out_for_idle_transactions(impatient, caplog, read):
+    source, sink = impatient
+    assert len(list(read(source, sinks=[sink]))) == 2_400
+    assert sink.was_in_a_transaction and "db-sync failed" not in caplog.text
+
+
+def test_if_that_time_out_strikes_a_watch_goes_on(impatient, caplog, monkeypatch):
+    source, sink = impatient
+    monkeypatch.setattr(dbsync_sql, "BEGIN", "SELECT 1")
+    assert len({result.tx_hash for result in cip83.watch(source, sinks=[sink], **TO_THE_TIP)}) == 2_400
+    assert "db-sync failed" in caplog.text and "trying again" in caplog.text
+
+
+def test_if_it_strikes_a_scan_can_be_resumed(impatient, monkeypatch):
+    source, sink = impatient
+    monkeypatch.setattr(dbsync_sql, "BEGIN", "SELECT 1")
+    found = set()
+    with pytest.raises(cip83.ProviderError, match="resume with"):
+        found.update(result.tx_hash for result in cip83.scan(source, sinks=[sink], cursor="cursor"))
+    found.update(result.tx_hash for result in cip83.scan(source, cursor="cursor"))
+    assert len(found) == 2_400
+
+
+def test_time_outs_are_lifted_in_each_snapshot_and_not_for_a_poolers_next_client(db, url):
+    show = "SELECT current_setting('idle_in_transaction_session_timeout') AS setting"
+    db.execute("ALTER ROLE sync SET idle_in_transaction_session_timeout = '1h'")
+    try:
+        with pgbouncer.running(url) as pooled, closing(DbSyncBackend(pooled, None)) as backend:
+            for _ in range(2):
+                assert backend._rows(show) == [{"setting": "0"}]
+                backend.end_snapshot()
+                with psycopg.connect(pooled) as other:
+                    assert other.execute(show).fetchone() == ("1h",)
+    finally:
+        db.execute("ALTER ROLE sync RESET ALL")
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_scan_is_closed_quietly_after_it_lost_its_connection(db):
+    postgres.fill(db, 12_000)
+    with cip83.scan(cip83.DbSync()) as results:
+        next(results)
+        db.execute(
+            "SELECT pg_terminate_backend(pid, 9000) FROM pg_stat_activity WHERE application_name = 'cip83'"
+        )
+
+
+@both_layouts
+@pytest.mark.parametrize("spends", ["tx_in", "consumed", "both"])
+def test_a_round_reads_only_its_own_outputs_and_finds_the_spend_of_an_old_one(db, spends):
+    count, first = 20_000, 19_981
+    postgres.fill(db, count)
+    postgres.give_away(db, BYRON, (7, 19_990))
+    db.execute("UPDATE tx_in SET tx_out_id = 7 WHERE tx_in_id = 19995")
+    db.execute("DELETE FROM tx_in WHERE tx_in_id = 8; UPDATE tx_out SET stake_address_id = 2 + tx_id % 500")
+    db.execute("UPDATE tx_out SET stake_address_id = 1 WHERE tx_id IN (7, 19990) OR tx_id BETWEEN 99 AND 999")
+    if spends != "tx_in":
+        postgres.mark_consumed(db, keeps_inputs=spends == "both")
+    db.execute("VACUUM ANALYZE")
+    layout = dbsync_sql.Layout({name for (name,) in db.execute(dbsync_sql.COLUMNS)})
+    wanted = {BYRON: [19_990, 19_991, 19_995], SHOP_STAKE: [19_990, 19_991, 19_995], SHOP: [count]}
+    for text, ids in wanted.items():
+        address = addresses.parse(text)
+        given = {**dbsync_sql.parameters_of([address]), "first": first, "after": 2**62, "ids": ids}
+        listing = layout.by_address(address, all_payments=True)
+        assert [row[1] for row in db.execute(listing, given)] == ids
+        statements = [f"DECLARE listing CURSOR FOR {one}" for one in (listing, layout.by_address(address))]
+        if text == BYRON:
+            statements.append(layout.signers(address))
+            assert sorted(row[0] for row in db.execute(statements[-1], given)) == ids[1:]
+        for statement in statements:
+            read = postgres.rows_read(db, statement, given)
+            assert read["tx_out"] <= 100 and read["tx_in"] <= 100 and read["tx"] <= 100, (text, read)
+
+
+@both_layouts
+def test_a_spend_that_only_the_output_records_is_found_however_late_in_the_range(db):
+    add(db, 1, {}, address=SHOP)
+    db.execute("INSERT INTO tx_in VALUES (1, 1, 0, 0)")
+    add(db, 2, memo("input"), spends=(1, 0))
+    add(db, 500_000, memo("consumed"), height=3, spends=(1, 1), consumed=True)
+    add(db, 500_001, memo("another's"), height=4, spends=(2, 0))
+    assert [one.lines for one in cip83.scan(cip83.DbSync(), addresses=SHOP_STAKE)] == [
+        ["input"],
+        ["consumed"],
     ]

@@ -5,6 +5,7 @@ import re
 import shutil
 import socket
 import tempfile
+from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -37,13 +38,14 @@ CREATE TABLE tx_out (id bigserial PRIMARY KEY, tx_id bigint, index smallint, val
     stake_address_id bigint, consumed_by_tx_id bigint, UNIQUE (tx_id, index));
 CREATE INDEX ON block (block_no); CREATE INDEX ON tx (block_id); CREATE INDEX ON tx_metadata (tx_id);
 CREATE INDEX ON tx_in (tx_in_id); CREATE INDEX ON tx_in (tx_out_id); CREATE INDEX ON ma_tx_out (tx_out_id);
-CREATE INDEX ON tx_out (stake_address_id); CREATE INDEX ON extra_key_witness (tx_id);
+CREATE INDEX ON extra_key_witness (tx_id);
 INSERT INTO multi_asset VALUES (1, decode(repeat('aa', 28), 'hex'), 'hi');
 INSERT INTO stake_address VALUES (1, decode('e0' || repeat('09', 28), 'hex'));
 """
-INLINE = (
-    "ALTER TABLE tx_out ADD address varchar, ADD payment_cred bytea; CREATE INDEX ON tx_out (payment_cred)"
-)
+INLINE = """
+ALTER TABLE tx_out ADD address varchar, ADD payment_cred bytea;
+CREATE INDEX ON tx_out (payment_cred); CREATE INDEX ON tx_out (stake_address_id)
+"""
 SPLIT = """
 ALTER TABLE tx_out ADD address_id bigint;
 CREATE TABLE address (id bigint PRIMARY KEY, address varchar, raw bytea, payment_cred bytea);
@@ -151,6 +153,38 @@ def fill(db, count):
         INSERT INTO tx_out SELECT n, n, 0, 1000000, NULL, NULL, {where} {each};
         INSERT INTO tx_in SELECT n, n, n - 1, 0 {each};
         ANALYZE""")
+
+
+def give_away(db, byron, tx_ids):
+    """The outputs of these transactions go to a Byron address."""
+    change = "address = %(text)s, payment_cred = NULL"
+    given = {"text": byron, "raw": addresses.parse(byron).raw, "ids": list(tx_ids)}
+    if is_split(db):
+        db.execute("INSERT INTO address VALUES (-1, %(text)s, %(raw)s, NULL)", given)
+        change = "address_id = -1"
+    db.execute(f"UPDATE tx_out SET {change} WHERE tx_id = ANY(%(ids)s)", given)
+
+
+def mark_consumed(db, keeps_inputs):
+    """As with tx_out set to consumed. Only force_tx_in then keeps the inputs."""
+    db.execute("""
+        UPDATE tx_out SET consumed_by_tx_id = tx_in_id FROM tx_in WHERE tx_out_id = tx_id;
+        CREATE INDEX ON tx_out (consumed_by_tx_id)""")
+    if not keeps_inputs:
+        db.execute("TRUNCATE tx_in")
+
+
+def rows_read(db, statement, parameters):
+    """By table, the rows that PostgreSQL looked at, whether it kept them or not."""
+    with db.transaction():
+        (((explained,),),) = db.execute(f"EXPLAIN (ANALYZE, FORMAT JSON) {statement}", parameters)
+    read, nodes = Counter(), [explained["Plan"]]
+    for node in nodes:
+        nodes += node.get("Plans", [])
+        if "Relation Name" in node:
+            dropped = sum(rows for name, rows in node.items() if name.startswith("Rows Removed"))
+            read[node["Relation Name"]] += (node["Actual Rows"] + dropped) * node["Actual Loops"]
+    return read
 
 
 def plans(db, count):

@@ -88,12 +88,16 @@ class DbSyncBackend:
         import psycopg
 
         try:
-            if self._connection is None:
+            is_new = self._connection is None
+            if is_new:
                 self._connection = self._server.connect(row_factory=psycopg.rows.dict_row)
                 self._connection.read_only = True
                 # One snapshot: after a fork a transaction has another id, and two statements would disagree.
                 self._connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
-                self._layout = sql.Layout({row["name"] for row in self._connection.execute(sql.COLUMNS)})
+            if self._connection.info.transaction_status == psycopg.pq.TransactionStatus.IDLE:
+                waiting.call(partial(self._connection.execute, sql.BEGIN))
+            if is_new:
+                self._layout = sql.Layout({row["name"] for row in self._rows(sql.COLUMNS)})
             yield self._connection
         except waiting.Stopped:
             self._abandon()
@@ -119,9 +123,8 @@ class DbSyncBackend:
 
     def end_snapshot(self) -> None:
         """An idle transaction would hold up db-sync's own upkeep."""
-        if self._connection is not None and not self._connection.closed:
-            with self._connected() as connection:
-                connection.rollback()
+        if self._connection is not None:
+            postgres.tidy_up(self._connection.rollback)
 
     def _rows(self, statement: str, **parameters: Any) -> list[Row]:
         with self._connected() as connection:
@@ -139,7 +142,7 @@ class DbSyncBackend:
                 raise
             finally:
                 if connection is self._connection:
-                    rows.close()
+                    postgres.tidy_up(rows.close)
 
     def _network(self) -> StatedNetwork | None:
         """Its name is free text from db-sync's settings, so the chain's start counts first."""

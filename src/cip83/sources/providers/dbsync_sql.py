@@ -18,14 +18,28 @@ _ROW = """
     FROM tx JOIN block ON block.id = tx.block_id
 """
 _MEMO = "JOIN tx_metadata m ON m.tx_id = tx.id AND m.key = 674"
-_TX_RANGE = "tx.id >= %(first)s AND tx.id < %(after)s"
-_RANGE = f"m.tx_id >= %(first)s AND m.tx_id < %(after)s AND {_TX_RANGE}"
+#: Conditions on a column of transaction ids. PostgreSQL does not carry them into a subquery.
+_IN_RANGE = "{0} >= %(first)s AND {0} < %(after)s"
+_IN_LIST = "{0} = ANY(%(ids)s)"
+_TX_RANGE = _IN_RANGE.format("tx.id")
+_RANGE = f"{_IN_RANGE.format('m.tx_id')} AND {_TX_RANGE}"
+#: Whether tx_in may lack the inputs of some of these transactions. Very many are not looked through.
+_INPUTS_MAY_LACK = """EXISTS (
+    SELECT FROM (SELECT id, row_number() OVER (ORDER BY id) AS place FROM tx WHERE {0}) asked
+    WHERE place > 100000 OR (SELECT 1 FROM tx_in WHERE tx_in_id = asked.id LIMIT 1) IS NULL)"""
 _BLOCK = """
     SELECT slot_no::bigint AS slot, encode(hash, 'hex') AS hash, block_no::bigint AS height,
            extract(epoch FROM time)::bigint AS time
     FROM block WHERE block_no IS NOT NULL
 """
 
+#: A snapshot stays open while results wait for a sink. And JIT would compile, in each round, a branch that
+#: never runs. The settings end with the transaction, as a pooler needs. Older servers lack the last two.
+BEGIN = """
+    SELECT set_config(name, '0', true)
+    FROM unnest(ARRAY['idle_in_transaction_session_timeout', 'transaction_timeout', 'jit']) name
+    WHERE current_setting(name, true) IS NOT NULL
+"""
 BY_HASH = f"{_ROW} LEFT {_MEMO} WHERE tx.hash = ANY(%(hashes)s)"
 BY_LABEL = f"{_ROW} {_MEMO} WHERE {_RANGE} ORDER BY tx.id"
 #: The first transaction at or after a height.
@@ -100,23 +114,31 @@ class Layout:
         by_credential = "o.payment_cred = ANY(%(credentials)s) AND " if kind.payment_credential else ""
         return f"{by_credential}o.address = ANY(%(texts)s)"
 
-    def _spenders(self, outputs: str, tables: tuple[str, ...] = ("tx_in",), more: str = "") -> list[str]:
-        """Statements for the ids of the transactions that spent these outputs, with `more` columns."""
+    def _spenders(
+        self, outputs: str, among: str, tables: tuple[str, ...] = ("tx_in",), more: str = ""
+    ) -> list[str]:
+        """Statements for the ids of the transactions that spent these outputs, with `more` columns.
+
+        `among` bounds the spender, and never the output, which may be of any age.
+        """
         found = [
             f"SELECT i.tx_in_id AS id {more} FROM {self._outputs} "
-            f"JOIN {table} i ON i.tx_out_id = o.tx_id AND i.tx_out_index = o.index WHERE {outputs}"
+            f"JOIN {table} i ON i.tx_out_id = o.tx_id AND i.tx_out_index = o.index "
+            f"WHERE {outputs} AND {among.format('i.tx_in_id')}"
             for table in tables
             if f"{table}.tx_in_id" in self.columns
         ]
         if "tx_out.consumed_by_tx_id" in self.columns:
-            found.append(f"SELECT o.consumed_by_tx_id AS id {more} FROM {self._outputs} WHERE {outputs}")
+            conditions = f"{outputs} AND {among.format('o.consumed_by_tx_id')}"
+            if "tx_in.tx_in_id" in self.columns:  # Where db-sync does not fill this column, it has no index.
+                conditions += f" AND {_INPUTS_MAY_LACK.format(among.format('id'))}"
+            found.append(f"SELECT o.consumed_by_tx_id AS id {more} FROM {self._outputs} WHERE {conditions}")
         return found
 
     def by_address(self, kind: Address, all_payments: bool = False) -> str:
         outputs = self._goes_to(kind)
-        ids = " UNION ".join(
-            [f"SELECT o.tx_id FROM {self._outputs} WHERE {outputs}", *self._spenders(outputs)]
-        )
+        payers = f"SELECT o.tx_id FROM {self._outputs} WHERE {outputs} AND {_IN_RANGE.format('o.tx_id')}"
+        ids = " UNION ".join([payers, *self._spenders(outputs, _IN_RANGE)])
         if all_payments:
             return f"{_ROW} LEFT {_MEMO} WHERE {_TX_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
         return f"{_ROW} {_MEMO} WHERE {_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
@@ -142,15 +164,15 @@ class Layout:
         tables, credential = ("tx_in", "collateral_tx_in"), f"{self._holder}.payment_cred"
         if kind.payment_credential:
             found = self._spenders(
-                f"{credential} = ANY(%(credentials)s)", tables, f", {credential} AS signer"
+                f"{credential} = ANY(%(credentials)s)", _IN_LIST, tables, f", {credential} AS signer"
             )
             if "extra_key_witness.hash" in self.columns:
                 found.append(
                     "SELECT tx_id AS id, hash AS signer FROM extra_key_witness "
-                    "WHERE hash = ANY(%(credentials)s)"
+                    "WHERE hash = ANY(%(credentials)s) AND tx_id = ANY(%(ids)s)"
                 )
         else:
-            found = self._spenders(self._goes_to(kind), tables, f", {self._holder}.address AS signer")
-        if not found:
-            return None
-        return f"SELECT id, signer FROM ({' UNION ALL '.join(found)}) spenders WHERE id = ANY(%(ids)s)"
+            found = self._spenders(
+                self._goes_to(kind), _IN_LIST, tables, f", {self._holder}.address AS signer"
+            )
+        return " UNION ALL ".join(found) or None
