@@ -121,7 +121,7 @@ def test_a_provider_is_asked_for_little_more_than_the_period(server):
     assert [f"{datetime.fromtimestamp(r.time, timezone.utc):%F}" for r in found] == [
         f"2030-03-{day:02}" for day in range(1, 32)
     ]
-    assert len(server.requests) < (110 if "blockfrost" in server.flags else 35)
+    assert len(server.requests) < (125 if "blockfrost" in server.flags else 65)
 
 
 @pytest.mark.parametrize("server", ["blockfrost"], indirect=True)

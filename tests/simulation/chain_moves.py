@@ -72,13 +72,22 @@ class ChainMoves:
         self.world.lag, self.world.stopped_on = lag, None
         self.route(routing)
 
+    @precondition(lambda self: self.scene.takes_turns)
+    @rule(blocks=st.lists(TRANSACTIONS, min_size=1, max_size=3), run=RUNS)
+    def stall_the_replica(self, blocks, run=("now", 1)):
+        self.world.stopped_on = self.world.best
+        self.grow([["payment"], *blocks], empty=12, run=run)
+
     @rule(routing=ROUTINGS, run=RUNS)
     def route(self, routing, run=("now", 1)):
-        self.scene.routing = deque(routing)
+        if not self.scene.takes_turns:
+            self.scene.routing = deque(routing)
         self.run(run)
 
     @rule(
-        faults=st.lists(st.sampled_from([None, "failure", "repeat", "nothing"]), min_size=1, max_size=7),
+        faults=st.lists(
+            st.sampled_from([None, "failure", "repeat", "nothing", "too deep"]), min_size=1, max_size=7
+        ),
         run=RUNS,
     )
     def spoil_replies(self, faults, run=("now", 1)):

@@ -53,6 +53,7 @@ class Payments(ChainMoves, OperatorMoves, RuleBasedStateMachine):
         lag=LAGS,
         routing=ROUTINGS,
         has_operator=st.sampled_from([True, True, False]),
+        replicas=st.sampled_from([None, None, None, 2, 3, 4]),
     )
     def begin(
         self,
@@ -64,9 +65,13 @@ class Payments(ChainMoves, OperatorMoves, RuleBasedStateMachine):
         lag=0,
         routing=(False,),
         has_operator=True,
+        replicas=None,
     ):
+        """With `replicas`, a balancer takes so many in turn, and one of them is the one that lags."""
         self.has_operator = has_operator
         self.let_the_replica_lag(lag, routing)
+        if replicas and {*self.sources} <= {"blockfrost", "koios"}:
+            self.scene.takes_turns, self.scene.routing = True, deque([False] * (replicas - 1) + [True])
         history = [[*history[0], "stranger"], *history[1:]]
         self.grow(history)
         named = self.world.best[len(history) // 2]
@@ -98,7 +103,7 @@ class Payments(ChainMoves, OperatorMoves, RuleBasedStateMachine):
         self._do_as_it_says(scene.warnings)
         errors = 0
         has_run_anew = not scene.options["until_tip"]
-        for _ in range(4 * DEPTHS.listings + 12):
+        for _ in range(4 * scene.depths.listings + 12):
             warnings = len(scene.warnings)
             pause = self.run(("idle", 1))
             errors += pause == "error"

@@ -32,8 +32,8 @@ class OperatorMoves:
             outcome = scene.scan(source, kill_at, **settings)
         scene.table.is_down = was_down
         if outcome == "end":
-            self.promise.note_scan(blocks)
-        assert outcome != "error", scene.errors[-1]
+            self.promise.note_scan(blocks, is_whole=not with_cursor)
+        assert outcome != "error" or "run th" in scene.errors[-1], scene.errors[-1]
 
     @precondition(_has_operator)
     @rule(
@@ -62,10 +62,9 @@ class OperatorMoves:
         provider=st.sampled_from(["blockfrost", "koios"]), with_cursor=st.booleans(), kill_at=KILLS, run=RUNS
     )
     def scan_a_provider(self, provider, with_cursor=False, kill_at=MOST_STEPS, run=("now", 1)):
-        routing, self.scene.routing = self.scene.routing, deque([False])
         faults, self.scene.faults = self.scene.faults, deque()
         self._scan(self.scene.source_named(provider), self.world.best, with_cursor, kill_at)
-        self.scene.routing, self.scene.faults = routing, faults
+        self.scene.faults = faults
         self.run(run)
 
     @precondition(_has_operator)

@@ -47,10 +47,13 @@ class Promise:
     def note_scan_begins(self):
         self._table_was_changed = True
 
-    def note_scan(self, blocks):
+    def note_scan(self, blocks, is_whole):
         """One that exited 0. It extends the table backwards only if its final blocks reach the table's."""
         if not blocks:
             return
+        if is_whole:
+            due = self._payments_in(blocks, self.scene.options["all_payments"])
+            assert due.keys() <= self.scene.table.rows().keys(), "a scan missed a payment, and exited 0"
         first = blocks[0].slot if blocks[0].height else _ORIGIN_SLOT
         is_first_use = (
             self.table_from == math.inf and not self.scene.first_cursor and not self._has_had_other_cursor

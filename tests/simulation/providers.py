@@ -46,21 +46,32 @@ def kind_of(path):
     return "listing" if path.endswith(("/transactions", "_txs")) else "transaction"
 
 
+def _overstate(reply):
+    for row in reply if isinstance(reply, list) else [reply]:
+        for depth in {"confirmations", "num_confirmations"} & row.keys():
+            row[depth] += 1_000
+
+
 class Balancer:
     """Each request goes to the best chain or to the replica, and may meet a fault.
 
-    No client can do without some true listing. So of `patience` listings in a row, one is true and comes from
-    a server that lacks no more than `overlap` blocks. docs/providers.md states that limit.
+    No client can do without some true listing. So of as many listings in a row as the depths say, one is true
+    and comes from a server that lacks no more than the overlap. docs/providers.md states that limit.
+    A balancer that takes its replicas in turn gives no such help.
     """
 
-    def __init__(self, scene, overlap, patience):
-        self.scene, self.overlap, self.patience = scene, overlap, patience
+    def __init__(self, scene):
+        self.scene = scene
         self.last_replies, self.poor_listings = {}, Counter()
 
     def _fairly(self, name, chain, fault):
-        is_poor = fault is not None or self.scene.world.blocks_lacking(chain) > self.overlap
+        depths = self.scene.depths
+        overlap = 0 if self.scene.must_finish else depths.overlap
+        is_poor = fault is not None or self.scene.world.blocks_lacking(chain) > overlap
+        if self.scene.takes_turns:
+            return chain, None
         self.poor_listings[name] = self.poor_listings[name] + 1 if is_poor else 0
-        if self.poor_listings[name] < self.patience:
+        if self.poor_listings[name] < depths.listings:
             return chain, fault
         self.poor_listings[name] = 0
         return self.scene.world.best, None
@@ -77,7 +88,7 @@ class Balancer:
         if fault == "failure":
             return 500, "{}"
         if kind == "listing" and query.get("offset", "0") == "0":
-            chain, fault = self._fairly(provider, chain, fault)
+            chain, fault = self._fairly((path, body and json.loads(body)["_addresses"][0]), chain, fault)
         view = {"blockfrost": BlockfrostView, "koios": KoiosView}[provider]
         route = "/".join(part for part in parts.path.split("/") if len(part) < 64 and not part.isdigit())
         # As from a cache that mixes up its keys. A reply with metadata names nothing by which to tell that.
@@ -87,6 +98,8 @@ class Balancer:
         status, reply = view(self.scene.clock, seen).answer(
             f"/api/{path}", query, body or b"", {"project_id": TOKEN}
         )
+        if fault == "too deep" and chain is self.scene.world.best:  # From a lost fork, nothing could tell.
+            _overstate(reply)
         self.last_replies[route] = status, json.dumps(reply)
         return self.last_replies[route]
 

@@ -24,13 +24,15 @@ from simulation.chain_sync import DolosSocket, NodeSocket, OgmiosSocket
 from simulation.outputs import ReportFiles, TableFile, Wrapped
 from simulation.providers import Balancer, DbSync
 from simulation.world import World
-from support.chain import SHOP
+from support.chain import SHOP, wallet
 from support.provider_apis import TOKEN
 from support.receiver import SECRET
 from support.servers import Clock
 
 #: So that short chains reach every edge.
 DEPTHS = Depths(rollback=6, overlap=3, listings=3, batch=3)
+#: Nobody pays the others. On Blockfrost each has a listing of its own.
+ADDRESSES = [SHOP, *wallet(2, shares_stake=False)]
 #: Nothing is sent there.
 URL = "http://127.0.0.1:9"
 
@@ -46,6 +48,8 @@ class Scene:
         self.source, self.options = None, {}
         #: For each request in turn, whether it goes to the replica. A single server follows the first.
         self.routing = deque([False])
+        #: The routing is a balancer's that takes its replicas in turn, however they lag.
+        self.takes_turns = False
         self.faults, self.has_lied, self.receiver_is_down = deque(), False, False
         #: The transactions that the receiver has heard of since this was last cleared.
         self.delivered = set()
@@ -63,7 +67,7 @@ class Scene:
 
     def _replace_the_surroundings(self):
         """Only the clock, the disk's fsync and the network. Nothing of the pipeline is changed."""
-        balancer = Balancer(self, DEPTHS.overlap, DEPTHS.listings)
+        balancer = Balancer(self)
 
         def exchange(client, url, body):
             status, text = balancer.exchange(url, body)
@@ -90,6 +94,16 @@ class Scene:
         self._exits.close()
 
     # What the servers ask.
+
+    @property
+    def depths(self):
+        """Only as many listings as the product really makes can outlast such a balancer."""
+        return DEPTHS._replace(listings=Depths().listings) if self.takes_turns else DEPTHS
+
+    @property
+    def must_finish(self):
+        """A scan does not come back for what a replica that lags a little has hidden."""
+        return getcurrent() is not self._watching
 
     @property
     def single_server(self):
@@ -155,11 +169,11 @@ class Scene:
         try:
             results = command(
                 source,
-                addresses=SHOP,
+                addresses=ADDRESSES,
                 jobs=1,
                 on_warning=lambda _, message: self.warnings.append(message),
                 on_error=lambda _, message: self.errors.append(message),
-                _depths=DEPTHS,
+                _depths=self.depths,
                 **settings,
             )
             list(results)

@@ -286,6 +286,13 @@ class KoiosApi(Api):
             "valid_contract": tx.valid,
         }
 
+    def info(self, tx):
+        return {
+            "tx_hash": tx.hash,
+            "block_hash": self.block_hash(tx.height),
+            "tx_block_index": self.index_of(tx),
+        }
+
     def answer(self, path, query, body, headers):
         token = headers.get("Authorization")
         if token not in (None, f"Bearer {TOKEN}"):
@@ -309,6 +316,8 @@ class KoiosApi(Api):
                 return 200, self.block_info(given["_block_hashes"])
             case "tx_cbor", _:
                 return 200, [self.transaction(tx) for tx in wanted]
+            case "tx_info", _:
+                return 200, [self.info(tx) for tx in wanted]
             case "tx_metadata", _:
                 return 200, [{"tx_hash": tx.hash, "metadata": tx.kept_metadata} for tx in wanted]
             case "tx_by_metalabel", "lte" if given["_label"] == "674":

@@ -94,7 +94,7 @@ def _follower(
     if source._query.txs or not source._query.has_listings:
         raise UsageError("watch follows addresses, or every memo; read single transactions with scan")
     query = source._query.narrowed(validator.addresses, validator.all_payments, depths)
-    if (traits := query.connect().traits).numbers_rows:
+    if (traits := query.new_backend().traits).numbers_rows:
         raise UsageError(
             f"{traits.name}'s rows by label have no block heights, so their depth cannot be known; "
             "give `addresses=`, or watch a node, Ogmios, Koios or db-sync"

@@ -22,7 +22,7 @@ from cip83.pipeline.tally import Tally
 from cip83.pipeline.unchecked_rows import retraction_of
 from cip83.pipeline.watched_table import WatchedTable
 from cip83.sources import cursor_file
-from cip83.sources.chain import AtTip, Block, Point, Resumed, Rollback, height_of
+from cip83.sources.chain import AtTip, Block, Point, Resumed, Rollback
 from cip83.sources.recent_blocks import Position
 from cip83.sources.watch_cursor import Reported, WatchCursor
 
@@ -85,15 +85,12 @@ class Journal:
 
     def position(self, start: Point | None) -> Position:
         by_tx: dict[str, Point] = {}
-        tip_heights: dict[str, int] = {}
         for reported in self._cursor.reported:
             if (point := reported.point) is None:
                 continue
             for result in (memo.result for memo in self._memos_in(reported)):
                 by_tx[result.parent_tx_hash or result.tx_hash or ""] = point
-                height = height_of(point) if result.block is None else result.block
-                tip_heights[point.hash] = height + (result.confirmations or 1) - 1
-        return Position(start, self._cursor.recent.copy(), by_tx, tip_heights, self._heights_to_show)
+        return Position(start, self._cursor.recent.copy(), by_tx, self._heights_to_show)
 
     def _heights_to_show(self) -> set[int]:
         return {height for table in self.tables for height in table.rows.heights()}

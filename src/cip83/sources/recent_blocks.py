@@ -127,8 +127,6 @@ class Position:
     recent: RecentBlocks
     #: The transactions that were reported, each with its block.
     reported: Mapping[str, Point] = field(default_factory=dict)
-    #: By the hash of each such block, the height of the tip when it was reported.
-    tip_heights: Mapping[str, int] = field(default_factory=dict)
     #: Gives the heights at which a table has rows to check. A source that skips blocks must show those.
     heights_to_show: Callable[[], Iterable[int]] = tuple
 

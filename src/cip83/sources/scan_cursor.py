@@ -1,13 +1,14 @@
 """The cursor file, by which a scan resumes.
 
 Version 1 is {"cip83-cursor": 1, "sources": {name: state}}. The keys "filters", "locked", "tables" and "mixed"
-beside "sources", "again" in a listing's state, and "blocks" in a file's, are optional.
+beside "sources", and "blocks" in a file's state, are optional.
+`seen_transactions` describes a listing's state.
 """
 
 from __future__ import annotations
 
 import json
-from collections import OrderedDict
+from collections.abc import Container
 from typing import Any
 
 import msgspec
@@ -20,7 +21,7 @@ from cip83.sources.cursor_file import SCAN, CursorFile
 
 
 class ScanPosition(Checkpoint):
-    """How far some files or listings have been read, by their names in the cursor."""
+    """How far some files or listings have been read, by their names in the cursor. None removes a name."""
 
     states: dict[str, Any]
 
@@ -84,6 +85,10 @@ class ScanCursor:
     def is_kept(self) -> bool:
         return self.file.path is not None
 
+    def is_shared(self, name: str, beside: Container[str]) -> bool:
+        """Whether the state of an address other than these is the one of this name."""
+        return any(state == {"with": name} and other not in beside for other, state in self._sources.items())
+
     def state(self, name: str) -> Any:
         return self._sources.get(name)
 
@@ -101,6 +106,8 @@ class ScanCursor:
         if not isinstance(checkpoint, ScanPosition):
             return
         self._sources.update(checkpoint.states)
+        for name in (name for name, state in checkpoint.states.items() if state is None):
+            del self._sources[name]
         self._has_changed = True
         if self.file.is_due:
             self.save()
@@ -118,59 +125,3 @@ class ScanCursor:
             "mixed": self.is_mixed,
         }
         self.file.save(json.dumps(document).encode() + b"\n")
-
-
-class SeenTransactions:
-    """The transactions that were reported near the end of a listing, each with its position.
-
-    A rollback can put new transactions at positions that were already read. So a resumed scan reads the
-    last `depth` positions again, and reports only what it has not seen.
-    """
-
-    def __init__(self, cursor: ScanCursor, name: str, depth: int) -> None:
-        self.name, self._depth = name, depth
-        self._seen: OrderedDict[str, int] = OrderedDict()
-        #: Where reading starts.
-        self.start = 0
-        #: Transactions that could not be read, and are asked for on every run: their height and time by id.
-        self.again: dict[str, list[int | None]] = {}
-        match state := cursor.state(name):
-            case None:
-                return
-            case {"from": int(start), "seen": dict(seen)} if all(type(n) is int for n in seen.values()):
-                self.start, self._seen = start, OrderedDict(sorted(seen.items(), key=lambda entry: entry[1]))
-                self.again = state.get("again", {})
-                if _is_again(self.again):
-                    self.again = dict(self.again)
-                    return
-        raise cursor.file.damaged()
-
-    def __contains__(self, tx_hash: str) -> bool:
-        return tx_hash in self._seen
-
-    def __len__(self) -> int:
-        return len(self._seen)
-
-    def position_of(self, tx_hash: str) -> int | None:
-        return self._seen.get(tx_hash)
-
-    def add(self, tx_hash: str, position: int) -> None:
-        self._seen[tx_hash] = position
-        self._seen.move_to_end(tx_hash)
-        self.start = max(self.start, position - self._depth)
-        while self._seen and next(iter(self._seen.values())) < self.start:
-            self._seen.popitem(last=False)
-
-    def restart(self) -> None:
-        self.start = 0
-        self._seen.clear()
-
-    def state(self) -> dict[str, Any]:
-        return {"from": self.start, "seen": dict(self._seen), "again": dict(self.again)}
-
-
-def _is_again(again: object) -> bool:
-    return isinstance(again, dict) and all(
-        len(tx_hash) == 64 and text.from_hex(tx_hash) and isinstance(facts, list) and len(facts) == 2
-        for tx_hash, facts in again.items()
-    )

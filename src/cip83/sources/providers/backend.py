@@ -1,4 +1,4 @@
-"""What a provider can be asked. `scanning` reads one for a scan, and `polling` for a watch."""
+"""What a provider can be asked. `lister` asks it, for a scan and for a watch."""
 
 from __future__ import annotations
 
@@ -10,8 +10,12 @@ from cip83.cardano.networks import StatedNetwork
 from cip83.parsing.records import Item, Notice
 from cip83.sources.chain import Point, height_of
 
+#: How often one question is asked in a row, where each request may go to another replica. A balancer that
+#: takes up to so many replicas in turn has then tried each.
+ASKS = 6
 
-class Listed(NamedTuple):
+
+class TxRef(NamedTuple):
     """A transaction, as far as a listing tells of it."""
 
     tx_hash: str
@@ -25,15 +29,20 @@ class Listed(NamedTuple):
     row: dict[str, Any] | None = None
     #: The listing was of a whole wallet.
     by_wallet: bool = False
+    #: Its row names no block, and is so near the listing's end that a fork could take it away.
+    is_recent: bool = False
     #: Its position in its block.
     tx_index: int | None = None
 
 
-#: Gives the transactions from one position to another, or to the end, in order.
-Listing = Callable[[int, int | None], Iterator[Listed]]
+class Listing(NamedTuple):
+    #: With none, it is the listing of label 674.
+    addresses: Sequence[Address]
+    #: Gives the transactions from one position to another, or to the end, in order.
+    read: Callable[[int, int | None], Iterator[TxRef]]
 
 
-class Sighting(NamedTuple):
+class BlockInfo(NamedTuple):
     """What one reply shows: a block, and how far the chain that holds it goes on."""
 
     point: Point
@@ -90,13 +99,19 @@ class Backend(Protocol):
     traits: Traits
     #: A reply has shown that its chain has passed the fork to Dijkstra.
     is_past_dijkstra: bool
+    #: It calls this after each page of a listing but the last. The lister sets it.
+    between_pages: Callable[[], object]
+
+    @property
+    def requests(self) -> int:
+        """How many it has made that count against a quota."""
 
     def describe(self) -> Description: ...
 
     def listings(self, addresses: Sequence[Address]) -> list[Listing]:
         """The fewest that cover these addresses; or with none, the one of label 674."""
 
-    def fetch(self, group: list[Listed]) -> dict[str, list[Item]]:
+    def fetch(self, group: list[TxRef]) -> dict[str, list[Item]]:
         """Each transaction's items by its id. Those that the server does not know are left out."""
 
     def tip(self) -> Point:
@@ -104,7 +119,7 @@ class Backend(Protocol):
 
     def block_at(self, height: int) -> Point | None: ...
 
-    def blocks(self, hashes: Sequence[str]) -> Iterator[Sighting]:
+    def blocks(self, hashes: Sequence[str]) -> Iterator[BlockInfo]:
         """Those that the server knows."""
 
     def end_snapshot(self) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -22,7 +22,7 @@ from cip83.parsing.dialects import dbsync
 from cip83.parsing.records import Code, Item, Notice, Record
 from cip83.sources.chain import ORIGIN, Point, TransientError, height_of
 from cip83.sources.providers import dbsync_sql as sql
-from cip83.sources.providers.backend import Description, Listed, Listing, Needs, Sighting, Traits
+from cip83.sources.providers.backend import BlockInfo, Description, Listing, Needs, Traits, TxRef
 from cip83.sources.providers.replies import failed_scripts, read_reply
 
 _NAME = "db-sync"
@@ -73,9 +73,11 @@ class _Transfer(ListedOutputs):
 
 class DbSyncBackend:
     traits = Traits(_NAME, group=1_000, has_replicas=False)
+    requests = 0
 
     def __init__(self, url: str | None, needs: Needs) -> None:
         self._needs, self.is_past_dijkstra = needs, False
+        self.between_pages: Callable[[], object] = tuple
         if not isinstance(url, str | None):
             raise UsageError(f"the URL is text, not {type(url).__name__}")
         self._server = postgres.Server(os.environ.get(VARIABLE, "") if url is None else url, VARIABLE)
@@ -195,9 +197,9 @@ class DbSyncBackend:
         return found[0]["id"] if found else _NO_END
 
     def listings(self, addresses: Sequence[Address]) -> list[Listing]:
-        return [partial(self._listing, kind) for kind in sql.by_kind(addresses) or [[]]]
+        return [Listing(kind, partial(self._listing, kind)) for kind in sql.by_kind(addresses) or [[]]]
 
-    def _listing(self, addresses: list[Address], start: int, end: int | None) -> Iterator[Listed]:
+    def _listing(self, addresses: list[Address], start: int, end: int | None) -> Iterator[TxRef]:
         bounds = {
             "first": self._first_id(start),
             "after": _NO_END if end is None else self._first_id(end + 1),
@@ -209,7 +211,7 @@ class DbSyncBackend:
             rows = self._streamed(statement, **bounds, **sql.parameters_of(addresses))
         for row in rows:
             if row["block_no"] >= start and (end is None or row["block_no"] <= end):
-                yield Listed(row["tx_hash"], row["block_no"], row["id"], row["block_no"], row["time"], row)
+                yield TxRef(row["tx_hash"], row["block_no"], row["id"], row["block_no"], row["time"], row)
 
     def _transfers(self, ids: list[int]) -> dict[int, _Transfer]:
         found = {tx_id: _Transfer() for tx_id in ids}
@@ -224,20 +226,20 @@ class DbSyncBackend:
                     found[row["id"]].keys.add(key_of[row["signer"]] or b"")
         return found
 
-    def _items(self, listed: Listed, row: Row, transfer: _Transfer | None) -> list[Item]:
+    def _items(self, listed: TxRef, row: Row, transfer: _Transfer | None) -> list[Item]:
         if row["bytes"] is None:
             if row["valid_contract"] is not False:
                 place = {"slot": row["slot_no"], "block": row["block_no"], "block_hash": row["block_hash"]}
                 place |= {"tx_index": row["block_index"], "fee": row["fee"]}
                 return [Record(_NAME, tx_hash=row["tx_hash"], time=row["time"], transfer=transfer, **place)]
             return [failed_scripts(_NAME, listed)]
-        items = read_reply(_NAME, row, Listed(row["tx_hash"]), (dbsync.Metadata,))
+        items = read_reply(_NAME, row, TxRef(row["tx_hash"]), (dbsync.Metadata,))
         for item in items:
             if isinstance(item, Record):
                 item.transfer = transfer
         return items
 
-    def fetch(self, group: list[Listed]) -> dict[str, list[Item]]:
+    def fetch(self, group: list[TxRef]) -> dict[str, list[Item]]:
         addresses = self._needs.addresses
         rows = [listed.row for listed in group if listed.row]
         if hashes := [bytes.fromhex(listed.tx_hash) for listed in group if not listed.row]:
@@ -259,8 +261,8 @@ class DbSyncBackend:
     def block_at(self, height: int) -> Point | None:
         return self._block(sql.BLOCK_AT, height=height)
 
-    def blocks(self, hashes: Sequence[str]) -> Iterator[Sighting]:
+    def blocks(self, hashes: Sequence[str]) -> Iterator[BlockInfo]:
         if hashes:
             tip_height = height_of(self._block(sql.TIP) or ORIGIN)  # The snapshot is the same.
             for row in self._rows(sql.BLOCKS_NAMED, hashes=[bytes.fromhex(one) for one in hashes]):
-                yield Sighting(Point(**row), tip_height)
+                yield BlockInfo(Point(**row), tip_height)

@@ -6,53 +6,34 @@ from collections.abc import Callable, Iterable
 
 from cip83.parsing.events import FLUSH, Events
 from cip83.parsing.records import Notice, Record
-from cip83.sources.chain import ORIGIN, Point, Stretch, TransientError, height_of
-from cip83.sources.providers.backend import Backend
-from cip83.sources.providers.http import StatusError
-from cip83.sources.providers.longest_chain import LongestChain, Unanswered
+from cip83.sources.chain import ORIGIN, Point, Stretch, height_of
+from cip83.sources.providers.longest_chain import LongestChain
 from cip83.sources.providers.query import Query
 
 
-class History:
-    """Make it before the listings are read: they cover no block that comes later."""
-
-    def __init__(
-        self,
-        query: Query,
-        backend: Backend,
-        first: int,
-        last: int | None,
-        heights_to_show: Callable[[], Iterable[int]],
-    ) -> None:
-        self._query, self._first, self._last, self._heights_to_show = query, first, last, heights_to_show
-        self._chain = LongestChain(backend, 0)
-        try:
-            self._chain.ask_tip()
-        except StatusError as error:
-            if error.status != 404:  # A proxy may pass only the routes that the listings need.
-                raise
-        self._tip = self._chain.tip
-
-    def _points(self) -> list[Point]:
-        newest = self._tip
-        if self._last is not None and self._last < height_of(newest):
-            newest = self._chain.block_at(self._last).point
-        final = height_of(newest) - self._query.depths.rollback
-        heights = {self._first, final, *(height for height in self._heights_to_show() if height <= final)}
-        shown = [height for height in sorted(heights) if max(self._first, 1) <= height < height_of(newest)]
-        return [
-            *[ORIGIN] * (self._first < 1),
-            *(self._chain.block_at(height).point for height in shown),
-            newest,
-        ]
-
-    def stretch(self) -> Events[Record]:
-        query, name = self._query, self._chain.name
-        if self._tip == ORIGIN:
-            yield Notice(name, "it names no newest block, so the table's position is not moved", failed=False)
-        elif set(query.wanted) <= set(query.addresses) and (self._last is None or self._last > 0):
-            yield FLUSH  # Rows that the scan has just written need no check.
-            try:
-                yield Stretch(None, self._points(), query.wanted or query.addresses)
-            except Unanswered as cause:
-                raise TransientError(f"{name} contradicts itself: {cause}; run the scan again") from None
+def stretch_of(
+    query: Query,
+    chain: LongestChain,
+    tip: Point,
+    first: int,
+    last: int | None,
+    heights_to_show: Callable[[], Iterable[int]],
+) -> Events[Record]:
+    """The listings went from the height `first` to `last`, or to `tip`."""
+    if tip == ORIGIN:
+        yield Notice(
+            chain.name, "it names no newest block, so the table's position is not moved", failed=False
+        )
+        return
+    if not set(query.wanted) <= set(query.addresses) or last == 0:
+        return
+    yield FLUSH  # Rows that the scan has just written need no check.
+    newest = tip if last is None or last >= height_of(tip) else chain.block_at(last).point
+    final = height_of(newest) - query.depths.rollback
+    heights = {first, final, *(height for height in heights_to_show() if height <= final)}
+    shown = [
+        chain.block_at(height).point
+        for height in sorted(heights)
+        if max(first, 1) <= height < height_of(newest)
+    ]
+    yield Stretch(None, [*[ORIGIN] * (first < 1), *shown, newest], query.wanted or query.addresses)

@@ -98,6 +98,7 @@ class Client:
             )
         except ValueError:
             raise UsageError(_BAD_URL) from None
+        self.requests = 0
         self._allowance, self._counted_at = float(policy.burst), waiting.now()
 
     def close(self) -> None:
@@ -156,6 +157,7 @@ class Client:
     def _attempt(self, path: str, body: bytes | None) -> Any:
         """The reply's JSON, or a TransientError that says in a few words what went wrong."""
         self._pace()
+        self.requests += 1
         try:
             reply = self._exchange(self.base_url + path, body)
         except BadCertificate as failure:

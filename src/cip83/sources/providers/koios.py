@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
 from typing import Any
 from urllib.parse import urlencode
@@ -14,13 +14,14 @@ from cip83.parsing.dialects import koios
 from cip83.parsing.dialects.fields import number_of
 from cip83.parsing.records import Item
 from cip83.sources.chain import ORIGIN, Point, height_of
-from cip83.sources.providers.backend import Description, Listed, Listing, Needs, Quota, Sighting, Traits
+from cip83.sources.providers.backend import ASKS, BlockInfo, Description, Listing, Needs, Quota, Traits, TxRef
 from cip83.sources.providers.http import Client, Policy, StatusError, token_from
 from cip83.sources.providers.replies import (
     failed_scripts,
     has_sub_transactions,
     in_groups,
     read_reply,
+    records_in,
     wallets_of,
 )
 
@@ -28,6 +29,7 @@ _NAME = "Koios"
 # Its limit is 100 requests in any 10 s, and going over costs a minute.
 _POLICY = Policy(_NAME, "KOIOS_API_TOKEN", rate=8.5, burst=10, penalty=60.0)
 _PAGE = 1_000
+_TX_INDEX = "/tx_info?select=tx_hash,block_hash,tx_block_index"
 #: Ids that fit in a request body of 1 kB without a token, and of 5 kB with one.
 _PUBLIC_IDS, _REGISTERED_IDS = 14, 70
 #: Blocks in a window of the listing by label. Koios sorts the whole window for each page of it.
@@ -71,6 +73,14 @@ class KoiosBackend:
         plan = _REGISTERED_PLAN if token else _FREE_PLAN
         self.traits = Traits(_NAME, self._ids_in_request, quota=None if base_url else plan)
         self.is_past_dijkstra = False
+        self.between_pages: Callable[[], object] = tuple
+        #: A shorter page than this is the last. An instance of the user's own may have a lower limit.
+        self._full_page = 0 if base_url else _PAGE
+        self._has_tx_info, self._all_payments = True, needs.all_payments
+
+    @property
+    def requests(self) -> int:
+        return self._client.requests
 
     def describe(self) -> Description:
         return Description(f"koios:{self._client.base_url}", self._client.network("networkmagic"))
@@ -91,17 +101,38 @@ class KoiosBackend:
                 self._ids_in_request = _PUBLIC_IDS  # The token is of a tier with the public limit.
                 yield from self._look_up(path, key, group)
 
-    def _transactions(self, path: str, tx_hashes: list[str]) -> dict[str, Row]:
-        return {
-            self._client.hash(row, "tx_hash"): row for row in self._look_up(path, "_tx_hashes", tx_hashes)
-        }
+    def _transactions(self, path: str, tx_hashes: list[str], asks: int = 1) -> dict[str, Row]:
+        found: dict[str, Row] = {}
+        for _ in range(asks):
+            missing = [tx_hash for tx_hash in tx_hashes if tx_hash not in found]
+            for row in self._look_up(path, "_tx_hashes", missing):
+                found[self._client.hash(row, "tx_hash")] = row
+        return found
 
-    def fetch(self, group: list[Listed]) -> dict[str, list[Item]]:
+    def _number(self, found: dict[str, list[Item]]) -> None:
+        """Only /tx_info has a transaction's place in its block. A proxy may not pass that route."""
+        wanted = {
+            tx_hash: records
+            for tx_hash, items in found.items()
+            if (records := [record for record in records_in(items) if record.has_memo or self._all_payments])
+        }
+        try:
+            rows = self._transactions(_TX_INDEX, [*wanted] * self._has_tx_info, ASKS)
+        except StatusError as error:
+            if error.status != 404:
+                raise
+            self._has_tx_info, rows = False, {}
+        for tx_hash, records in wanted.items():
+            for record in records:
+                if (row := rows.get(tx_hash)) and row.get("block_hash") == record.block_hash:
+                    record.tx_index = number_of(row.get("tx_block_index"))
+
+    def fetch(self, group: list[TxRef]) -> dict[str, list[Item]]:
         """An instance that keeps no CBOR still has the metadata as JSON."""
         tx_hashes = [listed.tx_hash for listed in group]
         rows = self._transactions("/tx_cbor", tx_hashes)
         without = [tx_hash for tx_hash in tx_hashes if tx_hash in rows and not rows[tx_hash].get("cbor")]
-        for tx_hash, row in self._transactions("/tx_metadata", without).items():
+        for tx_hash, row in self._transactions("/tx_metadata", without, ASKS).items():
             rows[tx_hash] = {**rows.get(tx_hash, {}), **row}
         found: dict[str, list[Item]] = {}
         for listed in group:
@@ -111,6 +142,7 @@ class KoiosBackend:
             elif row.get("cbor") or "metadata" in row:
                 found[listed.tx_hash] = read_reply(_NAME, row, listed, (koios.Transaction,))
         self.is_past_dijkstra = self.is_past_dijkstra or any(map(has_sub_transactions, found.values()))
+        self._number(found)
         return found
 
     def listings(self, addresses: Sequence[Address]) -> list[Listing]:
@@ -118,9 +150,9 @@ class KoiosBackend:
         wallets, others = wallets_of(addresses, least=_LEAST_WALLET)
         groups = [[address] for address in others if address.is_stake]
         groups += _fitting_one_request([address for address in others if not address.is_stake])
-        found: list[Listing] = [partial(self._of_wallet, stake) for stake in wallets]
-        found += [partial(self._of_addresses, group) for group in groups]
-        return found or [self._of_label]
+        found = [Listing(members, partial(self._of_wallet, stake)) for stake, members in wallets.items()]
+        found += [Listing(group, partial(self._of_addresses, group)) for group in groups]
+        return found or [Listing([], self._of_label)]
 
     def _page(self, addresses: list[Address], start: int, end: int | None, offset: int) -> list[Row]:
         query = f"order=block_height.asc,tx_hash.asc&limit={_PAGE}&offset={offset}"
@@ -138,19 +170,19 @@ class KoiosBackend:
             reply = self._client.call(f"/address_txs?{query}", body)
         return self._client.checked_rows(reply)
 
-    def _listed(self, row: Row) -> Listed:
+    def _listed(self, row: Row) -> TxRef:
         tx_hash, height = self._client.hash(row, "tx_hash"), self._client.number(row, "block_height")
-        return Listed(
+        return TxRef(
             tx_hash, height, tx_hash, height, number_of(row.get("block_time", row.get("tx_timestamp")))
         )
 
     def _window(
         self, addresses: list[Address], start: int, end: int | None
-    ) -> Generator[Listed, None, int | None]:
+    ) -> Generator[TxRef, None, int | None]:
         """Lists from `start`. Returns None at the end, or the height at which a full page made it stop.
 
-        It stops there since a deep offset is slow, and a rollback shifts it. Otherwise only an empty page is
-        the end, since a server may give fewer rows than it was asked for.
+        It stops there since a deep offset is slow, and a rollback shifts it. Otherwise the end is a page
+        that is shorter than the server is known to allow.
         """
         offset, previous = 0, None
         while rows := self._page(addresses, start, end, offset):
@@ -163,16 +195,20 @@ class KoiosBackend:
             ]
             if offset == 0 and len(page) >= _PAGE and highest > start and in_bounds:
                 yield from (listed for listed in in_bounds if listed.position < highest)
+                self.between_pages()
                 return highest
             yield from in_bounds
-            offset, previous = offset + len(rows), rows
+            if len(rows) < self._full_page:
+                break
+            self.between_pages()
+            offset, previous, self._full_page = offset + len(rows), rows, len(rows)
         return None
 
-    def _of_addresses(self, addresses: list[Address], start: int, end: int | None) -> Iterator[Listed]:
+    def _of_addresses(self, addresses: list[Address], start: int, end: int | None) -> Iterator[TxRef]:
         while (stopped_at := (yield from self._window(addresses, start, end))) is not None:
             start = stopped_at
 
-    def _of_wallet(self, stake: Address, start: int, end: int | None) -> Iterator[Listed]:
+    def _of_wallet(self, stake: Address, start: int, end: int | None) -> Iterator[TxRef]:
         return (listed._replace(by_wallet=True) for listed in self._of_addresses([stake], start, end))
 
     def _last_height(self) -> int | None:
@@ -184,7 +220,7 @@ class KoiosBackend:
                 raise
             return None
 
-    def _of_label(self, start: int, end: int | None) -> Iterator[Listed]:
+    def _of_label(self, start: int, end: int | None) -> Iterator[TxRef]:
         end = self._last_height() if end is None else end
         if end is None:
             yield from self._of_addresses([], start, None)
@@ -210,7 +246,11 @@ class KoiosBackend:
             and "hash" in rows[0]
             and rows[0].get("block_height", rows[0].get("block_no", 0)) is None
         )
-        return self._point(rows[0]) if rows and not is_genesis else ORIGIN
+        if not rows or is_genesis:
+            return ORIGIN
+        # Its table of eras ends before Dijkstra, so a later era has no name.
+        self.is_past_dijkstra = self.is_past_dijkstra or rows[0].get("era", "") is None
+        return self._point(rows[0])
 
     def block_at(self, height: int) -> Point | None:
         if not (rows := self._client.checked_rows(self._client.call(f"/blocks?block_height=eq.{height}"))):
@@ -220,7 +260,7 @@ class KoiosBackend:
             raise self._client.not_what_was_asked("block")
         return point
 
-    def blocks(self, hashes: Sequence[str]) -> Iterator[Sighting]:
+    def blocks(self, hashes: Sequence[str]) -> Iterator[BlockInfo]:
         unseen = set(hashes)
         for row in self._look_up("/block_info", "_block_hashes", hashes):
             point, depth = self._point(row), number_of(row.get("num_confirmations"))
@@ -228,4 +268,4 @@ class KoiosBackend:
                 raise self._client.not_what_was_asked("block")
             unseen.remove(point.hash)
             # A copy of the API that gives no depth is taken to be one server.
-            yield Sighting(point, height_of(self.tip()) if depth is None else height_of(point) + depth)
+            yield BlockInfo(point, height_of(self.tip()) if depth is None else height_of(point) + depth)

@@ -1,18 +1,31 @@
-"""A provider's blocks, as the longest chain has them.
+"""A provider's chain, as its replicas show it: how long it is, its blocks, and how many replicas lag.
 
-A reply counts only for what it shows by itself. A reply about a block also shows how long that server's chain
-is. One from a shorter chain than another reply has shown is passed over, and the question is asked again.
+The chain's height is the highest tip among the latest replies. A reply about a block also says how long that
+replica's chain is. One from a shorter chain is passed over, and the question is asked again.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+import random
+from collections import deque
+from collections.abc import Iterable
+from itertools import islice
 
 from cip83.sources.chain import ORIGIN, Point, height_of
-from cip83.sources.providers.backend import Backend, Sighting
+from cip83.sources.providers.backend import ASKS, Backend, BlockInfo
+from cip83.sources.recent_blocks import Depths
 
-#: How often one question is asked in a round, where each request may go to another replica.
-_ASKS = 6
+#: The height is the highest of this many tips. So a false one, or one from before a restore, soon goes.
+_TIPS_FOR_HEIGHT = 32
+#: A replica that lags is taken to be about for this many tips after it has shown itself.
+_TIPS_FOR_LAG = 400
+#: Replicas that are in step may differ by the block that has just come.
+_SLACK = 1
+#: A replica that lacks more blocks than this lags.
+USUAL_LAG = 2
+#: The chance that we accept, that every listing went to a replica that lags.
+_RISK = 1e-6
 
 
 class Unanswered(Exception):
@@ -20,69 +33,69 @@ class Unanswered(Exception):
 
 
 class LongestChain:
-    def __init__(self, backend: Backend, required_height: int) -> None:
-        self._backend = backend
+    def __init__(self, backend: Backend, depths: Depths) -> None:
+        self._backend, self._depths = backend, depths
         self.name, self.has_replicas = backend.traits.name, backend.traits.has_replicas
-        self.asks = _ASKS if self.has_replicas else 1
-        #: The highest tip that this connection has named.
+        self._asks = ASKS if self.has_replicas else 1
+        #: The latest tips, each with the blocks by which it was behind when it came.
+        self._tips: deque[tuple[Point, int]] = deque(maxlen=_TIPS_FOR_LAG if self.has_replicas else 1)
         self.tip = ORIGIN
-        #: The height of the longest chain that any of this connection's replies has shown.
-        self.tip_height = -1
-        #: The height of the longest chain that has ever vouched for a block. It outlives a connection.
-        self.required_height = required_height if self.has_replicas else 0
+        #: Of all tips. A run that must end may not do so below it.
+        self.highest = 0
 
-    def forget_tip(self) -> None:
-        """The server may have been restored to an earlier state."""
-        self.tip, self.tip_height = ORIGIN, -1
+    @property
+    def height(self) -> int:
+        return height_of(self.tip)
 
-    def ask_tip(self) -> None:
+    @property
+    def worst_lag(self) -> int:
+        """In blocks, or 0 if no replica was seen to lag."""
+        return max((lag for _, lag in self._tips if lag > USUAL_LAG), default=0)
+
+    @property
+    def listings_needed(self) -> int:
+        """An empty listing does not show how far its replica has come. So many of them prove it together."""
         if not self.has_replicas:
-            self.forget_tip()
-        tip = self._backend.tip()
-        if height_of(tip) >= height_of(self.tip):
-            self.tip = tip
-        self.tip_height = max(self.tip_height, height_of(tip))
+            return 1
+        if not self.worst_lag:
+            return self._depths.listings
+        share = sum(lag > USUAL_LAG for _, lag in self._tips) / (len(self._tips) + 1)
+        if self.worst_lag > self._depths.overlap:  # It may have had far more requests than we have seen.
+            share = max(share, 0.5)
+        return max(self._depths.listings, math.ceil(math.log(_RISK, share)))
 
-    def require(self, height: int) -> None:
-        if self.has_replicas:
-            self.required_height = max(self.required_height, height)
+    def ask_tip(self, times: int = 1) -> None:
+        """The first time, it asks often enough to meet each replica of a balancer that takes them in turn."""
+        for _ in range(min(times if self._tips else ASKS, self._asks)):
+            tip = self._backend.tip()
+            self._tips.append((tip, self.height - height_of(tip) if self.has_replicas else 0))
+            self.tip = max((tip for tip, _ in islice(reversed(self._tips), _TIPS_FOR_HEIGHT)), key=height_of)
+            self.highest = max(self.highest, self.height) if self.has_replicas else self.height
 
-    def ask_once(self, hashes: Iterable[str]) -> Iterator[Sighting]:
-        for sighting in self._backend.blocks(list(hashes)):
-            # Replicas that are in step may still differ by the block that has just come.
-            if sighting.tip_height >= max(self.required_height, height_of(self.tip) - 1):
-                self.require(sighting.tip_height)
-                self.tip_height = max(self.tip_height, sighting.tip_height)
-                yield sighting
+    def shift(self) -> None:
+        """Make a random number of requests, so that the next does not always meet the same replica."""
+        if self.has_replicas and self._tips:
+            self.ask_tip(random.randrange(ASKS if self.worst_lag else 2))
 
-    def ask_once_at(self, height: int) -> Sighting | None:
-        point = self._backend.block_at(height)
-        return next(self.ask_once([point.hash]), None) if point else None
+    def _fresh(self, hashes: list[str]) -> Iterable[BlockInfo]:
+        for info in self._backend.blocks(hashes):
+            if info.tip_height >= self.height - _SLACK:  # No depth counts for more than the tips have shown.
+                yield info._replace(tip_height=min(info.tip_height, self.height))
 
-    def blocks(self, hashes: Iterable[str]) -> dict[str, Sighting]:
+    def blocks(self, hashes: Iterable[str]) -> dict[str, BlockInfo]:
         """By hash, those that it holds."""
-        wanted, found = list(hashes), dict[str, Sighting]()
-        for _ in range(self.asks):
-            for sighting in self.ask_once(one for one in wanted if one not in found):
-                found[sighting.point.hash] = sighting
+        wanted, found = list(hashes), dict[str, BlockInfo]()
+        for _ in range(self._asks):
+            missing = [block_hash for block_hash in wanted if block_hash not in found]
+            found |= {info.point.hash: info for info in self._fresh(missing)}
         return found
 
-    def block_at(self, height: int) -> Sighting:
-        for _ in range(self.asks):
-            if sighting := self.ask_once_at(height):
-                return sighting
+    def block_at(self, height: int) -> BlockInfo:
+        for _ in range(self._asks):
+            point = self._backend.block_at(height)
+            if point and (info := self.blocks([point.hash]).get(point.hash)):
+                return info
         raise Unanswered(f"it shows no block at height {height:,}")
-
-    def last_before(self, is_too_late: Callable[[Point], bool]) -> Point:
-        """The newest block that is not too late, found by bisection. Not every chain has a block 0."""
-        newest, lowest, highest = ORIGIN, 1, self.tip_height
-        while lowest <= highest:
-            point = self.block_at((lowest + highest) // 2).point
-            if is_too_late(point):
-                highest = height_of(point) - 1
-            else:
-                newest, lowest = point, height_of(point) + 1
-        return newest
 
     def block_before(self, gone: Point) -> Point:
         """The newest block that is both earlier and lower than one that the chain does not hold."""
@@ -90,4 +103,11 @@ class LongestChain:
         def is_too_late(point: Point) -> bool:
             return point.slot >= gone.slot or (gone.height is not None and height_of(point) >= gone.height)
 
-        return self.last_before(is_too_late)
+        newest, lowest, highest = ORIGIN, 1, self.height  # Not every chain has a block 0.
+        while lowest <= highest:
+            point = self.block_at((lowest + highest) // 2).point
+            if is_too_late(point):
+                highest = height_of(point) - 1
+            else:
+                newest, lowest = point, height_of(point) + 1
+        return newest

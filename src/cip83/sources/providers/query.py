@@ -13,7 +13,7 @@ from cip83.cardano.networks import Network
 from cip83.cardano.period import Period
 from cip83.errors import UsageError
 from cip83.parsing.records import Item, Notice
-from cip83.sources.providers.backend import Backend, Description, Listed, Needs
+from cip83.sources.providers.backend import Backend, Description, Needs, TxRef
 from cip83.sources.providers.replies import in_groups, records_in
 from cip83.sources.recent_blocks import DEPTHS, Depths
 
@@ -84,10 +84,14 @@ class Query:
                 address.check_server(name, stated)
         return description
 
-    def connect(self) -> Backend:
+    def new_backend(self) -> Backend:
         return self.make_backend(Needs(self.all_addresses, self.all_payments, self.by_label))
 
-    def fetch(self, backend: Backend, listed: list[Listed]) -> dict[str, list[Item]]:
+    def wants(self, item: Item) -> bool:
+        """False for a transaction that is sure to give no result."""
+        return isinstance(item, Notice) or item.has_memo or bool(item.problems) or self.all_payments
+
+    def fetch(self, backend: Backend, listed: list[TxRef]) -> dict[str, list[Item]]:
         """What one replica does not know is asked for again, since the next may."""
         found: dict[str, list[Item]] = {}
         for pause in _ASK_AGAIN if backend.traits.has_replicas else _ASK_AGAIN[:1]:

@@ -11,12 +11,12 @@ from cip83.cardano.addresses import Address
 from cip83.errors import Cip83Error
 from cip83.parsing.dialects.reader import Kinds, Reader
 from cip83.parsing.records import Item, Notice, Record
-from cip83.sources.providers.backend import Listed
+from cip83.sources.providers.backend import TxRef
 
 T = TypeVar("T")
 
 
-def read_reply(name: str, reply: Any, listed: Listed, kinds: Kinds) -> list[Item]:
+def read_reply(name: str, reply: Any, listed: TxRef, kinds: Kinds) -> list[Item]:
     at = Record(name, tx_hash=listed.tx_hash, block=listed.height, time=listed.time, tx_index=listed.tx_index)
     place = f"{name}, transaction {listed.tx_hash}"
     try:
@@ -45,7 +45,7 @@ def past_dijkstra(name: str) -> Notice:
     return Notice(name, message, failed=False)
 
 
-def failed_scripts(name: str, listed: Listed) -> Notice:
+def failed_scripts(name: str, listed: TxRef) -> Notice:
     """It paid nothing, and anyone can send one. So it is an error only where it was asked for by its id."""
     message = f"it failed its scripts, and {name} keeps none of its metadata; ask a node or another provider"
     return Notice(f"{name}, transaction {listed.tx_hash}", message, failed=listed.height is None)
@@ -68,12 +68,12 @@ def wallets_of(
     return wallets, [one for stake, members in by_stake.items() if stake not in wallets for one in members]
 
 
-def merged(listings: Sequence[Iterator[Listed]]) -> Iterator[tuple[Listed, list[int]]]:
+def merged(listings: Sequence[Iterator[TxRef]]) -> Iterator[tuple[TxRef, list[int]]]:
     """Each transaction once, in chain order, with the numbers of the listings that hold it."""
     numbered = [zip(listing, repeat(number)) for number, listing in enumerate(listings)]
     in_order = heapq.merge(*numbered, key=lambda entry: (entry[0].position, entry[0].order))
     for _, together in groupby(in_order, key=lambda entry: entry[0].position):
-        found: dict[str, tuple[Listed, list[int]]] = {}
+        found: dict[str, tuple[TxRef, list[int]]] = {}
         for listed, number in together:
             found.setdefault(listed.tx_hash, (listed, []))[1].append(number)
         yield from found.values()

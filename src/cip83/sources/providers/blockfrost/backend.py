@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from cip83.cardano.addresses import Address
@@ -12,7 +12,7 @@ from cip83.parsing.dialects import blockfrost, koios
 from cip83.parsing.dialects.fields import hash_of, number_of
 from cip83.parsing.records import Item, Notice, Record
 from cip83.sources.chain import ORIGIN, Point, height_of, transaction_of
-from cip83.sources.providers.backend import Description, Listed, Listing, Needs, Quota, Sighting, Traits
+from cip83.sources.providers.backend import ASKS, BlockInfo, Description, Listing, Needs, Quota, Traits, TxRef
 from cip83.sources.providers.blockfrost.listings import Listings
 from cip83.sources.providers.blockfrost.outputs import Utxos
 from cip83.sources.providers.blockfrost.routes import PAGE, Routes, Row
@@ -42,7 +42,8 @@ class BlockfrostBackend:
             raise UsageError(f"Blockfrost needs a token; set {_POLICY.variable} to your project's id")
         headers = {"project_id": token} if token else {}
         self._client = Client(_POLICY, base_url or hosted_url(network), token, headers)
-        self._routes = Routes(self._client, is_hosted=not base_url)
+        self.between_pages: Callable[[], object] = tuple
+        self._routes = Routes(self._client, not base_url, lambda: self.between_pages())
         self._listings, self._needs = Listings(self._routes), needs
         # A row by label holds its memo, and any other transaction takes requests of its own.
         group, quota = PAGE if needs.by_label else 1, None if base_url else _FREE_PLAN
@@ -50,6 +51,10 @@ class BlockfrostBackend:
         self.is_past_dijkstra = False
         #: By how much its /blocks/N overshoots, as Dingo's does.
         self._height_offset = 0
+
+    @property
+    def requests(self) -> int:
+        return self._client.requests
 
     def describe(self) -> Description:
         return Description(f"blockfrost:{self._client.base_url}", self._client.network("network_magic"))
@@ -62,13 +67,16 @@ class BlockfrostBackend:
 
     def listings(self, addresses: Sequence[Address]) -> list[Listing]:
         wallets, others = wallets_of(addresses, least=2)
-        found: list[Listing] = [partial(self._listings.of_wallet, *wallet) for wallet in wallets.items()]
-        found += [partial(self._listings.of_address, address) for address in others]
-        return found or [self._listings.of_label]
+        found = [
+            Listing(members, partial(self._listings.of_wallet, stake, [*members]))
+            for stake, members in wallets.items()
+        ]
+        found += [Listing([address], partial(self._listings.of_address, address)) for address in others]
+        return found or [Listing([], self._listings.of_label)]
 
     def _locate(self, tx_hash: str, records: list[Record]) -> bool:
         """False if the server does not know the transaction."""
-        if (row := self._routes.row(f"/txs/{tx_hash}")) is None:
+        if (row := self._routes.row(f"/txs/{tx_hash}", ASKS)) is None:
             return False
         if hash_of(row.get("hash")) != tx_hash:
             raise self._client.not_what_was_asked("transaction")
@@ -79,8 +87,8 @@ class BlockfrostBackend:
             record.scripts_failed = record.scripts_failed or row.get("valid_contract") is False
         return True
 
-    def _from_other_routes(self, listed: Listed) -> list[Item] | None:
-        labels = self._routes.find(f"/txs/{listed.tx_hash}/metadata/cbor")
+    def _from_other_routes(self, listed: TxRef) -> list[Item] | None:
+        labels = self._routes.find(f"/txs/{listed.tx_hash}/metadata/cbor", asks=2)
         if labels is None:
             return None
         items = read_reply(_NAME, labels, listed, (blockfrost.Label,))
@@ -96,7 +104,7 @@ class BlockfrostBackend:
             return [failed_scripts(_NAME, listed)]
         has_payees = any(not address.is_stake for address in self._needs.addresses)
         if has_payees and (record.has_memo or self._needs.all_payments):
-            if (utxos := self._routes.find(f"/txs/{listed.tx_hash}/utxos")) is None:
+            if (utxos := self._routes.find(f"/txs/{listed.tx_hash}/utxos", ASKS)) is None:
                 return None
             try:
                 record.transfer = Utxos.of(utxos)
@@ -104,7 +112,7 @@ class BlockfrostBackend:
                 return [Notice(f"{_NAME}, transaction {listed.tx_hash}", str(error))]
         return [record, *notices]
 
-    def _from_cbor(self, listed: Listed, items: list[Item]) -> list[Item] | None:
+    def _from_cbor(self, listed: TxRef, items: list[Item]) -> list[Item] | None:
         if any(transaction_of(record) != listed.tx_hash for record in records_in(items)):
             raise self._client.not_what_was_asked("transaction")
         self.is_past_dijkstra = self.is_past_dijkstra or has_sub_transactions(items)
@@ -113,11 +121,13 @@ class BlockfrostBackend:
             return None
         return items
 
-    def _transaction(self, listed: Listed) -> list[Item] | None:
+    def _transaction(self, listed: TxRef) -> list[Item] | None:
         """The whole transaction shows its outputs and signers. Yaci Store's is the body alone, a map."""
         if listed.row is not None:
             kind = blockfrost.BareLabel if self._listings.has_bare_values else blockfrost.Label
-            return read_reply(_NAME, listed.row, listed, (kind,))
+            items = read_reply(_NAME, listed.row, listed, (kind,))
+            is_lost = listed.is_recent and not self._locate(listed.tx_hash, records_in(items))
+            return None if is_lost else items
         reply = self._routes.find(f"/txs/{listed.tx_hash}/cbor")
         digits = reply.get("cbor") if isinstance(reply, dict) else reply
         if not digits or str(digits)[0] in "abAB":
@@ -129,7 +139,7 @@ class BlockfrostBackend:
             return self._from_other_routes(listed)
         return self._from_cbor(listed, items)
 
-    def fetch(self, group: list[Listed]) -> dict[str, list[Item]]:
+    def fetch(self, group: list[TxRef]) -> dict[str, list[Item]]:
         found = {listed.tx_hash: self._transaction(listed) for listed in group}
         if None in found.values():
             self._routes.check_base_url()
@@ -158,7 +168,7 @@ class BlockfrostBackend:
             raise self._client.not_what_was_asked("block")
         return point
 
-    def blocks(self, hashes: Sequence[str]) -> Iterator[Sighting]:
+    def blocks(self, hashes: Sequence[str]) -> Iterator[BlockInfo]:
         for block_hash in hashes:
             if (row := self._routes.row(f"/blocks/{block_hash}")) is None:
                 continue
@@ -166,4 +176,4 @@ class BlockfrostBackend:
             if point.hash != block_hash:
                 raise self._client.not_what_was_asked("block")
             # A copy of the API that gives no depth is taken to be one server.
-            yield Sighting(point, height_of(self.tip()) if depth is None else height_of(point) + depth)
+            yield BlockInfo(point, height_of(self.tip()) if depth is None else height_of(point) + depth)

@@ -13,7 +13,7 @@ from cip83.errors import ProviderError
 from cip83.parsing.dialects import blockfrost
 from cip83.parsing.dialects.fields import number_of
 from cip83.sources.chain import NotReady, TransientError
-from cip83.sources.providers.backend import Listed
+from cip83.sources.providers.backend import TxRef
 from cip83.sources.providers.blockfrost.routes import PAGE, Routes, Row
 from cip83.sources.providers.http import StatusError
 from cip83.sources.providers.replies import merged
@@ -33,17 +33,17 @@ class Listings:
         self._lists_wallets: bool | None = True if routes.is_hosted else None
         self._wallets_again_at = -math.inf
 
-    def _listed(self, rows: list[Row]) -> list[Listed]:
+    def _listed(self, rows: list[Row]) -> list[TxRef]:
         found = []
         for row in rows:
             height, index = self._client.number(row, "block_height"), number_of(row.get("tx_index"))
             tx_hash, time = self._client.hash(row, "tx_hash"), number_of(row.get("block_time"))
-            found.append(Listed(tx_hash, height, index or 0, height, time, tx_index=index))
+            found.append(TxRef(tx_hash, height, index or 0, height, time, tx_index=index))
         return found
 
-    def _newest_back_to(self, path: str, start: int) -> list[Listed]:
+    def _newest_back_to(self, path: str, start: int) -> list[TxRef]:
         """The pages are read from the newest, so that a long history is not read each time."""
-        found: list[Listed] = []
+        found: list[TxRef] = []
         try:
             for page in map(self._listed, self._routes.pages(path, query="&order=desc")):
                 found += page
@@ -59,7 +59,7 @@ class Listings:
             raise
         return sorted(found, key=lambda listed: (listed.position, listed.order))
 
-    def _with_bounds(self, path: str, start: int, end: int | None) -> Iterator[Listed]:
+    def _with_bounds(self, path: str, start: int, end: int | None) -> Iterator[TxRef]:
         """It ends early if the server turns out to lack them."""
         query = "&order=asc"
         if start > 1:
@@ -77,7 +77,7 @@ class Listings:
                 raise
             self._lacks_bounds = True
 
-    def _from_height(self, path: str, start: int, end: int | None) -> Iterator[Listed]:
+    def _from_height(self, path: str, start: int, end: int | None) -> Iterator[TxRef]:
         reached = start
         if not self._lacks_bounds:
             for listed in self._with_bounds(path, start, end):
@@ -88,7 +88,7 @@ class Listings:
                 listed for listed in self._newest_back_to(path, reached) if listed.position >= reached
             )
 
-    def of_address(self, address: Address, start: int, end: int | None) -> Iterator[Listed]:
+    def of_address(self, address: Address, start: int, end: int | None) -> Iterator[TxRef]:
         path = f"/{'accounts' if address.is_stake else 'addresses'}/{address.text}/transactions"
         for listed in self._from_height(path, start, end):
             if listed.position >= start and (end is None or listed.position <= end):
@@ -104,7 +104,7 @@ class Listings:
 
     def _by_stake(
         self, stake: Address, members: list[Address], start: int, end: int | None
-    ) -> Iterator[Listed] | None:
+    ) -> Iterator[TxRef] | None:
         """None if the wallet's route cannot be used."""
         if self._lists_wallets is None:
             self._try_wallet_route(stake, members)
@@ -115,7 +115,7 @@ class Listings:
 
     def of_wallet(
         self, stake: Address, members: list[Address], start: int, end: int | None
-    ) -> Iterator[Listed]:
+    ) -> Iterator[TxRef]:
         rows, has_failed = None, False
         if waiting.now() >= self._wallets_again_at:
             try:
@@ -130,12 +130,22 @@ class Listings:
         if has_failed:  # The addresses' own route works, so the fault was not the whole server's.
             self._wallets_again_at = waiting.now() + _WALLET_PAUSE
 
-    def of_label(self, start: int, end: int | None) -> Iterator[Listed]:
+    def _label_pages(self, first: int) -> Iterator[tuple[list[Row], bool]]:
+        """Each page, and whether it is one of the last two."""
+        held: list[Row] | None = None
+        for rows in self._routes.pages(f"/metadata/txs/labels/{LABEL}/cbor", first=first):
+            self.has_bare_values = self.has_bare_values or any(map(blockfrost.has_bare_value, rows))
+            if held is not None:
+                yield held, len(rows) < PAGE
+            held = rows
+        yield held or [], True
+
+    def of_label(self, start: int, end: int | None) -> Iterator[TxRef]:
         """Its positions are row numbers, from 0."""
         number = start - start % PAGE
-        for rows in self._routes.pages(f"/metadata/txs/labels/{LABEL}/cbor", first=start // PAGE + 1):
-            self.has_bare_values = self.has_bare_values or any(map(blockfrost.has_bare_value, rows))
+        for rows, is_recent in self._label_pages(start // PAGE + 1):
             for row in rows:
                 if number >= start:
-                    yield Listed(self._client.hash(row, "tx_hash"), number, row={**row, "label": LABEL})
+                    tx_hash = self._client.hash(row, "tx_hash")
+                    yield TxRef(tx_hash, number, row={**row, "label": LABEL}, is_recent=is_recent)
                 number += 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any
 
@@ -15,12 +15,11 @@ Row = dict[str, Any]
 
 
 class Routes:
-    def __init__(self, client: Client, is_hosted: bool) -> None:
-        self.client, self.is_hosted = client, is_hosted
+    def __init__(self, client: Client, is_hosted: bool, between_pages: Callable[[], object]) -> None:
+        self.client, self.is_hosted, self._between_pages = client, is_hosted, between_pages
         self._has_blocks_route = is_hosted
 
-    def find(self, path: str, retries: int = len(BACK_OFF)) -> Any:
-        """None for Blockfrost's own 404. Any other means that the base URL is wrong."""
+    def _find_once(self, path: str, retries: int) -> Any:
         try:
             found = self.client.call(path, retries=retries)
         except StatusError as error:
@@ -30,8 +29,13 @@ class Routes:
         self._has_blocks_route = self._has_blocks_route or path.startswith("/blocks/")
         return found
 
-    def row(self, path: str) -> Row | None:
-        reply = self.find(path)
+    def find(self, path: str, asks: int = 1, retries: int = len(BACK_OFF)) -> Any:
+        """None if each of `asks` replicas gives Blockfrost's own 404. Any other shows a wrong base URL."""
+        replies = (self._find_once(path, retries) for _ in range(asks))
+        return next((reply for reply in replies if reply is not None), None)
+
+    def row(self, path: str, asks: int = 1) -> Row | None:
+        reply = self.find(path, asks)
         return None if reply is None else self.client.checked_rows([reply])[0]
 
     def check_base_url(self) -> None:
@@ -54,3 +58,4 @@ class Routes:
             if len(rows) < PAGE:
                 return
             previous = rows
+            self._between_pages()
