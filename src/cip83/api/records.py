@@ -149,7 +149,7 @@ class CallersRecords:
             )
             self._tables.set_magic(query.network.magic if query.network else None)
             heights = self._tables.heights_to_show if validator.follows_blocks else None
-            yield Feed(scanning.events(query, self._cursor, self._on_network, heights))
+            yield Feed(scanning.events(query, self._cursor, self._on_network, self._tally.set_span, heights))
             return
         settings.refuse_stake_addresses(self._validator)
         if isinstance(record, os.PathLike):

@@ -133,6 +133,8 @@ def scan(
 
     pool = cast("Executor | None", executor)
     decryptor, handlers = Decryptor(keyring, workers, pool), Handlers(on_error, on_warning)
+    if not providers or len(providers) < len(cast("list[object]", many)):
+        settings.warn_of_scripts(validator, handlers.warn)
     with ExitStack() as resources:
         outputs = sinking.checked(sinks, resources)
         keepers = table_sinks(outputs)

@@ -68,6 +68,16 @@ def check_cursor_and_handlers(cursor: object, **handlers: object) -> None:
         types.check(name, handler, Callable | None, "a function")
 
 
+def warn_of_scripts(validator: Validator, warn: Callable[[str, str], None]) -> None:
+    """For a source that does not show what inputs held."""
+    if script := next((address for address in validator.addresses if address.script_hash), None):
+        warn(
+            f"{script.text[:20]}...",
+            "a script controls this address, and blocks do not always show when it spends, so its change may "
+            "look like income; a provider gives its books",
+        )
+
+
 def refuse_stake_addresses(validator: Validator) -> None:
     if validator.addresses.has_stake_address:
         raise UsageError(

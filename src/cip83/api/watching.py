@@ -150,6 +150,8 @@ def watch(
     )
     decryptor, handlers = Decryptor(keyring, workers), Handlers(on_error, on_warning)
     filters = settings.filters(statuses, grep)
+    if not providers:
+        settings.warn_of_scripts(validator, handlers.warn)
 
     with ExitStack() as resources:
         stages = Stages(validator, decryptor, filters, handlers, workers, sinking.checked(sinks, resources))

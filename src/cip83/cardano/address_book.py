@@ -23,7 +23,9 @@ class AddressBook:
         self.by_raw = {address.raw: address for address in addresses}
         self.texts = frozenset(address.text for address in self)
         self.starts = frozenset(raw[:START_BYTES] for raw in self.by_raw)
-        self.key_hashes = frozenset(address.key_hash for address in self if address.key_hash)
+        self.script_hashes = frozenset(address.script_hash for address in self if address.script_hash)
+        #: The hashes of the keys and the scripts that can spend from them.
+        self.owners = self.script_hashes | {address.key_hash for address in self if address.key_hash}
         self.has_stake_address = any(address.is_stake for address in self)
 
     def is_named_in_byron(self, data: bytes) -> bool:

@@ -44,6 +44,11 @@ class Address:
         """The hash of its key or script. Byron's addresses and stake addresses have none."""
         return self.raw[1:29] if self.raw[0] >> 4 < _BYRON else None
 
+    @property
+    def script_hash(self) -> bytes | None:
+        """Of an address that a script controls."""
+        return self.payment_credential if self.key_hash is None else None
+
     def stake_address(self) -> Address | None:
         """Of a base address, the stake address of its wallet."""
         kind, network_id = self.raw[0] >> 4, self.raw[0] & 15

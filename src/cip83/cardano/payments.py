@@ -17,7 +17,7 @@ from cip83.formats.cbor import Span
 if TYPE_CHECKING:
     from cip83.cardano.address_book import AddressBook
 
-_KEY_WITNESSES, _BOOTSTRAP_WITNESSES = 0, 2
+_KEY_WITNESSES, _NATIVE_SCRIPTS, _BOOTSTRAP_WITNESSES = 0, 1, 2
 
 
 class _Lovelace(TypedDict):
@@ -82,7 +82,7 @@ class Transfer(Protocol):
         """The other outputs."""
 
     def signers(self) -> Collection[bytes]:
-        """The hashes of the keys that signed."""
+        """The hashes of the keys that signed, and of its native scripts that mint nothing."""
 
     def fee_paid(self, scripts_failed: bool) -> int | None:
         """Its fee, or if its scripts failed its total collateral. None if it does not name that."""
@@ -123,6 +123,13 @@ def _signer_of(witness: object) -> bytes:
     raise MalformedError("a signature of the transaction has no key")
 
 
+def _native_script_hashes(witnesses: bytes, span: Span) -> set[bytes]:
+    """Each is hashed as it came, after a zero that names its language."""
+    major, _, after = cbor.head(witnesses, span[0])
+    scripts = cbor.children(witnesses, after if major == cbor.TAG else span[0])[0]
+    return {hashlib.blake2b(b"\0" + witnesses[start:end], digest_size=28).digest() for start, end in scripts}
+
+
 class CborTransfer(msgspec.Struct, gc=False):
     body: bytes
     #: Gives the witness set.
@@ -153,7 +160,16 @@ class CborTransfer(msgspec.Struct, gc=False):
         for kind, span in cbor.fields(witnesses).items():
             if kind in (_KEY_WITNESSES, _BOOTSTRAP_WITNESSES):
                 found.update(map(_signer_of, _listed(witnesses, span)))
+            elif kind == _NATIVE_SCRIPTS:
+                found |= _native_script_hashes(witnesses, span) - self._minting_policies()
         return found
+
+    def _minting_policies(self) -> set[bytes]:
+        """A script that mints is among the witnesses for that reason, whoever pays."""
+        span = cbor.fields(self.body).get(Body.MINT)
+        keys = cbor.children(self.body, span[0], cbor.MAP)[0][::2] if span else []
+        policies = (cbor.decode(self.body[start:end]) for start, end in keys)
+        return {policy for policy in policies if isinstance(policy, bytes)}
 
     def fee_paid(self, scripts_failed: bool) -> int | None:
         span = cbor.fields(self.body).get(Body.TOTAL_COLLATERAL if scripts_failed else Body.FEE)

@@ -28,9 +28,9 @@ class Wanted(msgspec.Struct, frozen=True, gc=False):
         return starts is None or not self.addresses.starts.isdisjoint(starts)
 
     def _may_have_signed(self, view: TransactionView) -> bool:
-        keys = self.addresses.key_hashes
+        owners = self.addresses.owners
         try:
-            return bool(keys) and not keys.isdisjoint(CborTransfer(view.body, view.witnesses).signers())
+            return bool(owners) and not owners.isdisjoint(CborTransfer(view.body, view.witnesses).signers())
         except Cip83Error:
             return True
 

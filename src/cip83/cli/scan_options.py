@@ -132,6 +132,7 @@ class Shared(msgspec.Struct, frozen=True):
             addresses=[address.text for address in self.addresses],
             filters=[*period, *self._filters_in_words()],
             network=network.name if network else "mainnet" if on_mainnet else None,
+            has_provider=self.provider is not None,
             tokens=Tokens(self.tokens, with_built_in=on_mainnet),
         )
 

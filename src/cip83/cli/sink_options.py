@@ -18,7 +18,7 @@ from cip83.cli.paths import FILE
 from cip83.cli.progress import Progress
 from cip83.errors import UsageError
 from cip83.sinks.report import AppendingReport, Report
-from cip83.sinks.reports import Format, Layout
+from cip83.sinks.reports import Ending, Format, Layout
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,6 +34,9 @@ def options(*forms: str) -> Callable[[F], F]:
                     help="The report. The default is table, or with --database and no -o, none.",
                 ),
                 terminal.output_option,
+                click.option(
+                    "--bom", is_flag=True, help="Begin a new CSV with a byte-order mark, for Excel."
+                ),
                 click.option(
                     "--database",
                     type=FILE,
@@ -85,6 +88,7 @@ def _format(form: str, path: str | None, to_terminal: bool, layout: Layout) -> F
 class Flags(msgspec.Struct, frozen=True):
     form: str | None
     output: str | None
+    bom: bool
     database: str | None
     webhook: str | None
     webhook_secret: str | None
@@ -130,7 +134,7 @@ class _Output:
         self._report: Report | AppendingReport = self._on_stream
 
     @contextmanager
-    def opened(self, append: bool, notices: Callable[[], Sequence[str]]) -> Iterator[None]:
+    def opened(self, append: bool, ending: Callable[[], Ending]) -> Iterator[None]:
         if append and self._path is not None:
             refuse_keys = partial(terminal.check_output, self._path)
             self._report = AppendingReport(self._path, self._format, before_open=refuse_keys)
@@ -141,7 +145,7 @@ class _Output:
         with terminal.output_stream(self._path) as stream:
             self._on_stream.begin(stream)
             yield
-            self._on_stream.end(notices())
+            self._on_stream.end(ending())
 
     def send(self, results: Sequence[cip83.Result]) -> None:
         self._report.send(results)
@@ -157,6 +161,9 @@ class Sinks:
     def __init__(
         self, flags: Flags, layout: Layout, tokens: Sequence[str], progress: Progress, by_month: bool = False
     ) -> None:
+        if flags.bom and flags.form != "csv":
+            raise UsageError("--bom is only for --format csv")
+        layout = msgspec.structs.replace(layout, bom=flags.bom)
         self._path = flags.output_file
         self.messages = Messages(progress, layout, by_month)
         self.database = None if flags.database is None else cip83.Database(flags.database)
@@ -182,5 +189,5 @@ class Sinks:
         if self._report is None:
             yield
             return
-        with self._report.opened(append, self.messages.notices):
+        with self._report.opened(append, self.messages.ending):
             yield

@@ -14,6 +14,7 @@ from cip83.problems import Problem, warning
 
 if TYPE_CHECKING:
     from cip83.cardano.address_book import AddressBook
+    from cip83.cardano.books import Spending
     from cip83.cardano.payments import Transfer
     from cip83.cardano.wanted import Wanted
 
@@ -53,6 +54,8 @@ class Record(msgspec.Struct, gc=False):
     rolled_back: bool = False
     #: None where the source has no outputs.
     transfer: Transfer | None = None
+    #: From a provider that was given addresses.
+    spending: Spending | None = None
     #: A provider's own addresses, where it was asked for this transaction by address or by id.
     asked_for: AddressBook | None = None
     #: The provider listed a whole wallet, so the transaction may have nothing to do with `asked_for`.

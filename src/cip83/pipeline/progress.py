@@ -7,7 +7,7 @@ from cip83.parsing.events import Events
 from cip83.pipeline.results import Entry
 from cip83.pipeline.rollback_buffer import RollbackBuffer
 from cip83.pipeline.tally import Tally
-from cip83.sources.chain import AtTip, Block, Point, Rollback, height_of
+from cip83.sources.chain import AtTip, Block, Point, Resumed, Rollback, height_of
 
 #: Blocks beyond the confirmations that a watch may be behind, and still count as in step.
 _SLACK = 15
@@ -30,6 +30,8 @@ class Progress:
             if isinstance(event, Block):
                 if height_of(event.point) >= (tally.height or 0):  # A provider also gives older blocks.
                     self._reach(event.point, event.tip_height)
+            elif isinstance(event, Resumed) and event.point.height is not None:
+                tally.first_height = event.point.height + 1
             elif isinstance(event, Rollback):
                 tally.height = event.point.height if event.point.hash else None
             elif isinstance(event, AtTip):

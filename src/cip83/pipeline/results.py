@@ -35,15 +35,15 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     readable, and `problems` says what is wrong. `source`, `slot`, `block` (the height), `block_hash` and
     `time` (seconds since 1970) are set where the source knows them.
 
-    With addresses, `paid` lists the outputs to them. `own` is True if one of their keys signed; then `paid`
-    may be change, and `sent` lists the other outputs. `scripts_failed` is True if none of the outputs exists.
+    With addresses, `paid` lists the outputs to them. `own` is True if one of them signed, or on a provider
+    spent; then `paid` is not income, and `sent` lists the other outputs. `net` is the change in their
+    balance, which only a provider knows, and `fee` is in lovelace. `scripts_failed` is True if none of the
+    outputs exists.
+
     From `watch`, `confirmations` is the depth, and `rolled_back` takes back an earlier result. `msg` holds a
     memo that stayed closed, `opened_with` names the secret that opened one, and `parent_tx_hash` is set for a
-    sub-transaction.
-
-    `label` is label 674's value as db-sync's JSON shows it, if it has other keys or is ill-formed. It holds
-    nothing decrypted. `tx_index` is the position in the block, and `fee` the lovelace that a transaction with
-    `paid` cost, where the source says.
+    sub-transaction. `label` is the label's whole value, if it is ill-formed or has other keys. `tx_index` is
+    the transaction's position in its block.
     """
 
     tx_hash: str | None
@@ -68,7 +68,7 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     msg: list[str] | None = None
     #: With addresses, the outputs to them. Empty if there are none, or the scripts failed.
     paid: list[Payment] | None = None
-    #: The payment key of one of those addresses signed the transaction, so `paid` may be change.
+    #: One of those addresses signed the transaction or spent in it, so `paid` is not income.
     own: bool = False
     #: From `watch`: 1 for the newest block.
     confirmations: int | None = None

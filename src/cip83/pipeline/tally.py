@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from cip83.cardano.networks import StatedNetwork
+from cip83.sources.chain import Point
 
 
 @dataclass
@@ -20,7 +21,7 @@ class Tally:
     bytes_read: int = 0
     #: Blocks between a watch and the tip, once it knows.
     blocks_behind: int | None = None
-    #: The heights of the newest block that a watch has read, and of its source's tip.
+    #: The heights of the newest block that a watch or a provider's scan has read, and of the tip.
     height: int | None = None
     tip_height: int | None = None
     #: When that newest block was made, in seconds since 1970, if the network's times are known.
@@ -34,9 +35,15 @@ class Tally:
     source_failing: bool = False
     #: The network that a provider says it is on.
     network: str | None = None
+    #: The height of the first block that a watch, or a scan of a provider, has read. None if a cursor's
+    #: earlier runs have read some of the same blocks.
+    first_height: int | None = None
 
     def set_network(self, stated: StatedNetwork) -> None:
         self.network = stated.name
+
+    def set_span(self, first_height: int | None, last: Point) -> None:
+        self.first_height, self.height, self.block_time = first_height, last.height, last.time
 
     def add_bytes(self, count: int) -> None:
         self.bytes_read += count

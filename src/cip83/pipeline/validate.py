@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 from msgspec.structs import replace
@@ -17,6 +16,7 @@ from cip83.memo.validation import Label, is_only_a_memo, read_label, simple_line
 from cip83.parsing.dialects.labels import lines_as_text
 from cip83.parsing.events import Batch, Events, events_of
 from cip83.parsing.records import Code, Notice, Record
+from cip83.pipeline.dealings import Dealings, scope_of
 from cip83.pipeline.results import Entry, Pending, Result, Status, label_left_out, result_of
 from cip83.problems import Problem, error, errors_in, warning
 from cip83.sources.chain import Block
@@ -53,25 +53,6 @@ def _show_label(record: Record, label: Label, result: Result) -> None:
         result.label = dbsync_json.shown(value)
     except dbsync_json.NotShown as reason:
         result.problems.append(label_left_out(str(reason)))
-
-
-class _Scope(NamedTuple):
-    #: Whose outputs count: the scan's own addresses, and those that a provider was asked for.
-    payees: AddressBook
-    #: One of these must be paid, or sign.
-    named: AddressBook
-    #: A provider listed the transaction for one of those, which shows dealings that its outputs may not.
-    is_listed: bool
-
-
-@lru_cache(maxsize=8)
-def _scope(own: AddressBook, asked_for: AddressBook) -> _Scope:
-    payees = (
-        AddressBook(address for address in (*own, *asked_for) if not address.is_stake)
-        if asked_for or own.has_stake_address
-        else own
-    )
-    return _Scope(payees, own or asked_for, bool(asked_for) and own.texts <= asked_for.texts)
 
 
 class Validator(msgspec.Struct, frozen=True):
@@ -151,26 +132,16 @@ class Validator(msgspec.Struct, frozen=True):
 
     def _with_payments(self, record: Record) -> list[Entry | Notice]:
         """Nothing, if the transaction has no dealings with the addresses."""
-        payees, named, is_listed = _scope(self.addresses, record.asked_for or NO_ADDRESSES)
-        if not payees:
+        scope = scope_of(self.addresses, record.asked_for or NO_ADDRESSES)
+        if not scope.payees:
             return [self._result(record)] if record.has_memo else []
         if record.transfer is None:
-            return self._without_outputs(record, is_listed)
-        paid = record.transfer.paid(payees)
-        if not record.has_memo and (not paid or record.scripts_failed):
-            return []
-        signers = record.transfer.signers()
-        is_paid = any(payment["address"] in named.texts for payment in paid)
-        is_involved = is_paid or not named.key_hashes.isdisjoint(signers)
-        if not is_involved and (record.listed_by_wallet or not is_listed):
+            return self._without_outputs(record, scope.is_listed)
+        dealings = Dealings(record, record.transfer, scope)
+        if not dealings.give_a_result:
             return []
         entry = self._result(record)
-        result = result_of(entry)
-        result.paid = [] if record.scripts_failed else paid
-        result.fee = record.fee_paid()
-        result.own = not payees.key_hashes.isdisjoint(signers)
-        if result.own:
-            result.sent = [] if record.scripts_failed else record.transfer.sent(payees)
+        dealings.fill_in(result_of(entry))
         return [entry]
 
     def _entries(self, record: Record) -> list[Entry | Notice]:

@@ -12,7 +12,7 @@ from typing import BinaryIO
 from cip83 import files
 from cip83.errors import InputError, UsageError
 from cip83.pipeline.results import Result
-from cip83.sinks.reports import Format
+from cip83.sinks.reports import Ending, Format
 
 #: How often the same rows are written, if their file is taken away each time.
 _ATTEMPTS = 5
@@ -63,8 +63,8 @@ class Report:
             os.fsync(self._stream.fileno())
         self._is_unsynced = False
 
-    def end(self, notices: Sequence[str]) -> None:
-        self._write(self._format.end(notices))
+    def end(self, ending: Ending) -> None:
+        self._write(self._format.end(ending))
 
     def close(self) -> None:
         """The stream is its owner's, who keeps a new file only if the run has ended well."""

@@ -69,11 +69,18 @@ class Signatory(Part):
         return payments.byron_key_hash(key, bytes.fromhex(self.chainCode), attributes)
 
 
+class Script(Part):
+    language: str = ""
+
+
 class Transfer(Part, payments.ListedOutputs):
     outputs: Any
     signatories: Any
     fee: Any = None
     total_collateral: Any = None
+    #: By their hashes; and the tokens that it mints, by their policies.
+    scripts: Any = None
+    mint: Any = None
 
     def fee_paid(self, scripts_failed: bool) -> int | None:
         match self.total_collateral if scripts_failed else self.fee:
@@ -90,7 +97,12 @@ class Transfer(Part, payments.ListedOutputs):
 
     def signers(self) -> set[bytes]:
         try:
-            return {one.key_hash() for one in msgspec.convert(self.signatories, list[Signatory])}
+            keys = {signer.key_hash() for signer in msgspec.convert(self.signatories, list[Signatory])}
+            scripts = msgspec.convert(self.scripts or {}, dict[str, Script])
+            native = {name for name, script in scripts.items() if script.language == "native"}
+            return keys | {
+                *map(bytes.fromhex, native - msgspec.convert(self.mint or {}, dict[str, Any]).keys())
+            }
         except (msgspec.ValidationError, ValueError):
             raise InputError(BAD_OUTPUTS) from None
 
@@ -134,6 +146,8 @@ class Transaction(Row):
     subTransactions: Any = None
     fee: Any = None
     totalCollateral: Any = None
+    scripts: Any = None
+    mint: Any = None
 
     def read(self, record: Record, reader: Reader) -> list[Item]:
         if self.cbor:
@@ -150,7 +164,9 @@ class Transaction(Row):
 
     def _read_own(self, record: Record) -> list[Item]:
         if self._has_outputs():
-            record.transfer = Transfer(self.outputs, self.signatories, self.fee, self.totalCollateral)
+            record.transfer = Transfer(
+                self.outputs, self.signatories, self.fee, self.totalCollateral, self.scripts, self.mint
+            )
         if self.metadata is None:
             return [record]
         found, memo = self.metadata.as_json(), self.metadata.labels.get(str(LABEL))

@@ -25,6 +25,19 @@ class Layout(msgspec.Struct, frozen=True):
     #: In words, each way in which results were left out.
     filters: Sequence[str] = ()
     tokens: Tokens = msgspec.field(default_factory=Tokens)
+    has_provider: bool = False
+    #: A new CSV begins with a byte-order mark.
+    bom: bool = False
+
+
+class Ending(msgspec.Struct, frozen=True):
+    """What is known only once a run has ended."""
+
+    notices: Sequence[str] = ()
+    #: In words, the blocks that were read.
+    span: str | None = None
+    #: The lines of its totals, if they are a provider's books.
+    books: Sequence[str] = ()
 
 
 class Format(Protocol):
@@ -33,7 +46,7 @@ class Format(Protocol):
 
     def rows(self, results: Sequence[Result]) -> bytes: ...
 
-    def end(self, notices: Sequence[str]) -> bytes:
+    def end(self, ending: Ending) -> bytes:
         return b""
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
 import io
 import re
@@ -101,11 +102,11 @@ def _last_row(old: BinaryIO) -> tuple[int, bytes]:
 
 class Csv(Format):
     def __init__(self, layout: Layout) -> None:
-        self._tokens = layout.tokens
+        self._tokens, self._bom = layout.tokens, layout.bom
         self._columns: Sequence[str] = _COLUMNS
 
     def begin(self) -> bytes:
-        return _write([_COLUMNS])
+        return codecs.BOM_UTF8 * self._bom + _write([_COLUMNS])
 
     def _column(self, name: str, results: Sequence[Result]) -> list[str]:
         if name == "net_ada":  # Only our own digits follow its minus, so it stays a number.
@@ -148,9 +149,11 @@ class Csv(Format):
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:
         """The file's header says which columns are written, so one from an earlier release keeps its own."""
-        header = old.readline(1_000).decode("utf-8-sig", "replace")
-        if not header.endswith("\n") and self.begin().startswith(header.encode()):
+        first = old.readline(1_000)
+        beginnings = (_write([_COLUMNS]), codecs.BOM_UTF8 + _write([_COLUMNS]))
+        if not first.endswith(b"\n") and any(beginning.startswith(first) for beginning in beginnings):
             return 0, self.begin()
+        header = first.decode("utf-8-sig", "replace")
         self._columns = [name.strip('"') for name in header.strip().split(",")]
         if not set(self._columns) <= set(_COLUMNS):
             raise wrong_kind()

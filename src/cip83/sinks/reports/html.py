@@ -12,7 +12,7 @@ from cip83 import web
 from cip83.cardano.payments import Payment, assets_in
 from cip83.formats.text import scrub
 from cip83.pipeline.results import Result
-from cip83.sinks.reports import Format, Layout, wrong_kind
+from cip83.sinks.reports import Ending, Format, Layout, wrong_kind
 
 _EXPLORERS = {
     "mainnet": "https://cardanoscan.io/transaction/",
@@ -40,7 +40,13 @@ def _as_text(outputs: list[Payment]) -> list[dict[str, object]]:
 
 def _for_script(result: Result) -> object:
     outputs = {name: _as_text(held) for name, held in (("paid", result.paid), ("sent", result.sent)) if held}
-    return result.to_dict() | outputs if outputs else result
+    amounts: dict[str, object] = {**outputs}
+    if result.net:
+        assets = {name: str(amount) for name, amount in result.net["assets"].items()}
+        amounts["net"] = {"lovelace": str(result.net["lovelace"]), "assets": assets}
+    if result.fee is not None:
+        amounts["fee"] = str(result.fee)
+    return result.to_dict() | amounts if amounts else result
 
 
 class Page(Format):
@@ -65,13 +71,14 @@ class Page(Format):
             return b""
         for result in results:
             self._assets.update(assets_in([*(result.paid or ()), *(result.sent or ())]))
+            self._assets.update(result.net["assets"] if result.net else ())
         separator, self._separator = self._separator, b",\n"
         return separator + _inert([_for_script(result) for result in results])[1:-1]
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:
         raise wrong_kind()
 
-    def end(self, notices: Sequence[str]) -> bytes:
+    def end(self, ending: Ending) -> bytes:
         known = self._layout.tokens
         tokens = {
             asset: {**known.get(asset)._asdict(), "named": known.is_named(asset)} for asset in self._assets
@@ -79,8 +86,10 @@ class Page(Format):
         return (
             b'],"tokens":'
             + _inert(tokens)
+            + b',"span":'
+            + _inert(ending.span)
             + b',"notices":'
-            + _inert([*map(scrub, notices)])
+            + _inert([*map(scrub, ending.notices)])
             + b"}"
             + self._after
         )

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import BinaryIO
 
-from cip83.cardano.payments import assets_in
+from cip83.cardano.payments import Payment, assets_in
 from cip83.formats.text import escape, escape_lines
 from cip83.pipeline.results import Result
 from cip83.sinks import amounts
-from cip83.sinks.reports import Format, Layout, last_line, wrong_kind
+from cip83.sinks.reports import Ending, Format, Layout, last_line, wrong_kind
 from cip83.sinks.tokens import Tokens
 
 _DATE, _ADA = "DATE (UTC)", "ADA"
@@ -19,16 +19,20 @@ def status_of(result: Result) -> str:
     return "rolled back" if result.rolled_back else result.status
 
 
+def _in_words(outputs: list[Payment], tokens: Tokens) -> str:
+    return " and ".join([f"{amounts.ada_in(outputs)} ada", *tokens.describe(assets_in(outputs))])
+
+
 def _on_amounts(result: Result, tokens: Tokens) -> list[str]:
-    received = [escape(amount) for amount in tokens.describe(assets_in(result.paid or ()))]
+    """Outputs alone do not show whose money they were, so none is called change or a payment."""
     if not result.own:
-        return [f"paid: {amount}" for amount in received]
-    remarks = []
+        return [f"paid: {amount}" for amount in tokens.describe(assets_in(result.paid or ()))]
+    remarks = [f"own: outputs to these addresses: {_in_words(result.paid or [], tokens)}"]
     for output in result.sent or ():
-        what = " and ".join([f"{amounts.ada_in([output])} ada", *tokens.describe(assets_in([output]))])
-        remarks.append(escape(f"sent: {what} to {output['address']}"))
-    change = " and ".join([f"{amounts.ada_in(result.paid)} ada", *received])
-    return [*remarks, f"own: signed by the address's own key; {change} came back as change"]
+        remarks.append(f"output to another address: {_in_words([output], tokens)} to {output['address']}")
+    if result.net:
+        remarks += [f"change in balance: {amount}" for amount in tokens.describe(result.net["assets"])]
+    return remarks
 
 
 def remarks_on(result: Result, tokens: Tokens) -> list[str]:
@@ -37,7 +41,7 @@ def remarks_on(result: Result, tokens: Tokens) -> list[str]:
         remarks[0] += ": the public passphrase, which anyone can write with"
     if result.parent_tx_hash:
         remarks.append(f"a sub-transaction of {escape(result.parent_tx_hash)}")
-    remarks += _on_amounts(result, tokens)
+    remarks += map(escape, _on_amounts(result, tokens))
     remarks += [f"{problem.severity}: {escape(str(problem))}" for problem in result.problems]
     if result.problems and not result.tx_hash:
         remarks.append(f"in {escape(result.source or '')}")
@@ -69,6 +73,10 @@ class Table(Format):
             # Remarks start further left than a memo's text can.
             out += [f"  {remark}" for remark in remarks_on(result, self._tokens)]
         return "\n".join([*out, ""]).encode()
+
+    def end(self, ending: Ending) -> bytes:
+        """Totals begin in the first column, where no memo's text can."""
+        return "".join(f"{escape(line)}\n" for line in ["", *ending.books] if ending.books).encode()
 
     def resume(self, old: BinaryIO) -> tuple[int, bytes]:
         header = old.readline(1_000).decode(errors="replace")

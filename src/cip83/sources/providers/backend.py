@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from cip83.cardano.address_book import AddressBook
 from cip83.cardano.addresses import Address
 from cip83.cardano.networks import StatedNetwork
 from cip83.parsing.records import Item, Notice
@@ -84,6 +85,10 @@ class Needs(NamedTuple):
     #: Transactions without a memo too.
     all_payments: bool = False
     by_label: bool = False
+
+    def payees(self) -> AddressBook:
+        """Those whose books are kept. A stake address has none."""
+        return AddressBook(address for address in self.addresses if not address.is_stake)
 
 
 class Description(NamedTuple):

@@ -14,6 +14,7 @@ from typing import Any
 from cip83 import postgres, waiting
 from cip83.cardano import networks
 from cip83.cardano.addresses import Address
+from cip83.cardano.books import Spending
 from cip83.cardano.networks import StatedNetwork
 from cip83.cardano.payments import ListedOutputs, Payment, payment
 from cip83.errors import ProviderError, UsageError
@@ -23,7 +24,7 @@ from cip83.parsing.records import Code, Item, Notice, Record
 from cip83.sources.chain import ORIGIN, Point, TransientError, height_of
 from cip83.sources.providers import dbsync_sql as sql
 from cip83.sources.providers.backend import BlockInfo, Description, Listing, Needs, Traits, TxRef
-from cip83.sources.providers.replies import failed_scripts, read_reply
+from cip83.sources.providers.replies import failed_scripts, read_reply, records_in
 
 _NAME = "db-sync"
 _DIJKSTRA_VERSION = 12
@@ -46,7 +47,7 @@ _PRUNED = (
     "set tx_out to enable or consumed in db-sync's insert_options, or use another provider"
 )
 _NO_TOKENS = (
-    "this database holds no tokens, so `paid` shows only ada; "
+    "this database holds no tokens, so `paid` and `net` show only ada; "
     "if the chain has any, enable multi_asset in db-sync's insert_options"
 )
 _NO_PLUTUS = (
@@ -63,12 +64,18 @@ class _Transfer(ListedOutputs):
 
     outputs: list[Payment] = field(default_factory=list)
     keys: set[bytes] = field(default_factory=set)
+    #: If its scripts failed, db-sync has the collateral here, and what came back of that as the outputs.
+    inputs: list[Payment] = field(default_factory=list)
 
     def all_outputs(self) -> list[Payment]:
         return self.outputs
 
     def signers(self) -> set[bytes]:
         return self.keys
+
+
+def _payment_in(row: Row) -> Payment:
+    return payment(row["address"], row["index"], int(row["value"]), row["assets"] or {})
 
 
 class DbSyncBackend:
@@ -217,8 +224,11 @@ class DbSyncBackend:
         found = {tx_id: _Transfer() for tx_id in ids}
         if ids and not all(address.is_stake for address in self._needs.addresses):
             for row in self._rows(self._layout.outputs(), ids=ids):
-                output = payment(row["address"], row["index"], int(row["value"]), row["assets"] or {})
-                found[row["id"]].outputs.append(output)
+                found[row["id"]].outputs.append(_payment_in(row))
+            for way in self._layout.inputs():
+                without = [tx_id for tx_id in ids if not found[tx_id].inputs]
+                for row in self._rows(way, ids=without) if without else ():
+                    found[row["id"]].inputs.append(_payment_in(row))
         for signing in sql.by_kind(address for address in self._needs.addresses if address.key_hash):
             if ids and (statement := self._layout.signers(signing[0])):
                 key_of = {address.payment_credential or address.text: address.key_hash for address in signing}
@@ -227,16 +237,21 @@ class DbSyncBackend:
         return found
 
     def _items(self, listed: TxRef, row: Row, transfer: _Transfer | None) -> list[Item]:
-        if row["bytes"] is None:
-            if row["valid_contract"] is not False:
-                place = {"slot": row["slot_no"], "block": row["block_no"], "block_hash": row["block_hash"]}
-                place |= {"tx_index": row["block_index"], "fee": row["fee"]}
-                return [Record(_NAME, tx_hash=row["tx_hash"], time=row["time"], transfer=transfer, **place)]
+        has_failed = row["valid_contract"] is False
+        items: list[Item]
+        if row["bytes"] is not None:
+            items = read_reply(_NAME, row, TxRef(row["tx_hash"]), (dbsync.Metadata,))
+        elif has_failed and not self._needs.all_payments:
             return [failed_scripts(_NAME, listed)]
-        items = read_reply(_NAME, row, TxRef(row["tx_hash"]), (dbsync.Metadata,))
-        for item in items:
-            if isinstance(item, Record):
-                item.transfer = transfer
+        else:
+            place = {"slot": row["slot_no"], "block": row["block_no"], "block_hash": row["block_hash"]}
+            place |= {"tx_index": row["block_index"], "fee": row["fee"], "time": row["time"]}
+            items = [Record(_NAME, tx_hash=row["tx_hash"], scripts_failed=has_failed, **place)]
+            items += [failed_scripts(_NAME, listed)] * has_failed
+        if transfer is not None:
+            spending = Spending(transfer.inputs, transfer.outputs if has_failed else ())
+            for record in records_in(items):
+                record.transfer, record.spending = transfer, spending
         return items
 
     def fetch(self, group: list[TxRef]) -> dict[str, list[Item]]:

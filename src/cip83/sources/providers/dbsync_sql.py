@@ -143,8 +143,8 @@ class Layout:
             return f"{_ROW} LEFT {_MEMO} WHERE {_TX_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
         return f"{_ROW} {_MEMO} WHERE {_RANGE} AND tx.id IN ({ids}) ORDER BY tx.id"
 
-    def outputs(self) -> str:
-        """Of the transactions in `ids`."""
+    def _amounts(self) -> str:
+        """The columns of the output `o`."""
         assets = "NULL"
         if "ma_tx_out.ident" in self.columns:
             assets = """(
@@ -152,9 +152,27 @@ class Layout:
                     encode(policy, 'hex') || '.' || encode(name, 'hex'), quantity ORDER BY held.id)
                 FROM ma_tx_out held JOIN multi_asset ON multi_asset.id = held.ident
                 WHERE held.tx_out_id = o.id AND quantity > 0)"""
+        return f"o.index::int, o.value, {self._holder}.address, {assets} AS assets"
+
+    def outputs(self) -> str:
+        """Of the transactions in `ids`."""
         return f"""
-            SELECT o.tx_id AS id, o.index::int, o.value, {self._holder}.address, {assets} AS assets
+            SELECT o.tx_id AS id, {self._amounts()}
             FROM {self._outputs} WHERE o.tx_id = ANY(%(ids)s) ORDER BY o.tx_id, o.index"""
+
+    def inputs(self) -> list[str]:
+        """Each way to find what the transactions in `ids` used up. db-sync keeps one of them, or both."""
+        found = []
+        if "tx_in.tx_in_id" in self.columns:
+            found.append(f"""
+                SELECT i.tx_in_id AS id, {self._amounts()} FROM {self._outputs}
+                JOIN tx_in i ON i.tx_out_id = o.tx_id AND i.tx_out_index = o.index
+                WHERE i.tx_in_id = ANY(%(ids)s)""")
+        if "tx_out.consumed_by_tx_id" in self.columns:
+            found.append(f"""
+                SELECT o.consumed_by_tx_id AS id, {self._amounts()} FROM {self._outputs}
+                WHERE o.consumed_by_tx_id = ANY(%(ids)s)""")
+        return found
 
     def signers(self, kind: Address) -> str | None:
         """Which of `ids` these addresses signed: the `signer` is a key's hash, or a Byron address's text.

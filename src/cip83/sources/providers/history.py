@@ -14,13 +14,13 @@ from cip83.sources.providers.query import Query
 def stretch_of(
     query: Query,
     chain: LongestChain,
-    tip: Point,
+    newest: Point,
     first: int,
     last: int | None,
     heights_to_show: Callable[[], Iterable[int]],
 ) -> Events[Record]:
-    """The listings went from the height `first` to `last`, or to `tip`."""
-    if tip == ORIGIN:
+    """The listings went from the height `first` to `newest`. With `last` 0 they covered nothing."""
+    if newest == ORIGIN:
         yield Notice(
             chain.name, "it names no newest block, so the table's position is not moved", failed=False
         )
@@ -28,7 +28,6 @@ def stretch_of(
     if not set(query.wanted) <= set(query.addresses) or last == 0:
         return
     yield FLUSH  # Rows that the scan has just written need no check.
-    newest = tip if last is None or last >= height_of(tip) else chain.block_at(last).point
     final = height_of(newest) - query.depths.rollback
     heights = {first, final, *(height for height in heights_to_show() if height <= final)}
     shown = [

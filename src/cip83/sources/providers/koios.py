@@ -9,11 +9,13 @@ from typing import Any
 from urllib.parse import urlencode
 
 from cip83.cardano.addresses import Address
+from cip83.cardano.books import may_spend_from
 from cip83.cardano.metadata import LABEL
 from cip83.parsing.dialects import koios
 from cip83.parsing.dialects.fields import number_of
 from cip83.parsing.records import Item
 from cip83.sources.chain import ORIGIN, Point, height_of
+from cip83.sources.providers import koios_info
 from cip83.sources.providers.backend import ASKS, BlockInfo, Description, Listing, Needs, Quota, Traits, TxRef
 from cip83.sources.providers.http import Client, Policy, StatusError, token_from
 from cip83.sources.providers.replies import (
@@ -22,6 +24,7 @@ from cip83.sources.providers.replies import (
     in_groups,
     read_reply,
     records_in,
+    set_spending,
     wallets_of,
 )
 
@@ -29,7 +32,6 @@ _NAME = "Koios"
 # Its limit is 100 requests in any 10 s, and going over costs a minute.
 _POLICY = Policy(_NAME, "KOIOS_API_TOKEN", rate=8.5, burst=10, penalty=60.0)
 _PAGE = 1_000
-_TX_INDEX = "/tx_info?select=tx_hash,block_hash,tx_block_index"
 #: Ids that fit in a request body of 1 kB without a token, and of 5 kB with one.
 _PUBLIC_IDS, _REGISTERED_IDS = 14, 70
 #: Blocks in a window of the listing by label. Koios sorts the whole window for each page of it.
@@ -77,6 +79,7 @@ class KoiosBackend:
         #: A shorter page than this is the last. An instance of the user's own may have a lower limit.
         self._full_page = 0 if base_url else _PAGE
         self._has_tx_info, self._all_payments = True, needs.all_payments
+        self._payees = needs.payees()
 
     @property
     def requests(self) -> int:
@@ -91,41 +94,63 @@ class KoiosBackend:
     def close(self) -> None:
         self._client.close()
 
-    def _look_up(self, path: str, key: str, ids: Sequence[str]) -> Iterator[Row]:
+    def _look_up(self, path: str, key: str, ids: Sequence[str], flags: Row | None = None) -> Iterator[Row]:
         for group in in_groups(ids, self._ids_in_request):
             try:
-                yield from self._client.checked_rows(self._client.call(path, _compact({key: group})))
+                yield from self._client.checked_rows(
+                    self._client.call(path, _compact({key: group} | (flags or {})))
+                )
             except StatusError as error:
                 if error.status != 413 or len(group) <= _PUBLIC_IDS:
                     raise
                 self._ids_in_request = _PUBLIC_IDS  # The token is of a tier with the public limit.
-                yield from self._look_up(path, key, group)
+                yield from self._look_up(path, key, group, flags)
 
-    def _transactions(self, path: str, tx_hashes: list[str], asks: int = 1) -> dict[str, Row]:
+    def _transactions(
+        self, path: str, tx_hashes: list[str], asks: int = 1, flags: Row | None = None
+    ) -> dict[str, Row]:
         found: dict[str, Row] = {}
         for _ in range(asks):
             missing = [tx_hash for tx_hash in tx_hashes if tx_hash not in found]
-            for row in self._look_up(path, "_tx_hashes", missing):
+            for row in self._look_up(path, "_tx_hashes", missing, flags):
                 found[self._client.hash(row, "tx_hash")] = row
         return found
 
-    def _number(self, found: dict[str, list[Item]]) -> None:
-        """Only /tx_info has a transaction's place in its block. A proxy may not pass that route."""
+    def _info(self, route: tuple[str, Row], tx_hashes: list[str]) -> dict[str, Row]:
+        """A proxy may not pass /tx_info. Then no transaction has a place, and no input is shown."""
+        if self._has_tx_info:
+            try:
+                return self._transactions(route[0], tx_hashes, ASKS, route[1])
+            except StatusError as error:
+                if error.status != 404:
+                    raise
+                self._has_tx_info = False
+        return {tx_hash: {} for tx_hash in tx_hashes}
+
+    def _with_info(self, found: dict[str, list[Item]]) -> dict[str, list[Item]]:
+        """Those that /tx_info does not know are left out. Inputs are asked for only if one may be ours."""
         wanted = {
             tx_hash: records
             for tx_hash, items in found.items()
             if (records := [record for record in records_in(items) if record.has_memo or self._all_payments])
         }
-        try:
-            rows = self._transactions(_TX_INDEX, [*wanted] * self._has_tx_info, ASKS)
-        except StatusError as error:
-            if error.status != 404:
-                raise
-            self._has_tx_info, rows = False, {}
-        for tx_hash, records in wanted.items():
-            for record in records:
-                if (row := rows.get(tx_hash)) and row.get("block_hash") == record.block_hash:
+        may_be_ours = {
+            tx_hash
+            for tx_hash, records in wanted.items()
+            if self._payees and any(may_spend_from(record.transfer, self._payees) for record in records)
+        }
+        rows = self._info(koios_info.PLACE, [tx_hash for tx_hash in wanted if tx_hash not in may_be_ours])
+        rows |= self._info(koios_info.INPUTS, sorted(may_be_ours))
+        for tx_hash in wanted.keys() & rows.keys():
+            row = rows[tx_hash]
+            for record in wanted[tx_hash]:
+                if row.get("block_hash", record.block_hash) == record.block_hash:
                     record.tx_index = number_of(row.get("tx_block_index"))
+            if self._payees:
+                set_spending(wanted[tx_hash], self._payees, koios_info.shown_inputs(row))
+        return {
+            tx_hash: items for tx_hash, items in found.items() if tx_hash in rows or tx_hash not in wanted
+        }
 
     def fetch(self, group: list[TxRef]) -> dict[str, list[Item]]:
         """An instance that keeps no CBOR still has the metadata as JSON."""
@@ -142,8 +167,7 @@ class KoiosBackend:
             elif row.get("cbor") or "metadata" in row:
                 found[listed.tx_hash] = read_reply(_NAME, row, listed, (koios.Transaction,))
         self.is_past_dijkstra = self.is_past_dijkstra or any(map(has_sub_transactions, found.values()))
-        self._number(found)
-        return found
+        return self._with_info(found)
 
     def listings(self, addresses: Sequence[Address]) -> list[Listing]:
         """One request takes as many addresses as fit in its body, or one stake address."""

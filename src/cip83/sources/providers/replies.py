@@ -7,7 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice, repeat
 from typing import Any, TypeVar
 
+from cip83.cardano.address_book import AddressBook
 from cip83.cardano.addresses import Address
+from cip83.cardano.books import ShownInputs, Spending, may_spend_from, spending_of
 from cip83.errors import Cip83Error
 from cip83.parsing.dialects.reader import Kinds, Reader
 from cip83.parsing.records import Item, Notice, Record
@@ -31,6 +33,16 @@ def read_reply(name: str, reply: Any, listed: TxRef, kinds: Kinds) -> list[Item]
 
 def records_in(items: Iterable[Item]) -> list[Record]:
     return [item for item in items if isinstance(item, Record)]
+
+
+def set_spending(records: Iterable[Record], payees: AddressBook, shown: ShownInputs | None) -> None:
+    """Of one transaction and its sub-transactions. If it failed, only its own collateral was used up."""
+    for record in records:
+        is_void = record.scripts_failed and record.parent_tx_hash
+        its_inputs = shown if may_spend_from(record.transfer, payees) else None
+        record.spending = (
+            Spending([]) if is_void else spending_of(record.transfer, record.scripts_failed, its_inputs)
+        )
 
 
 def has_sub_transactions(items: Iterable[Item]) -> bool:

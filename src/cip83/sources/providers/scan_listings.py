@@ -35,6 +35,7 @@ class ScanListings:
             by_state[kept_under(cursor, self._names([address])[0])].append(address)
         if query.by_label:
             by_state[kept_under(cursor, self._names([])[0])] = []
+        self.was_resumed = any(by_state)
         self.all = [found for state, addresses in by_state.items() for found in self._of(addresses, state)]
         #: The shared states that only these addresses use, or have used in this run.
         self._replaced = {

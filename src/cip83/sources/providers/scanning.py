@@ -12,7 +12,7 @@ from cip83.errors import UsageError
 from cip83.parsing.events import FLUSH, Batch, Events, events_of
 from cip83.parsing.records import Item, Notice, Record, is_failure
 from cip83.problems import errors_in
-from cip83.sources.chain import ORIGIN, TransientError, height_of
+from cip83.sources.chain import ORIGIN, Point, TransientError, height_of
 from cip83.sources.providers.backend import Backend, TxRef
 from cip83.sources.providers.heights import heights_of
 from cip83.sources.providers.history import stretch_of
@@ -59,6 +59,13 @@ class _Scan:
         self.first, self.last = heights_of(backend, query.period) if query.period else (0, None)
         #: The listings cover the blocks up to this one.
         self.tip = ORIGIN
+        self.was_resumed = self._listings.was_resumed
+
+    def last_block(self) -> Point:
+        """The newest that the listings have covered."""
+        if self.last is not None and 0 < self.last < height_of(self.tip):
+            self.tip = self.chain.block_at(self.last).point
+        return self.tip
 
     @property
     def _seen_lists(self) -> list[SeenTransactions]:
@@ -155,6 +162,7 @@ def events(
     query: Query,
     cursor: ScanCursor,
     on_network: Callable[[StatedNetwork], None],
+    on_span: Callable[[int | None, Point], None],
     heights_to_show: Callable[[], Iterable[int]] | None,
 ) -> Events[Record]:
     """Raises ProviderError. Transactions that are named by their ids are always read.
@@ -181,6 +189,8 @@ def events(
             if scan:
                 yield from scan.retried()
                 yield from scan.listed()
+                if scan.tip != ORIGIN:
+                    on_span(None if scan.was_resumed else scan.first, scan.last_block())
             if scan and heights_to_show:
                 yield from stretch_of(query, scan.chain, scan.tip, scan.first, scan.last, heights_to_show)
         except Unanswered as cause:

@@ -6,15 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from cip83.cardano.addresses import Address
+from cip83.cardano.books import ShownInputs, may_spend_from
 from cip83.cardano.payments import ByronTransfer
-from cip83.errors import InputError, UsageError
+from cip83.errors import UsageError
 from cip83.parsing.dialects import blockfrost, koios
 from cip83.parsing.dialects.fields import hash_of, number_of
 from cip83.parsing.records import Item, Notice, Record
 from cip83.sources.chain import ORIGIN, Point, height_of, transaction_of
 from cip83.sources.providers.backend import ASKS, BlockInfo, Description, Listing, Needs, Quota, Traits, TxRef
 from cip83.sources.providers.blockfrost.listings import Listings
-from cip83.sources.providers.blockfrost.outputs import Utxos
+from cip83.sources.providers.blockfrost.outputs import BadUtxos, Utxos
 from cip83.sources.providers.blockfrost.routes import PAGE, Routes, Row
 from cip83.sources.providers.http import Client, Policy, token_from
 from cip83.sources.providers.replies import (
@@ -22,6 +23,7 @@ from cip83.sources.providers.replies import (
     has_sub_transactions,
     read_reply,
     records_in,
+    set_spending,
     wallets_of,
 )
 
@@ -45,6 +47,7 @@ class BlockfrostBackend:
         self.between_pages: Callable[[], object] = tuple
         self._routes = Routes(self._client, not base_url, lambda: self.between_pages())
         self._listings, self._needs = Listings(self._routes), needs
+        self._payees = needs.payees()
         # A row by label holds its memo, and any other transaction takes requests of its own.
         group, quota = PAGE if needs.by_label else 1, None if base_url else _FREE_PLAN
         self.traits = Traits(_NAME, group, quota=quota, numbers_rows=needs.by_label)
@@ -101,16 +104,28 @@ class BlockfrostBackend:
         if not self._locate(listed.tx_hash, [record]):
             return None
         if record.scripts_failed and not items:
-            return [failed_scripts(_NAME, listed)]
-        has_payees = any(not address.is_stake for address in self._needs.addresses)
-        if has_payees and (record.has_memo or self._needs.all_payments):
-            if (utxos := self._routes.find(f"/txs/{listed.tx_hash}/utxos", ASKS)) is None:
+            notices.append(failed_scripts(_NAME, listed))
+            if not self._needs.all_payments:
+                return notices
+        if self._payees and (record.has_memo or self._needs.all_payments):
+            if (utxos := self._utxos(listed)) is None:
                 return None
-            try:
-                record.transfer = Utxos.of(utxos)
-            except InputError as error:
-                return [Notice(f"{_NAME}, transaction {listed.tx_hash}", str(error))]
+            record.transfer, record.spending = utxos, utxos.spending(record.scripts_failed)
         return [record, *notices]
+
+    def _utxos(self, listed: TxRef) -> Utxos | None:
+        reply = self._routes.find(f"/txs/{listed.tx_hash}/utxos", ASKS)
+        return None if reply is None else Utxos.of(reply)
+
+    def _add_spending(self, listed: TxRef, records: list[Record]) -> bool:
+        """The inputs cost a request, so they are asked for only if one may be ours."""
+        shown: ShownInputs | None = None
+        if any(may_spend_from(record.transfer, self._payees) for record in records):
+            if (utxos := self._utxos(listed)) is None:
+                return False
+            shown = utxos.shown_inputs()
+        set_spending(records, self._payees, shown)
+        return True
 
     def _from_cbor(self, listed: TxRef, items: list[Item]) -> list[Item] | None:
         if any(transaction_of(record) != listed.tx_hash for record in records_in(items)):
@@ -118,6 +133,8 @@ class BlockfrostBackend:
         self.is_past_dijkstra = self.is_past_dijkstra or has_sub_transactions(items)
         wanted = [record for record in records_in(items) if record.has_memo or self._needs.all_payments]
         if wanted and not self._locate(listed.tx_hash, wanted):
+            return None
+        if self._payees and not self._add_spending(listed, wanted):
             return None
         return items
 
@@ -140,7 +157,12 @@ class BlockfrostBackend:
         return self._from_cbor(listed, items)
 
     def fetch(self, group: list[TxRef]) -> dict[str, list[Item]]:
-        found = {listed.tx_hash: self._transaction(listed) for listed in group}
+        found: dict[str, list[Item] | None] = {}
+        for listed in group:
+            try:
+                found[listed.tx_hash] = self._transaction(listed)
+            except BadUtxos as error:
+                found[listed.tx_hash] = [Notice(f"{_NAME}, transaction {listed.tx_hash}", str(error))]
         if None in found.values():
             self._routes.check_base_url()
         return {tx_hash: items for tx_hash, items in found.items() if items is not None}

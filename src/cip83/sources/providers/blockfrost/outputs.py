@@ -1,4 +1,4 @@
-"""A transaction's outputs and signers from Blockfrost's /txs/{hash}/utxos, where no CBOR is kept."""
+"""A transaction's inputs from Blockfrost's /txs/{hash}/utxos; and where no CBOR is kept, its outputs."""
 
 from __future__ import annotations
 
@@ -7,10 +7,15 @@ from contextlib import suppress
 import msgspec
 
 from cip83.cardano import addresses as address_text
+from cip83.cardano.books import ShownInputs, Spending
 from cip83.cardano.payments import ListedOutputs, Payment, payment
 from cip83.errors import InputError, UsageError
 
 _POLICY_DIGITS = 56
+
+
+class BadUtxos(InputError):
+    """It concerns one transaction, and does not end a scan."""
 
 
 class _Amount(msgspec.Struct):
@@ -25,6 +30,13 @@ class _Entry(msgspec.Struct):
     amount: list[_Amount]
     collateral: bool | None = False
     reference: bool | None = False
+    #: Of an input.
+    tx_hash: str = ""
+
+    @property
+    def is_shown(self) -> bool:
+        """Dolos gives an input from the genesis with no address and no amount."""
+        return bool(self.address and self.amount)
 
     def as_payment(self) -> Payment:
         lovelace = sum(amount.quantity for amount in self.amount if amount.unit == "lovelace")
@@ -45,11 +57,28 @@ class Utxos(msgspec.Struct, ListedOutputs):
         try:
             return msgspec.convert(reply, cls, strict=False)
         except msgspec.ValidationError:
-            raise InputError("its outputs are not as Blockfrost documents them; check the server") from None
+            raise BadUtxos("its outputs are not as Blockfrost documents them; check the server") from None
 
     def all_outputs(self) -> list[Payment]:
         outputs = sorted(self.outputs, key=lambda one: one.output_index)
         return [output.as_payment() for output in outputs if not output.collateral]
+
+    def shown_inputs(self) -> ShownInputs:
+        return {
+            (entry.tx_hash, entry.output_index): entry.as_payment() for entry in self.inputs if entry.is_shown
+        }
+
+    def spending(self, scripts_failed: bool) -> Spending:
+        """Where no CBOR says what was used up. Of a failed transaction, db-sync keeps only its collateral."""
+        is_collateral = scripts_failed and any(entry.collateral for entry in self.inputs)
+        used_up = [
+            entry for entry in self.inputs if not entry.reference and bool(entry.collateral) == is_collateral
+        ]
+        spent = [entry.as_payment() for entry in used_up if entry.is_shown]
+        made = [entry for entry in self.outputs if entry.collateral]
+        made = made if made or is_collateral else self.outputs
+        returned = [entry.as_payment() for entry in made] if scripts_failed else []
+        return Spending(spent if spent and len(spent) == len(used_up) else None, returned)
 
     def signers(self) -> set[bytes]:
         """It shows no signatures, but spending an output takes one."""
