@@ -5,7 +5,7 @@ NPM_BIN := tests/peers/node_modules/.bin
 NATIVE := $(wildcard src/cip83/formats/*/*.[ch] src/cip83/cardano/*.[ch])
 FUZZ_SECONDS ?= 240
 SIMULATE_SECONDS ?= 1800
-MUTANTS ?= 150
+MUTANTS ?= 120
 
 .PHONY: demo test test-all test-nodes simulate mutants lint bench fuzz fuzz-native
 

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 import requests
-from nodes.devnet import Dingo, Dolos
+from nodes.devnet import PAYER, Dingo, Dolos
 
+from cip83.cardano.addresses import text_of
 from support import COMMAND, cli, scan
 from support.chain import SHOP
 from support.receiver import SECRET, Receiver, free_port, until
@@ -200,3 +201,16 @@ def test_a_scan_and_then_a_watch_keep_an_exact_table_across_a_fork(node, table):
     on_chain = [(row["tx_hash"], row["block_hash"]) for row in scan(*routes(node), *SHOPS).rows]
     assert [(row["tx_hash"], row["block_hash"]) for row in table.rows()] == on_chain
     assert table.texts()[-2:] == ["scanned", "comes"]
+
+
+def test_the_sum_of_net_is_the_balance_that_the_node_shows(node):
+    """The payer's first coin is from the genesis, so its books begin with its second transaction."""
+    first = node.pay("first")
+    before = node.unspent[2]
+    node.pay(None, 7_000_000)
+    node.pay("third")
+    for address, opening, since in ((SHOP, 0, -1), (text_of(PAYER), before, first["block_height"])):
+        rows = scan(*routes(node), "--address", address, "--all-payments").rows
+        shown = sum(int(utxo["amount"][0]["quantity"]) for utxo in node.get(f"/addresses/{address}/utxos"))
+        assert opening + sum(row["net"]["lovelace"] for row in rows if row["block"] > since) == shown
+    assert [row["net"]["lovelace"] + row["fee"] for row in rows[-2:]] == [-7_000_000, -5_000_000]

@@ -274,3 +274,36 @@ def test_a_busy_day_fits_the_free_plan_or_is_warned_of(server, caplog, payments,
     assert found > 0.9 * payments * hours / 24
     assert ("requests a day" in caplog.text) == (daily > 5_000) and (fits or daily > 5_000)
     assert daily < 5_000 or addresses > 1
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_block_from_a_lost_fork_is_found_below_a_true_one_of_the_same_round(server, restarts):
+    """For one round, two replicas with chains of one length each answer what they can."""
+
+    def answer(path, *rest):
+        (status, reply), (lost_status, lost_reply) = true(path, *rest), lost.answer(path, *rest)
+        if isinstance(reply, list) and not path.endswith(("/genesis", "/tip")):
+            return status, [*(row for row in lost_reply if row not in reply), *reply]
+        return (status, reply) if status == 200 else (lost_status, lost_reply)
+
+    with type(server)(server.clock) as lost:
+        lost.chain, lost.height, lost.forks, lost.limits_rate = [Tx(1, 5, pays=5)], 9, [5], False
+        server.chain, server.height, true, server.answer = [Tx(2, 7, pays=5)], 9, server.answer, answer
+        options = {"addresses": SHOP, "start": "origin", "confirmations": 1, "until_tip": True}
+        results = cip83.watch(server.source(), cursor="cursor", **options)
+        assert [next(results).block for _ in range(2)] == [5, 7]
+        del server.answer
+        if restarts:
+            results.close()
+            results = cip83.watch(server.source(), cursor="cursor", **options)
+        assert [result.block for result in results if result.rolled_back] == [5]
+
+
+def test_another_chain_altogether_shows_without_a_walk_back_through_every_block(server):
+    server.chain, server.height = [Tx(number, number, pays=5) for number in range(2, 50)], 400
+    read(server, cursor="cursor", start=f"20.{server.block_hash(1)}")
+    server.fork(1)
+    server.requests.clear()
+    with pytest.raises(cip83.ProviderError, match="none of the blocks"):
+        read(server, cursor="cursor")
+    assert len(server.requests) < 60
