@@ -115,13 +115,12 @@ def test_amounts_and_their_total(browser):
     page = browser.new_page(viewport={"width": 360, "height": 740}, offline=True)
     page.goto(report.as_uri())
     total = page.locator("#total")
-    expect(total).to_have_text("Total received 1,152,921,504,608.346977 ada, in 2 transactions")
-    expect(page.locator("#total-sent")).to_have_text("Total sent 2.00 ada, in 1 transaction")
+    expect(total).to_have_text("Paid by others 1,152,921,504,608.346977 ada, in 2 transactions")
     for text in ("2022-10-25 00:01:00 UTC", "18,446,744,073,709,551,615 of", "opened with default"):
         expect(page.locator("#memos")).to_contain_text(text)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.fill("#search", "invoice 1")
-    expect(total).to_have_text("Total received 1.50 ada, in 1 transaction")
+    expect(total).to_have_text("Paid by others 1.50 ada, in 1 transaction")
 
 
 def test_the_page_says_what_it_shows_sorts_links_and_totals_tokens(browser):
@@ -143,7 +142,7 @@ def test_the_page_says_what_it_shows_sorts_links_and_totals_tokens(browser):
     page = browser.new_page(offline=True)
     page.goto(write("report.html", cli("scan", *arguments, stdin=wire).stdout).as_uri())
     expect(page.locator("#about")).to_contain_text(re.compile(f"Made 20.* UTC. Network: preview.{SHOP}"))
-    expect(page.locator("#token-totals")).to_have_text("and 4.50 Toy")
+    expect(page.locator("#total-tokens")).to_have_text("and 4.50 Toy")
     for order, expected in (("newest", "cab"), ("largest", "bca"), ("read", "abc")):
         page.select_option("#order", order)
         expect(page.locator(".text")).to_have_text([*expected])

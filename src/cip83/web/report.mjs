@@ -1,10 +1,10 @@
 // The report of `cip83 scan --format html`: its controls, and the page of cards that they choose.
 import { add, byId, count, counted } from "./elements.mjs";
-import { lovelaceIn, movedBy } from "./report/amounts.mjs";
+import { figureOf, lovelaceIn } from "./report/amounts.mjs";
 import { drawCard } from "./report/cards.mjs";
-import { about, date, isLocked, notices, results, timeOf } from "./report/data.mjs";
+import { about, date, isLocked, notices, results, span, timeOf } from "./report/data.mjs";
 import { matcherOf, spanOf } from "./report/search.mjs";
-import { drawTotals } from "./report/totals.mjs";
+import { drawTotals, setUpTotals } from "./report/totals.mjs";
 import { setUpUnlocking } from "./report/unlock.mjs";
 
 /** @typedef {import("./report/data.mjs").Result} Result */
@@ -38,14 +38,21 @@ function turn(/** @type {number} */ step) {
 }
 
 const moment = (/** @type {Result} */ result) => result.time ?? result.slot ?? result.block ?? 0;
-const size = (/** @type {Result} */ result) => lovelaceIn(movedBy(result));
+
+/** A card that shows no amount comes last, in either direction. */
+function byAmount(/** @type {Result} */ one, /** @type {Result} */ other, /** @type {number} */ direction) {
+  const [its, others] = [figureOf(one), figureOf(other)];
+  if (!its || !others) return Number(!its) - Number(!others);
+  return direction * Number(lovelaceIn(its) - lovelaceIn(others));
+}
+
 /** @type {Record<string, (one: Result, other: Result) => number>} */
 const ORDERS = {
   read: () => 0,
   newest: (one, other) => moment(other) - moment(one),
   oldest: (one, other) => moment(one) - moment(other),
-  largest: (one, other) => Number(size(other) - size(one)),
-  smallest: (one, other) => Number(size(one) - size(other)),
+  largest: (one, other) => byAmount(one, other, -1),
+  smallest: (one, other) => byAmount(one, other, 1),
 };
 
 /** What the two dates let through; or what is wrong with them. @returns {((result: Result) => boolean) | string} */
@@ -74,6 +81,8 @@ function drawFilters() {
   byId("filters").replaceChildren();
   if (about.filters.length) add(byId("filters"), "div", "", `This report was made with a filter: ${about.filters.join("; ")}.`);
   if (chosen.length) add(byId("filters"), "div", "", `Filtered on this page: ${chosen.join("; ")}.`);
+  const isNarrowed = about.filters.length > 0 || chosen.length > 0;
+  if (hasAmounts && isNarrowed) add(byId("filters"), "div", "", "The totals count only what the filters let through.");
 }
 
 function applyControls() {
@@ -106,6 +115,7 @@ function drawAbout() {
   const list = about.addresses.length > 3 ? add(byId("about"), "details", "fold") : byId("about");
   if (list !== byId("about")) add(list, "summary", "", `${count(about.addresses.length)} addresses`);
   for (const address of about.addresses) add(list, "p", "id", address);
+  if (span) byId("span").textContent = `The scan covers ${span}.`;
   byId("notices").hidden = notices.length === 0;
   for (const notice of notices) add(byId("notice-list"), "li", "", notice);
 }
@@ -144,7 +154,7 @@ addEventListener("pageshow", ({ persisted }) => persisted && applyControls());
 
 const hasTimes = results.some((result) => timeOf(result) !== null);
 for (const label of document.querySelectorAll("label.date")) label.toggleAttribute("hidden", !hasTimes);
-for (const id of ["total", "total-sent", "change-note", "months"]) byId(id).hidden = !hasAmounts;
+if (hasAmounts) setUpTotals();
 setUpUnlocking(bringIntoView);
 drawAbout();
 drawSummary();

@@ -62,6 +62,7 @@ class Page(Format):
             "filters": [*map(scrub, self._layout.filters)],
             "network": self._layout.network,
             "explorer": _EXPLORERS.get(self._layout.network or ""),
+            "has_provider": self._layout.has_provider,
             "made": int(time.time()),
         }
         return self._before + b'{"about":' + _inert(about) + b',"results":['

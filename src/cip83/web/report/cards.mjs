@@ -1,6 +1,6 @@
 // One result, as a card.
 import { add, addLines, addProblems, count } from "../elements.mjs";
-import { adaIn, movedBy, tokensIn } from "./amounts.mjs";
+import { adaIn, figureOf, inAda, sumOf, tokensIn } from "./amounts.mjs";
 import { about, date, isLocked, timeOf } from "./data.mjs";
 
 /** @typedef {import("./data.mjs").Result} Result */
@@ -31,19 +31,31 @@ function drawPayload(/** @type {Element} */ card, /** @type {Result} */ result) 
 
 function drawOutputs(/** @type {Element} */ card, /** @type {Output[]} */ outputs) {
   const list = outputs.length > SHOWN_LINES ? add(card, "details", "fold") : card;
-  if (list !== card) add(list, "summary", "quiet", `To ${count(outputs.length)} outputs`);
+  if (list !== card) add(list, "summary", "quiet", `${count(outputs.length)} outputs`);
   for (const output of outputs) {
-    const row = add(list, "p", "output", `${[adaIn([output]), ...tokensIn([output]).map(({ text }) => text)].join(" and ")} to `);
+    const held = sumOf([output]);
+    const amounts = [adaIn(held), ...tokensIn(held).map(({ text }) => text)];
+    const row = add(list, "p", "output", `${amounts.join(" and ")} to `);
     add(row, "span", "id", output.address);
   }
 }
 
-function drawAmounts(/** @type {Element} */ card, /** @type {Element} */ facts, /** @type {Result} */ result) {
-  const [moved, sign] = [movedBy(result), result.own && result.sent?.length ? "−" : ""];
-  add(facts, "span", "amount", `${result.own ? "sent " : ""}${sign}${adaIn(moved)}`);
-  for (const { named, text } of tokensIn(moved)) add(card, "p", named ? "amount token" : "id", `and ${sign}${text}`);
-  if (result.own || about.addresses.length > 1) drawOutputs(card, moved);
-  if (result.own) add(card, "p", "quiet", `Signed by the address's own key. ${adaIn(result.paid ?? [])} came back as change.`);
+/** Outputs alone do not show whose money they were, so none is called change or a payment. */
+function drawOwn(/** @type {Element} */ card, /** @type {Result} */ { fee, paid, sent }) {
+  if (fee !== undefined) add(card, "p", "fee quiet", `The transaction's fee: ${inAda(BigInt(fee))}`);
+  for (const [whose, outputs] of Object.entries({ these: paid, other: sent })) {
+    if (!outputs?.length) continue;
+    add(card, "p", "quiet", `Outputs to ${whose} addresses:`);
+    drawOutputs(card, outputs);
+  }
+}
+
+function drawFigure(/** @type {Element} */ card, /** @type {Element} */ facts, /** @type {Result} */ result) {
+  const figure = figureOf(result);
+  if (!figure) return;
+  const isSigned = Boolean(result.net);
+  add(facts, "span", "amount", adaIn(figure, isSigned));
+  for (const { named, text } of tokensIn(figure, isSigned)) add(card, "p", named ? "amount token" : "id", `and ${text}`);
 }
 
 function drawId(/** @type {Element} */ card, /** @type {Result} */ result) {
@@ -62,6 +74,7 @@ function drawFacts(/** @type {Element} */ card, /** @type {Result} */ result) {
   const [facts, time] = [add(card, "div", "facts quiet"), timeOf(result)];
   if (result.voided) add(facts, "span", "status error", result.paid ? `${result.voided}, not counted` : result.voided);
   add(facts, "span", `status ${result.status}`, result.status);
+  if (result.own) add(facts, "span", "", "own transaction");
   if (result.mode && result.mode !== "plain") add(facts, "span", "", `mode ${result.mode}`);
   if (result.opened_with === "default") add(facts, "span", "warning", "opened with default (the public passphrase)");
   else if (result.opened_with) add(facts, "span", "", `opened with ${result.opened_with}`);
@@ -76,7 +89,9 @@ export function drawCard(/** @type {Element} */ list, /** @type {Result} */ resu
   const facts = drawFacts(card, result);
   if (result.lines) drawText(card, result.lines);
   else if (isLocked(result)) drawPayload(card, result);
-  if (result.paid) drawAmounts(card, facts, result);
+  drawFigure(card, facts, result);
+  if (result.own) drawOwn(card, result);
+  else if (about.addresses.length > 1) drawOutputs(card, result.paid ?? []);
   addProblems(card, result.problems);
   drawId(card, result);
 }

@@ -1,7 +1,8 @@
 // What the scan has put into the page.
 import { byId } from "../elements.mjs";
 
-/** @typedef {{address: string, lovelace: string, assets: Record<string, string>}} Output */
+/** @typedef {{lovelace: string, assets: Record<string, string>}} Value */
+/** @typedef {Value & {address: string}} Output */
 /**
  * @typedef {object} Result As in JSON Lines, but with the amounts as text, which keeps every digit.
  * @property {string | null} tx_hash
@@ -11,6 +12,8 @@ import { byId } from "../elements.mjs";
  * @property {import("../cip83.mjs").Problem[]} problems
  * @property {Output[]} [paid]
  * @property {Output[]} [sent]
+ * @property {Value} [net]
+ * @property {string} [fee]
  * @property {string[]} [msg]
  * @property {string} [source]
  * @property {string} [opened_with]
@@ -23,21 +26,22 @@ import { byId } from "../elements.mjs";
  * @property {"rolled back" | "repeated"} [voided] Why it counts in no total.
  * @property {string[]} [folded] What a search looks in, once it has been worked out.
  */
-/** @typedef {{addresses: string[], filters: string[], network: string | null, explorer: string | null, made: number}} About */
+/** @typedef {{addresses: string[], filters: string[], network: string | null, explorer: string | null, has_provider: boolean, made: number}} About */
 /** @typedef {Record<string, {name: string, decimals: number, named: boolean}>} Tokens */
 
-/** @type {{about: About, results: Result[], tokens: Tokens, notices: string[]}} */
+/** @type {{about: About, results: Result[], tokens: Tokens, span: string | null, notices: string[]}} */
 const data = JSON.parse(byId("data").textContent ?? "");
 
-/** Of one transaction's results only the last counts, unless that takes it back. No search changes this. */
+/** Of one transaction's results the first counts, until a later one takes it back. No search changes this. */
 function markVoided(/** @type {Result[]} */ all) {
-  /** @type {Map<string, Result>} */
-  const later = new Map();
-  for (const result of [...all].reverse()) {
-    const next = later.get(result.tx_hash ?? "");
-    if (result.rolled_back || next?.voided === "rolled back") result.voided = "rolled back";
-    else if (next) result.voided = "repeated";
-    if (result.tx_hash) later.set(result.tx_hash, result);
+  /** @type {Map<string, Result[]>} */
+  const standing = new Map();
+  for (const result of all) {
+    const its = standing.get(result.tx_hash ?? "") ?? [];
+    if (its.length) result.voided = "repeated";
+    its.push(result);
+    if (result.rolled_back) for (const undone of its.splice(0)) undone.voided = "rolled back";
+    if (result.tx_hash) standing.set(result.tx_hash, its);
   }
   return all;
 }
@@ -45,6 +49,7 @@ function markVoided(/** @type {Result[]} */ all) {
 export const results = markVoided(data.results);
 export const about = data.about;
 export const tokens = data.tokens;
+export const span = data.span;
 export const notices = data.notices;
 
 /** A date can show only so large a time. */
