@@ -33,7 +33,7 @@ function counts(/** @type {Result} */ { voided, own, paid }) {
 function note() {
   if (hasBooks) return "Fees and deposits are in what went out. Withdrawn rewards are in what came in.";
   const leftOut = "These addresses' own transactions are in no total.";
-  if (!isFromProvider) return `${leftOut} Blocks do not show what went out: a provider gives the books (scan --provider).`;
+  if (!isFromProvider) return `${leftOut} Blocks do not show what went out: a provider gives the books.`;
   const unknown = counted(withoutNet, "transaction");
   return `The inputs of ${unknown} are not known, so there is no total of what went out, and no change in balance. ${leftOut}`;
 }
