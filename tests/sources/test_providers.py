@@ -144,7 +144,7 @@ def test_wrong_calls_are_refused_before_any_request(server):
 
 @QUERIES
 def test_a_cursor_resumes_after_a_failure_and_on_later_runs(server, query):
-    server.chain, server.faults = chain(450, blocks_apart=40), {7: refusal(402)}
+    server.chain, server.faults = chain(450, blocks_apart=40), {24: refusal(402)}
     first, error = read(server, "cursor", **query)
     assert first and error
     second, error = read(server, "cursor", **query)
@@ -191,7 +191,7 @@ def test_a_result_that_was_not_taken_is_not_marked_as_read(server):
 def test_a_kill_misses_nothing(server):
     server.chain = chain(450)
     arguments = [*server.flags, "--by-label", "--cursor", "cursor", "--format", "jsonl", "-o", "out"]
-    server.faults = {5: lambda: os.kill(process.pid, signal.SIGKILL) or "hang up"}
+    server.faults = {24: lambda: os.kill(process.pid, signal.SIGKILL) or "hang up"}
     with subprocess.Popen([COMMAND, "scan", *arguments]) as process:
         assert process.wait(60) == -signal.SIGKILL
     before = Path("out").read_text()

@@ -276,9 +276,9 @@ def test_a_busy_day_fits_the_free_plan_or_is_warned_of(server, caplog, payments,
     assert daily < 5_000 or addresses > 1
 
 
-@pytest.mark.parametrize("restarts", [False, True])
-def test_a_block_from_a_lost_fork_is_found_below_a_true_one_of_the_same_round(server, restarts):
-    """For one round, two replicas with chains of one length each answer what they can."""
+@pytest.mark.parametrize(("restarts", "rounds_in_doubt"), [(False, 0), (False, 4), (True, 0)])
+def test_a_block_from_a_lost_fork_is_found_below_a_true_one(server, restarts, rounds_in_doubt):
+    """For a while, two replicas with chains of one length each answer what they can."""
 
     def answer(path, *rest):
         (status, reply), (lost_status, lost_reply) = true(path, *rest), lost.answer(path, *rest)
@@ -292,6 +292,8 @@ def test_a_block_from_a_lost_fork_is_found_below_a_true_one_of_the_same_round(se
         options = {"addresses": SHOP, "start": "origin", "confirmations": 1, "until_tip": True}
         results = cip83.watch(server.source(), cursor="cursor", **options)
         assert [next(results).block for _ in range(2)] == [5, 7]
+        for _ in range(rounds_in_doubt):
+            next(results.batches())
         del server.answer
         if restarts:
             results.close()
@@ -307,3 +309,53 @@ def test_another_chain_altogether_shows_without_a_walk_back_through_every_block(
     with pytest.raises(cip83.ProviderError, match="none of the blocks"):
         read(server, cursor="cursor")
     assert len(server.requests) < 60
+
+
+def test_a_scan_reports_nothing_that_only_a_replica_on_a_lost_fork_has(server):
+    with type(server)(server.clock) as lost:
+        lost.chain, lost.height, lost.forks = [Tx(1, 450, pays=5), Tx(2, 451, pays=5)], 460, [450]
+        server.chain, server.height, lost.limits_rate = [Tx(2, 455, pays=5)], 3_000, False
+        true = server.answer
+        server.answer = lambda *request: random.choice([true, lost.answer])(*request)
+        assert [result.block for result in cip83.scan(server.source(addresses=SHOP))] == [455]
+
+
+@only["blockfrost"]
+@commands
+@pytest.mark.parametrize("seed", range(4))
+def test_two_replicas_in_turn_of_which_one_is_on_a_lost_fork(server, command, seed):
+    random.seed(seed)
+    with type(server)(server.clock) as lost:
+        lost.chain, lost.height, lost.forks = [Tx(1, 991, pays=5), Tx(2, 994, pays=5)], 995, [990]
+        server.chain, lost.limits_rate, lost.checks = [Tx(2, 992, pays=5), Tx(3, 1_000, pays=5)], False, 0
+        turns = cycle([server.answer, lost.answer])
+        server.answer = lambda *request: next(turns)(*request)
+        assert sorted(read(server, command, [SHOP, *wallet(2, False)])) == ["2", "3"]
+
+
+def test_a_payment_that_only_the_last_listing_shows_is_asked_for_beyond_it(server):
+    def lag():
+        if is_listing(server):
+            listings.append(server.requests[-2][1] != server.requests[-1][1])  # Not Koios's second page.
+            return 0 if sum(listings) == 8 else 300
+        return 300 * ("/tx" in server.requests[-1][1] and sum(listings) <= 9)
+
+    server.chain, server.height, listings, server.lag = [Tx(1, 750, pays=5)], 1_000, [], lag
+    assert read(server) == ["1"]
+
+
+def test_a_payment_that_a_fork_moves_up_after_its_listing_waits_for_its_depth(server):
+    def lag():
+        if "cbor" in server.requests[-1][1] and not server.forks:
+            server.fork(5, Tx(1, 9, pays=5))
+
+    server.chain, server.height, server.lag = [Tx(1, 5, pays=5)], 9, lag
+    assert read(server, confirmations=4) == []
+
+
+def test_a_start_waits_for_a_listing_that_lags_by_the_overlap(server):
+    """Another address's listing may show a later payment, and so make a block known above the hidden one."""
+    server.chain, server.height = [Tx(2, 960, pays=5)], 1_000
+    assert read(server, cursor="cursor") == ["2"]
+    server.chain.insert(0, Tx(1, 950, pays=5))
+    assert read(server, cursor="cursor") == ["1"]

@@ -132,7 +132,7 @@ def test_one_stale_tip_does_not_count_as_being_behind(server, caplog):
     server.chain, server.height = [Tx(1, 5, pays=5)], 400
     watch(server, cursor="cursor")
     server.chain, server.height = [*server.chain, Tx(2, 401, pays=5)], 401
-    stale = iter([300] * 5)
+    stale = iter([300] * 9)
     server.lag = lambda: next(stale, 0)
     assert len(watch(server, cursor="cursor")) == 1 and "behind" not in caplog.text
 

@@ -43,11 +43,13 @@ Scannable = Source | tuple[str, Source | None] | Readable | Provider | None
 
 
 def _with_cursor_remarks(
-    batches: Delivered, stages: Stages, cursor: ScanCursor, has_secrets: bool
+    batches: Delivered, stages: Stages, cursor: ScanCursor, has_secrets: bool, is_listed: bool
 ) -> Delivered:
     """A cursor moves past what a run could not open or did not show, so that must be said."""
     place, earlier, warn = cursor.file.path or "", cursor.locked, stages.handlers.warn
     before = cursor.filters
+    if before and is_listed:  # Each address has its own place in the cursor.
+        before = before | {"addresses": sorted(stages.validator.addresses.texts)}
     cursor.filters = settings.compare_filters(stages, stages.validator.addresses, place, before)
     cursor.is_mixed |= bool(filtering.changes(before, cursor.filters))
     if earlier and has_secrets:
@@ -133,7 +135,8 @@ def scan(
 
     pool = cast("Executor | None", executor)
     decryptor, handlers = Decryptor(keyring, workers, pool), Handlers(on_error, on_warning)
-    if not providers or len(providers) < len(cast("list[object]", many)):
+    has_only_providers = bool(providers) and len(providers) == len(cast("list[object]", many))
+    if not has_only_providers:
         settings.warn_of_scripts(validator, handlers.warn)
     with ExitStack() as resources:
         outputs = sinking.checked(sinks, resources)
@@ -157,7 +160,10 @@ def scan(
 
         batches = assemble(inputs, stages, run, commit, before_delivery=into_tables if keepers else iter)
         if cursor is not None:
-            batches = _with_cursor_remarks(batches, stages, place, bool(keyring.secrets.kinds()))
+            is_listed = has_only_providers and all(
+                {*provider._query.addresses} in (set(), {*validator.addresses}) for provider in providers
+            )
+            batches = _with_cursor_remarks(batches, stages, place, bool(keyring.secrets.kinds()), is_listed)
         return Results(batches, stages.tally, resources.pop_all())
 
 

@@ -62,7 +62,7 @@ class Dealings:
         record, (_, named, is_listed) = self._record, self._scope
         if not (record.has_memo or self._got or self._spent or self._is_hidden):
             return False
-        if _among([*self._outputs, *self._got, *self._spent], named):
+        if _among([*(self._outputs if record.has_memo else ()), *self._got, *self._spent], named):
             return True
         if not named.owners.isdisjoint(self._transfer.signers()):
             return True

@@ -49,9 +49,11 @@ class _Span:
         self.is_other_chain = False
 
     def continues(self, position: TablePosition | None) -> bool:
-        if position is None or self.first.slot <= (position.first_block or ORIGIN).slot:
+        if position is None:
             return True
-        return self.touches(position)
+        if (first := position.first_block) is None:
+            return height_of(self.first) <= 1
+        return self.first.slot <= first.slot or self.touches(position)
 
     def touches(self, position: TablePosition) -> bool:
         sure = position.sure_hashes - {ORIGIN.hash}

@@ -1,7 +1,8 @@
 """The blocks that a watch has passed on, and the check that they are still on the chain.
 
-A provider's blocks do not name each other, so a new block says nothing of those before it. So each is
-checked again after a later one has been added. The newest is checked in every round.
+A provider's blocks do not name each other, so a new block says nothing of those before it. So the newest
+is checked in every round. So is each other one, until the chain has outgrown any replica that may have shown
+it from a lost fork.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from cip83.sources.chain import ORIGIN, Point, behind_the_start, height_of, no_intersection
-from cip83.sources.providers.longest_chain import LongestChain
+from cip83.sources.providers.longest_chain import SLACK, LongestChain
 from cip83.sources.recent_blocks import Position, RecentBlocks
 
 
@@ -35,12 +36,19 @@ class KnownBlocks:
         self.start = self.recent[start.hash]
         #: The transactions that were passed on, each with its block's hash.
         self.transactions = {tx_hash: block.hash for tx_hash, block in position.reported.items()}
-        self._unchecked = {point.hash for point in self.recent if height_of(point) >= height_of(self.start)}
+        #: By hash, the height of the chain up to which a block is checked in every round.
+        self._unchecked: dict[str, int] = {}
+        self._doubt(*(point for point in self.recent if height_of(point) >= height_of(self.start)))
+
+    def _doubt(self, *blocks: Point) -> None:
+        self._unchecked |= {
+            block.hash: self._chain.height + SLACK * self._chain.has_replicas for block in blocks
+        }
 
     def add(self, block: Point, txs: Iterable[str] = ()) -> None:
+        self._doubt(self.recent.newest, block)
         self.recent.add(block)
         self.transactions |= dict.fromkeys(txs, block.hash)
-        self._unchecked.add(block.hash)
 
     def _replaced_among(self, blocks: list[Point]) -> list[Point]:
         """Those in whose place the chain has another block. Raises Unanswered if it shows neither."""
@@ -64,7 +72,10 @@ class KnownBlocks:
             suspects = {block for pair in pairwise(blocks) if gone.intersection(pair) for block in pair}
             suspects |= {blocks[0]} if gone else set()
             due = [block for block in blocks if block in suspects and block not in checked]
-        self._unchecked = {block.hash for block in (*gone, blocks[-1])}
+        self._unchecked = {
+            key: until for key, until in self._unchecked.items() if until >= self._chain.height
+        }
+        self._doubt(*gone, blocks[-1])
         return [block for block in blocks if block in gone]
 
     def _forget_transactions(self) -> None:
@@ -78,7 +89,7 @@ class KnownBlocks:
         self._forget_transactions()
         before = self.newest_up_to(height_of(gone[0]) - 1)
         self.start = min(self.start, before, key=height_of)
-        self._unchecked = {before.hash, self.recent.newest.hash}
+        self._doubt(before, self.recent.newest)
         return before
 
     def newest_up_to(self, height: int) -> Point:

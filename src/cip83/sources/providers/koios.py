@@ -116,16 +116,22 @@ class KoiosBackend:
                 found[self._client.hash(row, "tx_hash")] = row
         return found
 
-    def _info(self, route: tuple[str, Row], tx_hashes: list[str]) -> dict[str, Row]:
-        """A proxy may not pass /tx_info. Then no transaction has a place, and no input is shown."""
-        if self._has_tx_info:
+    def _info(self, route: tuple[str, Row], blocks: dict[str, str | None]) -> dict[str, Row]:
+        """Of these transactions in these blocks. A replica on another fork is passed over."""
+        found: dict[str, Row] = {}
+        for _ in range(ASKS if self._has_tx_info else 0):
             try:
-                return self._transactions(route[0], tx_hashes, ASKS, route[1])
+                rows = self._transactions(route[0], [tx for tx in blocks if tx not in found], flags=route[1])
             except StatusError as error:
                 if error.status != 404:
                     raise
                 self._has_tx_info = False
-        return {tx_hash: {} for tx_hash in tx_hashes}
+                break
+            found |= {
+                tx: row for tx, row in rows.items() if row.get("block_hash", blocks.get(tx)) == blocks.get(tx)
+            }
+        # A proxy may not pass that route. Then no transaction has a place, and no input is shown.
+        return found if self._has_tx_info else {tx_hash: {} for tx_hash in blocks}
 
     def _with_info(self, found: dict[str, list[Item]]) -> dict[str, list[Item]]:
         """Those that /tx_info does not know are left out. Inputs are asked for only if one may be ours."""
@@ -139,13 +145,13 @@ class KoiosBackend:
             for tx_hash, records in wanted.items()
             if self._payees and any(may_spend_from(record.transfer, self._payees) for record in records)
         }
-        rows = self._info(koios_info.PLACE, [tx_hash for tx_hash in wanted if tx_hash not in may_be_ours])
-        rows |= self._info(koios_info.INPUTS, sorted(may_be_ours))
+        blocks = {tx_hash: records[0].block_hash for tx_hash, records in wanted.items()}
+        rows = self._info(koios_info.PLACE, {tx: blocks[tx] for tx in blocks if tx not in may_be_ours})
+        rows |= self._info(koios_info.INPUTS, {tx: blocks[tx] for tx in blocks if tx in may_be_ours})
         for tx_hash in wanted.keys() & rows.keys():
             row = rows[tx_hash]
             for record in wanted[tx_hash]:
-                if row.get("block_hash", record.block_hash) == record.block_hash:
-                    record.tx_index = number_of(row.get("tx_block_index"))
+                record.tx_index = number_of(row.get("tx_block_index"))
             if self._payees:
                 set_spending(wanted[tx_hash], self._payees, koios_info.shown_inputs(row))
         return {

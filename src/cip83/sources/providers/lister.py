@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from cip83.errors import ProviderError
 from cip83.parsing.records import Item
-from cip83.sources.providers.backend import Backend, TxRef
+from cip83.sources.providers.backend import ASKS, Backend, TxRef
 from cip83.sources.providers.longest_chain import USUAL_LAG, LongestChain
 from cip83.sources.providers.query import Query
-from cip83.sources.providers.replies import merged, records_in
+from cip83.sources.providers.replies import in_groups, merged, records_in
 
 #: A run that must end gives up after this many listings, if the replicas' lag still calls for more.
 _MOST_LISTINGS = 64
@@ -19,6 +19,7 @@ class Lister:
     def __init__(self, query: Query, backend: Backend) -> None:
         self._query, self._backend = query, backend
         self.chain = LongestChain(backend, query.depths)
+        self._lost_blocks: set[str] = set()
         backend.between_pages = self._between_pages
 
     def _between_pages(self) -> None:
@@ -60,6 +61,34 @@ class Lister:
                 for record in records:
                     record.slot, record.block_hash = block.slot, block.hash
         return found
+
+    def fetch_again(self, listed: list[TxRef]) -> dict[str, list[Item]]:
+        """What one replica alone knows sets the turn of the requests after it, so each gets a shift."""
+        found: dict[str, list[Item]] = {}
+        for group in in_groups(listed, self._backend.traits.group):
+            self.chain.shift()
+            found |= self.fetch(group)
+        return found
+
+    def _from_lost_forks(self, found: dict[str, list[Item]]) -> set[str]:
+        blocks = {tx: record.block_hash for tx, items in found.items() for record in records_in(items)}
+        unknown = {block for block in blocks.values() if block} - self._lost_blocks
+        self._lost_blocks |= unknown - self.chain.blocks(unknown).keys()
+        return {tx for tx, block in blocks.items() if block in self._lost_blocks}
+
+    def without_lost_forks(self, listed: list[TxRef], found: dict[str, list[Item]]) -> set[str]:
+        """A replica that lags may have stopped on a fork. So its replies in `found` are asked for again.
+
+        Returns the transactions that were still shown only in a block that the longest chain lacks.
+        """
+        self._lost_blocks.clear()
+        lost = self._from_lost_forks(found)
+        for _ in range(2 * ASKS):
+            if not (again := [tx for tx in listed if tx.tx_hash in lost or tx.tx_hash not in found]):
+                break
+            found |= (fetched := self.fetch_again(again))
+            lost = lost - fetched.keys() | self._from_lost_forks(fetched)
+        return lost
 
 
 def in_chain_order(listed: Sequence[TxRef], found: dict[str, list[Item]]) -> list[TxRef]:

@@ -14,6 +14,7 @@ from itertools import islice
 
 from cip83.sources.chain import ORIGIN, Point, height_of
 from cip83.sources.providers.backend import ASKS, Backend, BlockInfo
+from cip83.sources.providers.replies import in_groups
 from cip83.sources.recent_blocks import Depths
 
 #: The height is the highest of this many tips. So a false one, or one from before a restore, soon goes.
@@ -21,7 +22,7 @@ _TIPS_FOR_HEIGHT = 32
 #: A replica that lags is taken to be about for this many tips after it has shown itself.
 _TIPS_FOR_LAG = 400
 #: Replicas that are in step may differ by the block that has just come.
-_SLACK = 1
+SLACK = 1
 #: A replica that lacks more blocks than this lags.
 USUAL_LAG = 2
 #: The chance that we accept, that every listing went to a replica that lags.
@@ -66,11 +67,11 @@ class LongestChain:
 
     def ask_tip(self, times: int = 1) -> None:
         """The first time, it asks often enough to meet each replica of a balancer that takes them in turn."""
-        for _ in range(min(times if self._tips else ASKS, self._asks)):
-            tip = self._backend.tip()
-            self._tips.append((tip, self.height - height_of(tip) if self.has_replicas else 0))
-            self.tip = max((tip for tip, _ in islice(reversed(self._tips), _TIPS_FOR_HEIGHT)), key=height_of)
-            self.highest = max(self.highest, self.height) if self.has_replicas else self.height
+        tips = [self._backend.tip() for _ in range(min(times if self._tips else ASKS, self._asks))]
+        height = max(map(height_of, [self.tip, *tips] if self.has_replicas else tips))
+        self._tips += ((tip, height - height_of(tip)) for tip in tips)
+        self.tip = max((tip for tip, _ in islice(reversed(self._tips), _TIPS_FOR_HEIGHT)), key=height_of)
+        self.highest = max(self.highest, self.height) if self.has_replicas else self.height
 
     def shift(self) -> None:
         """Make a random number of requests, so that the next does not always meet the same replica."""
@@ -79,15 +80,17 @@ class LongestChain:
 
     def _fresh(self, hashes: list[str]) -> Iterable[BlockInfo]:
         for info in self._backend.blocks(hashes):
-            if info.tip_height >= self.height - _SLACK:  # No depth counts for more than the tips have shown.
+            if info.tip_height >= self.height - SLACK:  # No depth counts for more than the tips have shown.
                 yield info._replace(tip_height=min(info.tip_height, self.height))
 
     def blocks(self, hashes: Iterable[str]) -> dict[str, BlockInfo]:
         """By hash, those that it holds."""
-        wanted, found = list(hashes), dict[str, BlockInfo]()
-        for _ in range(self._asks):
-            missing = [block_hash for block_hash in wanted if block_hash not in found]
-            found |= {info.point.hash: info for info in self._fresh(missing)}
+        found: dict[str, BlockInfo] = {}
+        # Each request is repeated at once. Between other requests, it could meet the same replica each time.
+        for group in in_groups(hashes, self._backend.traits.group):
+            for _ in range(self._asks):
+                missing = [block_hash for block_hash in group if block_hash not in found]
+                found |= {info.point.hash: info for info in self._fresh(missing)}
         return found
 
     def block_at(self, height: int) -> BlockInfo:

@@ -22,6 +22,8 @@ from cip83.sources.recent_blocks import Position
 
 #: Rounds in a row that may be left unfinished before that is said.
 _STALLED_ROUNDS = 5
+#: With `until_tip` and a replica that lags, so many unfinished rounds in all end the watch.
+_MOST_UNFINISHED = 20
 #: Seconds after an unfinished round, where the next would otherwise follow at once.
 _SHORT_PAUSE = 0.5
 
@@ -48,6 +50,7 @@ class Poller:
         self._old_tip = OldTipWarning(self._name)
         #: With `until_tip`: the last round found nothing left to do.
         self._is_done = False
+        self._unfinished = 0
         self._has_said_dijkstra = self._has_said_behind = False
 
     def connect(self) -> ChainEvents:
@@ -95,7 +98,9 @@ class Poller:
                 yield from self._round(rounds, is_retry=unfinished > 0)
                 unfinished = 0
             except Unanswered as cause:
-                unfinished += 1
+                unfinished, self._unfinished = unfinished + 1, self._unfinished + 1
+                if self._until_tip and self._unfinished >= _MOST_UNFINISHED and rounds.chain.worst_lag:
+                    raise rounds.lister.too_much_lag() from None
                 if unfinished >= _STALLED_ROUNDS:
                     raise self._contradiction(cause) from None
             finally:

@@ -133,9 +133,10 @@ class Rounds:
     def _fetch(self, new: dict[str, TxRef]) -> Steps:
         """A transaction's own reply names its block, and that block's own reply shows how deep it is."""
         asked = self._unplaced | new
-        found = self.lister.fetch(list(asked.values()))
+        found = self.lister.fetch([tx for tx in new.values() if tx.tx_hash not in self._unplaced])
+        found |= self.lister.fetch_again([asked[tx_hash] for tx_hash in self._unplaced])
         unplaced = asked.keys() - found.keys()
-        by_block = self._by_block(asked, found)
+        unknown, by_block = unplaced.copy(), self._by_block(asked, found)
         infos = self.chain.blocks(by_block)
         for block_hash, items_by_tx in by_block.items():
             if (info := infos.get(block_hash)) is None:
@@ -150,7 +151,8 @@ class Rounds:
         if unplaced - self._unplaced.keys():  # The listings so far may have hidden it.
             self._covered.clear()
         self._unplaced = {tx_hash: asked[tx_hash] for tx_hash in sorted(unplaced)}
-        if still_listed := sorted(unplaced & new.keys()):
+        # A replica that is known to lag may list what is in a block of a lost fork.
+        if still_listed := sorted(new.keys() & (unknown if self.chain.worst_lag else unplaced)):
             raise Unanswered(f"it lists transaction {still_listed[0]}, and does not show it in a block")
 
     def _by_block(

@@ -58,7 +58,7 @@ class _Scan:
         self.chain = self._lister.chain
         self.first, self.last = heights_of(backend, query.period) if query.period else (0, None)
         #: The listings cover the blocks up to this one.
-        self.tip = ORIGIN
+        self.tip, self._has_tip_route = ORIGIN, True
         self.was_resumed = self._listings.was_resumed
 
     def last_block(self) -> Point:
@@ -112,20 +112,29 @@ class _Scan:
                 group, new = [], 0
         yield group
 
+    def _fetch(self, new: list[TxRef]) -> tuple[dict[str, list[Item]], set[str]]:
+        """Also returns those of a lost fork. If the chain has one too, a later pass lists it again."""
+        found = self._lister.fetch(new)
+        if found and self.chain.has_replicas and self.chain.tip == ORIGIN:
+            self._ask_tip()
+        return found, self._lister.without_lost_forks(new, found) if self.chain.worst_lag else set()
+
     def _one_pass(self) -> Events[Record]:
         notices: list[Item] = []
         for group in self._groups(notices):
-            found = self._lister.fetch([entry.listed for entry in group if entry.is_new])
+            found, lost = self._fetch([entry.listed for entry in group if entry.is_new])
+            group = [entry for entry in group if entry.listed.tx_hash not in lost]
             by_hash = {entry.listed.tx_hash: entry for entry in group}
             batch = notices.copy()
             notices.clear()
-            for listed in in_chain_order([entry.listed for entry in group], found):
+            for listed in in_chain_order([entry.listed for entry in by_hash.values()], found):
                 _, seen_lists, is_new = by_hash[listed.tx_hash]
                 if is_new and listed.tx_hash not in found:
                     yield from events_of(batch)
                     yield from self._checkpoint()
                     raise Unanswered(
-                        f"it listed transaction {listed.tx_hash} and then did not have it, as in a rollback"
+                        f"it listed transaction {listed.tx_hash} and then did not have it, "
+                        "as after a fork or on a replica that lags"
                     )
                 items = found.get(listed.tx_hash, [])
                 if listed.tx_hash not in self._query.txs:  # Those were reported already.
@@ -139,10 +148,12 @@ class _Scan:
 
     def _ask_tip(self) -> None:
         try:
-            self.chain.ask_tip()
+            if self._has_tip_route:
+                self.chain.ask_tip()
         except StatusError as error:
             if error.status != 404:  # A proxy may pass only the routes that the listings need.
                 raise
+            self._has_tip_route = False
 
     def listed(self) -> Events[Record]:
         """The first pass reads the history, and the others only its end."""

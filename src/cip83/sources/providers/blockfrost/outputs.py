@@ -78,7 +78,7 @@ class Utxos(msgspec.Struct, ListedOutputs):
         made = [entry for entry in self.outputs if entry.collateral]
         made = made if made or is_collateral else self.outputs
         returned = [entry.as_payment() for entry in made] if scripts_failed else []
-        return Spending(spent if spent and len(spent) == len(used_up) else None, returned)
+        return Spending(spent, returned) if spent and len(spent) == len(used_up) else Spending(None)
 
     def signers(self) -> set[bytes]:
         """It shows no signatures, but spending an output takes one."""
