@@ -64,9 +64,10 @@ class Utxos(msgspec.Struct, ListedOutputs):
         return [output.as_payment() for output in outputs if not output.collateral]
 
     def shown_inputs(self) -> ShownInputs:
-        return {
-            (entry.tx_hash, entry.output_index): entry.as_payment() for entry in self.inputs if entry.is_shown
-        }
+        """One output may be both an input and collateral, and as collateral it comes without its tokens."""
+        collateral_first = sorted(self.inputs, key=lambda entry: not entry.collateral)
+        shown = (entry for entry in collateral_first if entry.is_shown)
+        return {(entry.tx_hash, entry.output_index): entry.as_payment() for entry in shown}
 
     def spending(self, scripts_failed: bool) -> Spending:
         """Where no CBOR says what was used up. Of a failed transaction, db-sync keeps only its collateral."""
