@@ -37,7 +37,8 @@ def scope_of(own: AddressBook, asked_for: AddressBook) -> Scope:
         if asked_for or own.has_stake_address
         else own
     )
-    return Scope(payees, own or asked_for, bool(asked_for) and own.texts <= asked_for.texts)
+    named = own or asked_for
+    return Scope(payees, named, bool(asked_for) and asked_for.texts <= named.texts)
 
 
 def _among(outputs: Sequence[Payment], addresses: AddressBook) -> list[Payment]:
