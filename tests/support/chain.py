@@ -82,12 +82,12 @@ def without_fee(body):
     return {key: value for key, value in body.items() if key != 2}
 
 
-def dijkstra_block(transactions, leios=False, certifies=False):
+def dijkstra_block(transactions, leios=False, certifies=False, **place):
     """A certifying block is as a node sends it: its header is that of the block without the transactions."""
     listed = [[body, witnesses, auxiliary, valid] for body, witnesses, valid, auxiliary in transactions]
     certificate = [bytes(8), bytes(48)] if certifies else None
     covered = cbor2.dumps([[] if certifies else listed, certificate, None])
-    (fields, signature), *_ = cbor2.loads(block([]))[1]
+    (fields, signature), *_ = cbor2.loads(block([], **place))[1]
     fields[6:8] = len(covered), blake(covered)
     return cbor2.dumps([8, [[fields + [certifies, None] * leios, signature], [listed, certificate, None]]])
 

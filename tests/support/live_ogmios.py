@@ -1,5 +1,6 @@
 """A stand-in for Ogmios, whose requests and replies are checked against Ogmios's own schema."""
 
+import hashlib
 import json
 import threading
 from collections.abc import Mapping
@@ -19,7 +20,7 @@ from support import data_json
 from support.chain import blake
 from support.live import Follower, Server, items_in
 
-HASH = "00" * 32
+HASH, NULL = "00" * 32, b"\xf6"
 ISSUER = {
     "verificationKey": HASH,
     "vrfVerificationKey": HASH,
@@ -77,24 +78,82 @@ def label_json(value, flags):
     return found | ({"cbor": cbor2.dumps(value).hex()} if "cbor" in flags or not found else {})
 
 
+def assets_json(assets):
+    return {policy.hex(): {name.hex(): n for name, n in held.items()} for policy, held in assets.items()}
+
+
+@cache
+def text_of(address):
+    return str(Address.from_primitive(address))
+
+
 def output_json(output):
     coin, assets = output[1] if isinstance(output[1], list) else (output[1], {})
-    named = {policy.hex(): {name.hex(): n for name, n in held.items()} for policy, held in assets.items()}
-    return {"address": str(Address.from_primitive(output[0])), "value": {"ada": {"lovelace": coin}, **named}}
+    return {"address": text_of(output[0]), "value": {"ada": {"lovelace": coin}, **assets_json(assets)}}
+
+
+def fields_of(encoded):
+    pairs = inside(encoded)
+    return {cbor2.loads(key): held for key, held in zip(pairs[::2], pairs[1::2], strict=True)}
+
+
+def members(encoded):
+    """The encoded items of a set, with or without its tag; or none."""
+    return inside(encoded.removeprefix(b"\xd9\x01\x02")) if encoded else []
+
+
+def signatory_json(witness):
+    names = ("key", "signature", "chainCode", "addressAttributes")
+    return {name: part.hex() for name, part in zip(names, cbor2.loads(witness), strict=False)}
+
+
+def clause_json(script):
+    match script:
+        case [0, key_hash]:
+            return {"clause": "signature", "from": key_hash.hex()}
+        case [1 | 2 as kind, parts]:
+            return {"clause": "all" if kind == 1 else "any", "from": [*map(clause_json, parts)]}
+        case [3, least, parts]:
+            return {"clause": "some", "atLeast": least, "from": [*map(clause_json, parts)]}
+    return {"clause": "after" if script[0] == 4 else "before", "slot": script[1]}
+
+
+def scripts_json(witnesses):
+    """By their hashes, which cover a byte that names the language."""
+    found = {}
+    for script in members(witnesses.get(1)):
+        found[b"\0" + script] = {"language": "native", "json": clause_json(cbor2.loads(script))}
+    for version, kind in enumerate((3, 6, 7), 1):
+        for script in map(cbor2.loads, members(witnesses.get(kind))):
+            found[bytes([version]) + script] = {"language": f"plutus:v{version}", "cbor": script.hex()}
+    return {hashlib.blake2b(tagged, digest_size=28).hexdigest(): shown for tagged, shown in found.items()}
+
+
+def sub_transaction_json(encoded):
+    body, witnesses, auxiliary = inside(encoded)
+    found = transaction_json(body, witnesses, None if auxiliary == NULL else auxiliary, False, ())
+    del found["spends"]
+    return found
 
 
 def transaction_json(body, witnesses, auxiliary, failed, flags):
+    fields, signed = cbor2.loads(body), fields_of(witnesses)
     found = {
         "id": blake(body).hex(),
         "spends": "collaterals" if failed else "inputs",
         "inputs": [],
-        "outputs": [output_json(output) for output in cbor2.loads(body)[1]],
-        "signatories": [
-            {"key": key.hex(), "signature": mark.hex()} for key, mark in cbor2.loads(witnesses).get(0, ())
-        ],
+        "outputs": [output_json(output) for output in fields[1]],
+        "signatories": [signatory_json(one) for kind in (0, 2) for one in members(signed.get(kind))],
     }
+    optional = {
+        "scripts": scripts_json(signed),
+        "mint": assets_json(fields.get(9, {})),
+        "collateralReturn": 16 in fields and output_json(fields[16]),
+        "subTransactions": 23 in fields and [*map(sub_transaction_json, members(fields_of(body)[23]))],
+    }
+    found |= {name: shown for name, shown in optional.items() if shown}
     for key, name in ((2, "fee"), (17, "totalCollateral")):
-        if (lovelace := cbor2.loads(body).get(key)) is not None:
+        if (lovelace := fields.get(key)) is not None:
             found[name] = {"ada": {"lovelace": lovelace}}
     if auxiliary:
         held = cbor2.loads(auxiliary)
@@ -114,17 +173,24 @@ def transaction_json(body, witnesses, auxiliary, failed, flags):
     return found
 
 
+def transactions_in(wire):
+    """Each one's body, witnesses and auxiliary data, and whether it failed."""
+    _, *parts = inside(wire[2:])
+    if len(parts) == 1:  # Dijkstra's are whole.
+        for body, witnesses, auxiliary, valid in map(inside, inside(inside(parts[0])[0])):
+            yield body, witnesses, None if auxiliary == NULL else auxiliary, not cbor2.loads(valid)
+        return
+    bodies, witnesses, auxiliary, failed = parts
+    by_index = fields_of(auxiliary)
+    for index, (body, signed) in enumerate(zip(inside(bodies), inside(witnesses), strict=True)):
+        yield body, signed, by_index.get(index), index in cbor2.loads(failed)
+
+
 def block_json(found, flags=()):
-    _, bodies, witnesses, auxiliary, failed = inside(found.wire[2:])
-    pairs = inside(auxiliary)
-    by_index = {cbor2.loads(index): held for index, held in zip(pairs[::2], pairs[1::2], strict=True)}
-    transactions = [
-        transaction_json(body, signed, by_index.get(index), index in cbor2.loads(failed), flags)
-        for index, (body, signed) in enumerate(zip(inside(bodies), inside(witnesses), strict=True))
-    ]
+    transactions = [transaction_json(*parts, flags) for parts in transactions_in(found.wire)]
     return {
         "type": "praos",
-        "era": "conway" if found.wire[1] <= 7 else "euler",
+        "era": "conway" if found.wire[1] <= 7 else "dijkstra" if found.wire[1] == 8 else "euler",
         "id": found.hash.hex(),
         "ancestor": found.previous.hex(),
         "height": found.height,
