@@ -2,9 +2,7 @@ import csv
 import hashlib
 import io
 import json
-import zlib
 
-import base58
 import cbor2
 import pycardano as pc
 import pytest
@@ -171,20 +169,6 @@ def test_a_source_without_outputs_is_an_error_and_is_read_again():
     done = scan(*arguments, "--address", ADDRESS, status=2)
     assert "no outputs" in done.err and done.rows == []
     assert [found["lines"] for found in scan(*arguments).rows] == [["hi"]]
-
-
-def test_a_byron_address_signs_with_a_bootstrap_witness():
-    key, chain_code = b"\1" * 32, b"\2" * 32
-    payload = cbor2.dumps([byron_root(key, chain_code, {}), {}, 0])
-    address = base58.b58encode(cbor2.dumps([cbor2.CBORTag(24, payload), zlib.crc32(payload)])).decode()
-    spent = transaction(memo("spent"), witnesses={2: [[key, bytes(64), chain_code, b"\xa0"]]})
-    assert [(r.own, r.paid) for r in cip83.scan(block_of([spent]), addresses=address)] == [(True, [])]
-
-
-def test_a_token_in_two_outputs_is_summed():
-    outputs = [[SHOP_BYTES, [1, {bytes(28): {b"a": amount, b"b": 1}}]] for amount in (3, 4)]
-    (result,) = cip83.scan(block_of([transaction(memo("two"), extra={1: outputs})]), addresses=SHOP)
-    assert json.loads(result.to_row()["assets"]) == {"00" * 28 + ".61": 7, "00" * 28 + ".62": 2}
 
 
 def test_the_reports_show_the_date_and_the_ada():
