@@ -66,7 +66,8 @@ class Source(ExitStack):
             self._server = self.enter_context((NodeServer if self.kind == "node" else OgmiosServer)(Ledger()))
             self.flags = self._server.flags[:2]
         elif self.kind == "files":
-            self.flags = [self.folder / "chunk"]
+            self.file = self.folder / "blocks"
+            self.flags = [self.file]
         elif self.kind == "db-sync":
             self._db = self.enter_context(psycopg.connect(self._postgresql, autocommit=True))
             self.enter_context(mock.patch.dict(os.environ, CIP83_DBSYNC_URL=self._postgresql))
@@ -100,7 +101,7 @@ class Source(ExitStack):
             with self._server.ledger.changed:
                 self._server.ledger.blocks = chain.blocks
         elif self.kind == "files":
-            self.flags[0].write_bytes(b"".join(block.wire for block in chain.blocks))
+            self.file.write_bytes(b"".join(block.wire for block in chain.blocks))
         elif self.kind == "db-sync":
             indexers.fill_db_sync(self._db, chain, "split" in self.name, "consumed" in self.name)
         else:
