@@ -35,6 +35,10 @@ class Owner:
     def __repr__(self):
         return self.name.upper()
 
+    def _repr_pretty_(self, printer, cycle):
+        """Hypothesis would print every field."""
+        printer.text(repr(self))
+
 
 STAKE_KEY = key_of("stake")
 STAKE = b"\xe0" + short_hash(STAKE_KEY)

@@ -14,9 +14,6 @@ from ledger.cast import ADA, BYRON, OWNERS, UNITS
 from support import postgres
 from support.provider_apis import BlockfrostApi, KoiosApi
 
-#: Rows in a page of a listing. So few that pages end inside blocks.
-PAGE = 3
-
 
 class Kept:
     """Of a transaction that failed, only the collateral as its inputs and the return as its output."""
@@ -100,8 +97,6 @@ class Blockfrost(_Serving, BlockfrostApi):
 
 
 class Koios(_Serving, KoiosApi):
-    page_limit = PAGE
-
     def answer(self, path, query, body, headers):
         self._given = json.loads(body) if body else {}
         status, rows = super().answer(path, query, body, headers)

@@ -95,9 +95,7 @@ _plans = st.builds(
     withdrawal=st.sampled_from([0, 0, 7_000_003]),
     deposit=st.sampled_from([0, 0, 2_000_000]),
     donation=st.sampled_from([0, 0, 1_000_001]),
-    subs=_some(
-        st.tuples(*_parts.values()).map(lambda drawn: Plan(**dict(zip(_parts, drawn, strict=True)))), 0, 2
-    ),
+    subs=_some(st.fixed_dictionaries(_parts).map(lambda drawn: Plan(**drawn)), 0, 2),
 )
 _steps = st.builds(Step, st.integers(1, 40), _some(_plans, 2, 5))
 
@@ -108,10 +106,8 @@ holdings = st.lists(st.sampled_from(OWNERS[:-1]), min_size=1, max_size=3, unique
 
 
 def examples(count):
-    """To shrink a chain takes minutes, so only `--hypothesis-verbosity=verbose` asks for it."""
-    is_verbose = settings.default.verbosity.name == "verbose"
-    phases = list(Phase) if is_verbose else [Phase.explicit, Phase.generate]
-    return settings(max_examples=count, phases=phases, report_multiple_bugs=False)
+    """A chain is not shrunk, which would outlast a test's time-out. The failure names the transaction."""
+    return settings(max_examples=count, phases=[Phase.explicit, Phase.generate], report_multiple_bugs=False)
 
 
 def _pays(payer, *payees, **more):
@@ -137,7 +133,7 @@ STORY = (
             _pays(CONTRACT, SHOP, pledge=Pledge(SHOP, fails=True, returns_to=SHOP)),
             _pays(SHOP, FAUCET, mints=GIFT, withdrawal=7_000_003),
             _pays(CUSTOMER, SHOP, has_memo=False, pledge=Pledge(SAVINGS, fails=True, names_total=False)),
-            _pays(CUSTOMER, SHOP, cosigner=SHOP),
+            _pays(CUSTOMER, SHOP, BYRON, cosigner=SHOP),
         ),
     ),
     Step(

@@ -79,14 +79,14 @@ class Source(ExitStack):
         self._clock = Clock()
         self.flags += ["--base-url", _URL]
         self.enter_context(mock.patch.dict(os.environ, BLOCKFROST_PROJECT_ID=TOKEN))
-        for owner, name, value in (
-            (waiting, "time", self._clock),
-            (http.Client, "_exchange", lambda _, url, body: self._exchange(url, body)),
-            (routes, "PAGE", indexers.PAGE),
-            (listings, "PAGE", indexers.PAGE),
-            (koios, "_PAGE", indexers.PAGE),
-        ):
-            self.enter_context(mock.patch.object(owner, name, value))
+        self.enter_context(mock.patch.object(waiting, "time", self._clock))
+        self.enter_context(mock.patch.object(http.Client, "_exchange", self._exchange))
+        self.end_pages_after(3)
+
+    def end_pages_after(self, rows):
+        """The client asks for so few that a listing's pages end inside blocks."""
+        for module, name in ((routes, "PAGE"), (listings, "PAGE"), (koios, "_PAGE")):
+            self.enter_context(mock.patch.object(module, name, rows))
 
     def _exchange(self, url, body):
         parts = urlsplit(url)
@@ -115,10 +115,10 @@ class Source(ExitStack):
         make = cip83.Koios if self.kind == "koios" else cip83.Blockfrost
         return make(addresses=texts(owners), base_url=_URL)
 
-    def run(self, owners, *flags, watch=False):
+    def run(self, owners, *flags, watch_from=None):
         """It has `stdout` and `stderr`. A node and Ogmios can only be watched."""
-        following = ["watch", "--from", "origin", "--until-tip", "--confirmations", 1]
-        arguments = following if watch or self.is_followed else ["scan"]
+        following = ["watch", "--from", watch_from or "origin", "--until-tip", "--confirmations", 1]
+        arguments = following if watch_from or self.is_followed else ["scan"]
         arguments += [*self.flags, "--network", "preprod", "--jobs", 1, *_TOKEN_FLAGS, *flags]
         arguments += [f"--address={text}" for text in texts(owners)]
         done = CliRunner().invoke(main, [*map(str, arguments)], catch_exceptions=False)

@@ -2,6 +2,7 @@
 
 import json
 
+import cbor2
 import pytest
 from hypothesis import example, given
 from ledger import model
@@ -16,8 +17,9 @@ READ_THE_PAGE = """() => {
   const all = (selector, within = document) => [...within.querySelectorAll(selector)];
   const words = (node) => (node.firstChild ? [...node.childNodes].map(words).join(" ") : node.textContent);
   const shown = (selector) => all(selector).filter((one) => one.checkVisibility());
+  const withTokens = (total) => `${words(total)} ${words(total.nextElementSibling)}`;
   return {
-    totals: shown("#came-in, #went-out, #total").map((one) => `${words(one)} ${words(one.nextElementSibling)}`),
+    totals: shown("#came-in, #went-out, #total").map(withTokens),
     titles: all("#month-titles th").map(words),
     months: shown("#month-rows tr").map((row) => [...row.children].map(words)),
     cards: all("#memos > li").map((card) => ({
@@ -85,9 +87,8 @@ def card_of(entry, owners):
 def test_from_a_provider_it_has_the_books(source, shown, steps, owners):
     source.serve(chain := Chain(steps))
     expected, page = model.entries(chain, owners, source.sight), shown(owners)
-    assert totals_on(page) == {
-        key: amount for key, amount in model.totals(expected).items() if key[1] != "paid"
-    }
+    books = {key: amount for key, amount in model.totals(expected).items() if "paid" not in key}
+    assert totals_on(page) == books
     assert cards_on(page) == [card_of(entry, owners) for entry in expected[:CARDS]]
 
 

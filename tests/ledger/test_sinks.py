@@ -139,7 +139,7 @@ def test_a_watch_that_restarts_into_a_fork_takes_back_what_it_said(source, new_s
     with new_sinks() as sinks:
         for chain in (old, new):
             source.serve(chain)
-            done = source.run(owners, *sinks.flags, watch=True)
+            done = source.run(owners, *sinks.flags, watch_from="origin")
         told = [(before, False), (lost[::-1], True), (gained, False)]
         sinks.check([(entry, is_retracted) for entries, is_retracted in told for entry in entries])
         check_table(sinks.table, after)

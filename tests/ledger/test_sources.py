@@ -1,5 +1,6 @@
 """Every source gives the model's books, but for what the manual says that it cannot see."""
 
+import json
 from collections import Counter
 from time import gmtime, strftime
 
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from ledger import model, reading
-from ledger.building import GENESIS, SLOT_ZERO, Chain, total
+from ledger.building import GENESIS, Chain, total
 from ledger.cast import ADA, BYRON, CUSTOMER, SAVINGS, SHOP, VAULT
 from ledger.plans import EVERY_KIND, STORY, examples, histories, holdings
 from ledger.serving import SIGHTS, texts
@@ -22,12 +23,9 @@ def from_each(*names):
     return pytest.mark.parametrize("source", names, indirect=True)
 
 
-def rows_of(source, owners, *flags):
-    return reading.json_lines(source.run(owners, "--format", "jsonl", *flags).stdout)
-
-
-def entries_of(source, owners, *flags):
-    return [reading.from_json(row) for row in rows_of(source, owners, *flags)]
+def entries_of(source, owners, *flags, watch_from=None):
+    done = source.run(owners, "--format", "jsonl", *flags, watch_from=watch_from)
+    return [reading.from_json(row) for row in reading.json_lines(done.stdout)]
 
 
 @examples(10)
@@ -71,10 +69,21 @@ def test_a_source_gives_the_books(source, steps, owners, all_payments, dijkstra)
         assert summed == Counter(model.balance(chain, owners))
 
 
+@pytest.mark.xfail(strict=True, reason="a block in a row counts as hiding the memos of other addresses")
+@from_each("files")
+def test_whole_blocks_in_the_events_of_oura_give_the_books(source):
+    chain, events = Chain(STORY), []
+    for block in chain.blocks:
+        point = {"slot": block.slot, "hash": block.hash.hex()}
+        events.append(json.dumps({"event": "apply", "point": point, "record": {"hex": block.wire.hex()}}))
+    source.file.write_text("\n".join(events))
+    assert entries_of(source, [BYRON], "--all-payments") == model.entries(chain, [BYRON], source.sight)
+
+
 @from_each("blockfrost", "blockfrost without cbor", "koios", "db-sync split")
 @examples(5)
 @given(steps=histories, owners=holdings, asked=holdings)
-@example(steps=STORY, owners=(SHOP,), asked=(CUSTOMER,))
+@example(steps=STORY, owners=(BYRON,), asked=(SHOP,))
 @example(steps=STORY, owners=(SHOP,), asked=(SHOP, SAVINGS))
 @example(steps=STORY, owners=(SHOP, CUSTOMER), asked=(SHOP,))
 def test_a_provider_is_given_other_addresses_than_the_scan(source, steps, owners, asked):
@@ -91,17 +100,20 @@ def test_a_provider_is_given_other_addresses_than_the_scan(source, steps, owners
     indirect=["source"],
 )
 @examples(3)
-@given(steps=histories, owners=holdings)
-@example(steps=STORY, owners=(SHOP,))
-def test_a_listing_from_any_block_loses_nothing_at_a_page_end(source, bounds, steps, owners):
-    chain = Chain(steps)
-    source.serve(chain)
+@given(steps=histories, owners=holdings, rows=st.integers(2, 5))
+@example(steps=STORY, owners=(SHOP,), rows=2)
+@example(steps=STORY, owners=(SHOP,), rows=5)
+def test_a_listing_from_any_block_loses_nothing_at_a_page_end(source, bounds, steps, owners, rows):
+    source.serve(chain := Chain(steps))
+    source.end_pages_after(rows)
     source.api.bounds = bounds
     expected = model.entries(chain, owners, source.sight)
-    for block in chain.blocks[1:]:
-        since = strftime("%Y-%m-%d", gmtime(SLOT_ZERO + block.slot))
-        found = entries_of(source, owners, "--all-payments", "--since", since)
-        assert found == [entry for entry in expected if entry["block"] >= block.height]
+    for block in chain.blocks[:-1]:  # A watch lists from the very next block, and a scan from one earlier.
+        found = entries_of(source, owners, "--all-payments", watch_from=f"{block.slot}.{block.hash.hex()}")
+        assert found == [entry for entry in expected if entry["block"] > block.height]
+    last_day = strftime("%Y-%m-%d", gmtime(chain.txs[-1].time))
+    found = entries_of(source, owners, "--all-payments", "--since", last_day)
+    assert found == [entry for entry in expected if entry["block"] == len(chain.blocks)]
     assert bounds != "heeds" or not any("order=desc" in url for url in source.urls)
 
 
