@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import cbor2
+
 from ledger import cast
 from ledger.cast import ADA, BYRON, CONTRACT, FAUCET, USD, VAULT, Owner
 from ledger.plans import Plan, Pledge, Step
-
 from support import chain as cbor_chain
 from support.chain import blake
 from support.live import Block, items_in

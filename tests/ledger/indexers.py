@@ -8,9 +8,9 @@ import json
 from datetime import datetime, timezone
 
 import cbor2
+
 from ledger.building import GENESIS, SLOT_ZERO, total
 from ledger.cast import ADA, BYRON, OWNERS, UNITS
-
 from support import postgres
 from support.provider_apis import BlockfrostApi, KoiosApi
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
+
 from ledger.cast import (
     BYRON,
     CONTRACT,

@@ -10,9 +10,6 @@ from urllib.parse import parse_qsl, urlsplit
 
 import psycopg
 from click.testing import CliRunner
-from ledger import indexers
-from ledger.cast import ADA, UNITS
-from ledger.model import Sight
 
 import cip83
 from cip83 import waiting
@@ -20,6 +17,9 @@ from cip83.cli import main
 from cip83.http_client import Reply
 from cip83.sources.providers import http, koios
 from cip83.sources.providers.blockfrost import listings, routes
+from ledger import indexers
+from ledger.cast import ADA, UNITS
+from ledger.model import Sight
 from support.live import Ledger, NodeServer
 from support.live_ogmios import OgmiosServer
 from support.provider_apis import TOKEN

@@ -5,6 +5,7 @@ import json
 import cbor2
 import pytest
 from hypothesis import example, given
+
 from ledger import model
 from ledger.building import Chain
 from ledger.cast import SHOP

@@ -7,11 +7,11 @@ from tempfile import TemporaryDirectory
 import psycopg
 import pytest
 from hypothesis import example, given
+
 from ledger import model, reading
 from ledger.building import Chain
 from ledger.cast import SHOP
 from ledger.plans import EVERY_KIND, STORY, STORY_FORK, examples, forks, histories, holdings
-
 from support.receiver import SECRET, Receiver
 from support.tables import Table
 

@@ -7,13 +7,13 @@ from time import gmtime, strftime
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+
+import cip83
 from ledger import model, reading
 from ledger.building import GENESIS, Chain, total
 from ledger.cast import ADA, BYRON, CUSTOMER, SAVINGS, SHOP, VAULT
 from ledger.plans import EVERY_KIND, STORY, examples, histories, holdings
 from ledger.serving import SIGHTS, texts
-
-import cip83
 
 PROVIDERS = [name for name, sight in SIGHTS.items() if sight.is_provider]
 WITH_CBOR = ["blockfrost", "koios"]
@@ -69,7 +69,6 @@ def test_a_source_gives_the_books(source, steps, owners, all_payments, dijkstra)
         assert summed == Counter(model.balance(chain, owners))
 
 
-@pytest.mark.xfail(strict=True, reason="a block in a row counts as hiding the memos of other addresses")
 @from_each("files")
 def test_whole_blocks_in_the_events_of_oura_give_the_books(source):
     chain, events = Chain(STORY), []

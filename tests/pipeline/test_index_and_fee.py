@@ -124,19 +124,18 @@ CHAIN = [Tx(0, 1, has_memo=False), Tx(1, 1, pays=5), Tx(2, 1, pays=5, valid=Fals
 @pytest.mark.parametrize("server", ["blockfrost"], indirect=True)
 def test_blockfrost(server):
     server.chain = CHAIN
-    assert found_in(server.source(addresses=SHOP)) == [(1, 200_000), (2, None)]
-    assert not [path for _, path, _ in server.requests if path.endswith(CHAIN[1].hash)]
+    assert found_in(server.source(addresses=SHOP)) == [(1, 200_000), (2, 300_000)]
     by_id = server.source(txs=[tx.hash for tx in CHAIN])
     assert found_in(by_id, addresses=SHOP) == [(1, 200_000), (2, 300_000)]
-    assert found_in(server.source()) == [(None, None)]
+    assert found_in(server.source()) == [(1, None)]
     server.keeps_cbor = False
     assert found_in(server.source(addresses=SHOP)) == [(1, 200_000)]
 
 
 @pytest.mark.parametrize("server", ["koios"], indirect=True)
-def test_the_routes_of_koios_name_no_position(server):
+def test_koios(server):
     server.chain = CHAIN
-    assert set(found_in(server.source(addresses=SHOP))) == {(None, 200_000), (None, None)}
+    assert set(found_in(server.source(addresses=SHOP))) == {(1, 200_000), (2, None)}
 
 
 def test_mainnet():

@@ -71,6 +71,8 @@ class Record(msgspec.Struct, gc=False):
     ordered: bool = True
     #: It came as a payload alone, and the label around it is ours.
     bare: bool = False
+    #: Its row held a whole block, which was read. That may give no record, if its memos are for others.
+    held_block: bool = False
     #: False where the source knows of a label 674 and not what it holds.
     available: bool = True
 

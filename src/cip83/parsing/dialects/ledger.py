@@ -156,6 +156,7 @@ def from_item(data: bytes, record: Record) -> list[Item]:
         found, _, fault = block_walk.walk(data, 0, len(data), record.wanted)
         if fault:
             raise fault
+        record.held_block = True
         return [item for _, one in found for item in from_block(one, record.copy())]
     if tx := Transaction.parse(data):
         return _from_transaction(tx, record)

@@ -256,7 +256,7 @@ class Reader:
             return [*items, Notice(record.place, misplaced_memos.HASH_ALONE)]
         if children:  # They have had their own check.
             value = {key: held for key, held in value.items() if key not in children}
-        elif any(is_failure(item) or _is_memo(item) for item in items):
+        elif record.held_block or any(is_failure(item) or _is_memo(item) for item in items):
             return items
         return (
             [*items, Notice(record.place, misplaced_memos.FOUND, code=Code.MISPLACED_MEMO)]
