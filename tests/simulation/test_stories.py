@@ -180,3 +180,14 @@ def test_a_scan_that_ends_short_of_a_watch_which_is_just_beginning(story):
     watch.scan_files(left_out=1)
     watch.check_the_end()
     assert len(watch.scene.table.rows()) == 1
+
+
+def test_a_node_on_a_lost_fork_deletes_a_row_that_a_scan_has_long_passed(story):
+    watch = story("koios", "node", history=PAYMENTS)
+    watch.fork_new_payments(2, pauses=0, longer_by=12, returns_after=0, replica_stays=True)
+    watch.scan_files()
+    watch.route([True])
+    watch.change_the_source(0, run=REST)
+    watch.start_a_new_cursor()
+    watch.check_the_end()
+    assert len(watch.scene.table.rows()) == 4

@@ -134,6 +134,8 @@ class Journal:
     def _take_back_rows(self, rows: list[Result]) -> None:
         """Every sink is told, since an earlier run may have given the others these results too."""
         if rows:
+            for table in self.tables:
+                table.pull_back(rows)
             results, stamp = [*map(retraction_of, rows)], self._new_stamp()
             self._cursor.add(Reported.of(None, stamp, msgspec.json.encode([*map(_Memo, results)])))
             self._tally.rolled_back += len(results)
@@ -239,6 +241,8 @@ class Journal:
         gone = [reported for reported in cursor.reported if reported.is_in(hashes)]
         cursor.mark_leaving(hashes)
         yield from self._empty_outbox()
+        for table in self.tables if gone else ():
+            table.pull_back([memo.result for reported in gone for memo in self._memos_in(reported)])
         yield from self._hand_over(self._retractions(gone))
         yield _TakenBack(hashes)
 

@@ -234,6 +234,20 @@ class WatchedTable:
         if self.rows:
             self.rows.take_where(lambda row: (row.block or 0) < height_of(self._cursor.recent.oldest))
 
+    def pull_back(self, results: Sequence[Result]) -> None:
+        """Before their rows are deleted. The source may be the one on a lost fork, and a scan far ahead."""
+        height, oldest = min(result.block or 0 for result in results), self._cursor.recent.oldest
+
+        def pull(state: TableState) -> None:
+            position = state.position_for(self._filters)
+            if position and height_of(position.newest) >= height:
+                position.blocks = [block for block in position.blocks if (block[2] or 0) < height] or [
+                    oldest[:3]
+                ]
+
+        change_state(self._sink, pull)
+        self._recorded = None
+
     def mark(self) -> TableMark:
         position = self._state.position_for(self._filters)
         return TableMark(
