@@ -241,8 +241,8 @@ class Journal:
         gone = [reported for reported in cursor.reported if reported.is_in(hashes)]
         cursor.mark_leaving(hashes)
         yield from self._empty_outbox()
-        for table in self.tables if gone else ():
-            table.pull_back([memo.result for reported in gone for memo in self._memos_in(reported)])
+        for table in self.tables:
+            table.pull_back([memo.result for reported in gone for memo in self._memos_in(reported)], hashes)
         yield from self._hand_over(self._retractions(gone))
         yield _TakenBack(hashes)
 

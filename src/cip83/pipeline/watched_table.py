@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 
 from cip83.errors import InputError, UsageError
 from cip83.parsing.records import Notice
@@ -234,16 +234,19 @@ class WatchedTable:
         if self.rows:
             self.rows.take_where(lambda row: (row.block or 0) < height_of(self._cursor.recent.oldest))
 
-    def pull_back(self, results: Sequence[Result]) -> None:
+    def pull_back(self, results: Sequence[Result], dropped: Container[str] = ()) -> None:
         """Before their rows are deleted. The source may be the one on a lost fork, and a scan far ahead."""
-        height, oldest = min(result.block or 0 for result in results), self._cursor.recent.oldest
+        height = min((result.block or 0 for result in results), default=sys.maxsize)
+        oldest = next(point for point in self._cursor.recent if point.hash not in dropped)
 
         def pull(state: TableState) -> None:
-            position = state.position_for(self._filters)
-            if position and height_of(position.newest) >= height:
-                position.blocks = [block for block in position.blocks if (block[2] or 0) < height] or [
-                    oldest[:3]
+            if position := state.position_for(self._filters):
+                kept = [
+                    point
+                    for point in position.points
+                    if height_of(point) < height and point.hash not in dropped
                 ]
+                position.blocks = [point[:3] for point in kept or [oldest]]
 
         change_state(self._sink, pull)
         self._recorded = None
