@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from cip83 import limits
@@ -10,12 +11,13 @@ from cip83.api import types
 from cip83.api.types import Builder, BuiltTransaction, Source
 from cip83.cardano import attach as editing
 from cip83.cardano import builder as pycardano
+from cip83.cardano import witnesses
 from cip83.cardano.addresses import text_of
 from cip83.cardano.attach import Attached
 from cip83.cardano.fees import FeeParameters
 from cip83.cardano.metadata import sorted_maps
 from cip83.cardano.outputs import outputs_of
-from cip83.errors import AttachError, MalformedError, UsageError
+from cip83.errors import AttachError, Cip83Error, MalformedError, UsageError
 from cip83.files import read_file
 from cip83.formats import cbor
 from cip83.memo import validation, writing
@@ -128,3 +130,27 @@ def describe_outputs(content: bytes) -> list[str]:
         f"{output.coin:,} lovelace{' and tokens' * bool(output.assets())} to {text_of(output.address)}"
         for index, output in enumerate(outputs_of(tx.body))
     ]
+
+
+def signatures_in(result: Attached) -> int:
+    return witnesses.signature_count(transaction_file.read(result.cbor)[0])
+
+
+def merged_metadata(files: Sequence[tuple[str, bytes]]) -> bytes:
+    """The labels of several files, each given with its name. Raises UsageError if two have the same label."""
+    if len(files) == 1:
+        return files[0][1]
+    labels: dict[int, Any] = {}
+    homes: dict[int, str] = {}
+    for name, content in files:
+        try:
+            record = document.one_record(content)
+            writing.refuse_errors(validation.check_surroundings(record.labels))
+        except Cip83Error as error:
+            error.args = (f"{name}: {error}",)
+            raise
+        for label, value in (record.labels if record.ordered else sorted_maps(record.labels)).items():
+            if label in labels:
+                raise UsageError(f"label {label} is in {homes[label]} and in {name}; keep it in one of them")
+            labels[label], homes[label] = value, name
+    return cbor.encode(dict(sorted(labels.items())))

@@ -87,10 +87,13 @@ class _Run:
 
 
 class _Batches(Generator[list[Result], None, None]):
-    def __init__(self, run: _Run) -> None:
-        self._run = run
+    def __init__(self, run: _Run, ready: deque[Result]) -> None:
+        """`ready` is what is left of a batch from which single results were taken."""
+        self._run, self._ready = run, ready
 
     def send(self, value: None) -> list[Result]:
+        if self._ready and not self._run.stop.is_set():
+            return [self._ready.popleft() for _ in range(len(self._ready))]
         if (batch := self._run.next_batch()) is None:
             raise StopIteration
         return batch
@@ -117,7 +120,7 @@ class Results(Generator[Result, None, None]):
 
     def batches(self) -> Generator[list[Result], None, None]:
         """The same results, in lists of those that are ready together. An empty one only shows progress."""
-        return _Batches(self._run)
+        return _Batches(self._run, self._ready)
 
     def _fill(self) -> bool:
         """False at the end."""

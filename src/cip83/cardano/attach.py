@@ -18,14 +18,14 @@ from cip83.formats import cbor
 class Attached:
     """A transaction with its memo, ready to be signed.
 
-    `cbor` is its bytes, and `tx_id` its new id. `size` is unsigned, and `fee` in lovelace; `added_bytes` and
-    `fee_change` say how they grew. `paid_by` is the index of the output that paid, if one did. Read the
-    `warnings` before you submit it.
+    `cbor` is its bytes, and `tx_id` its new id. `size` is its size as it stands, and `fee` is in lovelace.
+    `added_bytes` and `fee_change` say how they grew. `paid_by` is the index of the output that paid, if one
+    did. Read the `warnings` before you submit it.
     """
 
     cbor: bytes
     tx_id: str
-    #: Bytes as the ledger counts them, before signing.
+    #: Bytes as the ledger counts them. Signatures that are still to come are not in it.
     size: int
     fee: int
     fee_change: int

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cip83.cardano import splice
+from cip83.cardano import native_scripts, splice
 from cip83.cardano.transaction import Body, Transaction
 from cip83.errors import MalformedError
 from cip83.formats import cbor
@@ -88,8 +88,9 @@ def likely_signers(tx: Transaction) -> tuple[int, int]:
     staking = sum(held.get(key, 0) for key in (Body.CERTIFICATES, Body.WITHDRAWALS, Body.VOTES))
     spending = held.get(Body.INPUTS, 0) + held.get(Body.COLLATERAL, 0)
     required = held.get(Body.REQUIRED_SIGNERS, 0)
-    low = max(required, 1 + bool(staking))
-    return low, max(low, spending + staking + required)
+    scripts = native_scripts.need_of(tx.witnesses())
+    low = max(required, scripts.least, 1 + bool(staking))
+    return low, max(low, spending + staking + required + len(scripts.keys))
 
 
 def tags_sets(tx: Transaction) -> bool:

@@ -11,7 +11,7 @@ from importlib import import_module
 import click
 
 import cip83
-from cip83.cli import terminal
+from cip83.cli import repeats, terminal
 from cip83.errors import AttachError, Cip83Error, LockedError, MalformedError, VerificationError
 from cip83.files import reason
 
@@ -37,6 +37,14 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return _load(cmd_name) if cmd_name in _COMMANDS else None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            repeats.refuse_second_values(command, arguments, ctx)
+        return name, command, arguments
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, _COMMANDS))

@@ -4,7 +4,13 @@ from typing import Any
 
 import click
 
-from cip83.api.attaching import attach_to_transaction, describe_outputs, in_form_of
+from cip83.api.attaching import (
+    attach_to_transaction,
+    describe_outputs,
+    in_form_of,
+    merged_metadata,
+    signatures_in,
+)
 from cip83.cli import fee_options, terminal
 from cip83.cli.paths import FILE
 
@@ -13,7 +19,15 @@ from cip83.cli.paths import FILE
     epilog=terminal.example("cip83 attach tx.json --memo memo.json --pay-from-output 1 -o tx.memo.json")
 )
 @click.argument("tx", type=FILE, required=False)
-@click.option("--memo", required=True, type=FILE, metavar="FILE", help="What `cip83 encrypt` wrote.")
+@click.option(
+    "--memo",
+    "memos",
+    required=True,
+    multiple=True,
+    type=FILE,
+    metavar="FILE",
+    help="What `cip83 encrypt` wrote. Repeat it to add files with other labels.",
+)
 @click.option(
     "--pay-from-output", type=click.IntRange(0), metavar="N", help="Output N, from 0, pays the added fee."
 )
@@ -30,16 +44,17 @@ from cip83.cli.paths import FILE
 @fee_options.option
 @terminal.output_option
 def command(
-    tx: str | None, memo: str, parameters_file: str | None, output: str | None, **choices: Any
+    tx: str | None, memos: tuple[str, ...], parameters_file: str | None, output: str | None, **choices: Any
 ) -> None:
     """Put a memo into a transaction that is already built.
 
     TX is hex, binary, base64 or a text envelope, and comes out in the same form, ready to sign. Say who
     pays with one of --pay-from-output, --change-address and --keep-fee.
     """
-    terminal.check_output(output, tx, memo, parameters_file)
+    terminal.check_output(output, tx, *memos, parameters_file)
     parameters = fee_options.load(parameters_file)
-    metadata, content = terminal.read_input(memo), terminal.read_input(tx)
+    metadata = merged_metadata([(path, terminal.read_input(path)) for path in memos])
+    content = terminal.read_input(tx)
     if choices["pay_from_output"] is None and choices["change_address"] is None and not choices["keep_fee"]:
         for line in describe_outputs(content):
             terminal.say(line)
@@ -47,7 +62,8 @@ def command(
     written, binary = in_form_of(content, result)
     terminal.write_document(written, output, binary=binary)
     terminal.say(f"id:   {result.tx_id}")
-    terminal.say(f"size: {result.size:,} bytes unsigned ({result.added_bytes:+,})")
+    signed = f"with {count} signature(s)" if (count := signatures_in(result)) else "unsigned"
+    terminal.say(f"size: {result.size:,} bytes {signed} ({result.added_bytes:+,})")
     terminal.say(f"fee:  {result.fee:,} lovelace ({result.fee_change:+,})")
     if result.paid_by is not None:
         terminal.say(f"paid by {describe_outputs(result.cbor)[result.paid_by]}")

@@ -10,7 +10,7 @@ _SECTIONS = {
     "Secrets": "--pass --key --mode",
     "Payments": "--address --address-file --all-payments --token",
     "Filters": "--since --until --status --grep",
-    "Output": "--format --output --database --webhook --webhook-secret --webhook-allow-http",
+    "Output": "--format --output --bom --database --webhook --webhook-secret --webhook-allow-http",
     "Running": "--cursor --jobs --quiet --help",
 }
 

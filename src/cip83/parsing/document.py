@@ -182,6 +182,20 @@ def one_memo(source: Any) -> Record:
     return first
 
 
+def one_record(content: bytes) -> Record:
+    """Metadata with any labels, its values converted. Raises InputError if the input is anything else."""
+    items = items_of(content, Record(_NAME))
+    records = [item for item in items if isinstance(item, Record) and item.labels]
+    for notice in (item for item in items if isinstance(item, Notice) and item.failed):
+        if notice.code is not Code.MISPLACED_MEMO or not records:  # Another label may well have a "msg".
+            raise _as_error(notice)
+    if len(records) != 1:
+        raise InputError("this must be one transaction's metadata, with at least one label")
+    record = records[0]
+    record.labels, record.notation = record.metadata(), None
+    return record
+
+
 def draft_labels(value: Mapping[Any, Any] | Pairs) -> metadata.Metadata:
     """Plain metadata that is about to be encrypted, in which a line like 0x... is meant as text."""
     document = value if isinstance(value, dict | Pairs) else dict(value)

@@ -126,7 +126,7 @@ class Webhook(Service):
 
     def close(self) -> None:
         """Let go of the connection. A later `send` makes a new one."""
-        self._begun = None
+        self._end_run()
         self._http.close()
 
     def _post(self, event_id: str, body: bytes, key: bytes | None = None) -> Reply:
@@ -151,11 +151,15 @@ class Webhook(Service):
             raise Unavailable(_refusal(reply, self._secrets), reply.retry_after or 0)
 
     def send(self, results: Sequence[Result]) -> None:
-        """Returns once the receiver has accepted each. Raises InputError if it asks us to stop."""
+        """Returns once the receiver has accepted each. Raises InputError if it asks us to stop.
+
+        A transaction that is not on the chain is left out, and a result without an id raises InputError.
+        """
         stamp = Stamp(*self._run.sequence) if self._run.sequence else None
-        for result in results:
-            event_id, body = events.event_of(result, stamp, self._is_named)
-            self._until_it_works(partial(self._attempt, event_id, body))
+        with self._on_chain(results, "are not sent") as on_chain:
+            for result in on_chain:
+                event_id, body = events.event_of(result, stamp, self._is_named)
+                self._until_it_works(partial(self._attempt, event_id, body))
 
     def _is_named(self, asset: str) -> bool:
         return asset in BUILT_IN or self._tokens.is_named(asset)

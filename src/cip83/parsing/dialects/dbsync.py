@@ -17,6 +17,20 @@ from cip83.parsing.records import Item, Notice, Record
 if TYPE_CHECKING:
     from cip83.parsing.dialects.reader import Reader
 
+_NO_ID = (
+    "the transactions' ids are a placeholder for bytes, so these memos have none; "
+    "export encode(hash, 'hex') in place of that column"
+)
+_NO_BYTES = "the bytes are a placeholder, and the row has no JSON; export encode(bytes, 'hex') in their place"
+#: A few words, where hex that is cut or damaged would still be mostly digits.
+_PLACEHOLDER = re.compile(r"(?!\\*x|0x|[0-9a-f]{6})(?=.*[g-z].*[g-z]|\[B@).{1,40}", re.IGNORECASE)
+_NAMES_BYTES = re.compile(r"binary|blob|byte|buffer|memory|\[B@", re.IGNORECASE).search
+
+
+def is_placeholder(cell: object) -> bool:
+    """A database's window writes one for bytes, such as "binary data", "[BLOB]" or "System.Byte[]"."""
+    return type(cell) is str and _PLACEHOLDER.fullmatch(cell) is not None
+
 
 class Metadata(Row):
     SIGNS = ({"json"}, {"bytes"})
@@ -39,7 +53,16 @@ class Metadata(Row):
         label = self.key if self.label is None else self.label
         if label is not None and not labels.names_memo(label):
             return [record]
-        if digits := self.bytes or self.cbor_metadata or self.cbor:
+        if is_placeholder(self.tx_hash) and _NAMES_BYTES(self.tx_hash):  # Other words are the user's own key.
+            record.tx_hash = None
+        has_lost_id = record.tx_hash is None and any(map(is_placeholder, (self.hash, self.tx_hash)))
+        return [*self._memo(label, record), *(reader.warn_once(record, _NO_ID) if has_lost_id else ())]
+
+    def _memo(self, label: Any, record: Record) -> list[Item]:
+        digits = self.bytes or self.cbor_metadata or self.cbor
+        if digits and is_placeholder(digits) and self.json is None and self.json_metadata is None:
+            raise InputError(_NO_BYTES)
+        if digits and not is_placeholder(digits):
             return (
                 ledger.from_hex_field(digits, record)
                 if label is None
@@ -88,7 +111,8 @@ def _undo_doubled_backslashes(row: dict[str, Any]) -> bool:
 
 def _parse_json_cells(row: dict[str, Any], names: list[str]) -> None:
     """The JSON is parsed only where there is no CBOR, which is always preferred."""
-    has_cbor = row.get("bytes") or row.get("cbor") or row.get("cbor_metadata")
+    digits = row.get("bytes") or row.get("cbor") or row.get("cbor_metadata")
+    has_cbor = digits and not is_placeholder(digits)
     for name in names:
         if row[name] and (name != "metadata" or row[name][0] in "{["):
             row[name] = None if has_cbor else labels.parsed(row[name], f"its {name} column")

@@ -39,23 +39,6 @@ _VOID = (
 )
 
 
-def _without_id(result: Result) -> InputError:
-    unreadable = [problem.message for problem in result.problems if problem.code == "unreadable"]
-    cause = (
-        unreadable[0]
-        if unreadable
-        else (
-            "this memo has no transaction id, which is the table's key; "
-            "give blocks, whole transactions, or rows that name theirs"
-        )
-    )
-    return InputError(f"{result.source or 'a result'}: {cause}")
-
-
-def _is_on_chain(result: Result) -> bool:
-    return not result.problems or all(problem.code != "not-on-chain" for problem in result.problems)
-
-
 class Database(Service):
     """A sink that keeps the table `cip83_memos`, with one row for each transaction that is on the chain.
 
@@ -74,7 +57,6 @@ class Database(Service):
         self._store: Store
         #: What a scan of their folder must leave out.
         self._files: list[str] = []
-        self._said: set[str] = set()
         #: The id under which this run's writes are counted, and how many the table must have.
         self._writer, self._writes = "", 0
         if named.startswith(_POSTGRESQL):
@@ -87,11 +69,6 @@ class Database(Service):
             from cip83.sinks.database.sqlite import Sqlite
 
             self._store, self._files = Sqlite(named), [named, f"{named}-wal", f"{named}-shm"]
-
-    def _warn_once(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            self._run.warn(self._name, message)
 
     def _connect(self) -> None:
         if self._store.connect():
@@ -141,13 +118,8 @@ class Database(Service):
         """Returns once they are committed. One without a transaction id then raises InputError."""
         if self._begun is None and current_run.get():
             self._warn_once(_WRAPPED)
-        named = [*filter(table.has_id, results)]
-        on_chain = [*filter(_is_on_chain, named)]
-        self._write(partial(self._apply, table.steps_of(on_chain)))
-        if len(on_chain) < len(named):
-            self._warn_once("transactions that are not on the chain, as in a mempool, get no row")
-        if len(named) < len(results):
-            raise _without_id(next(result for result in results if not table.has_id(result)))
+        with self._on_chain(results, "get no row") as on_chain:
+            self._write(partial(self._apply, table.steps_of(on_chain)))
 
     def begin_run(self, run: Run) -> None:
         """Connects, and makes or migrates the tables."""
@@ -199,6 +171,6 @@ class Database(Service):
 
     def close(self) -> None:
         """Let go of the connection. A later `send` makes a new one."""
-        self._begun, self._writer, self._writes = None, "", 0
-        self._said.clear()
+        self._writer, self._writes = "", 0
+        self._end_run()
         self._store.close()

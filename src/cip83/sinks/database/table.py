@@ -86,7 +86,6 @@ ROWS_AFTER = f"""
 
 Row = dict[str, Any]
 _BIGINT_END = 2**63
-_is_id = re.compile("[0-9a-f]{64}").fullmatch
 _NOT_HELD = re.compile("[\0\ud800-\udfff]")
 
 
@@ -113,10 +112,6 @@ def _row_of(result: Result) -> Row:
         if row[name] and abs(row[name]) >= _BIGINT_END:  # Only a damaged file has such a number.
             row[name] = None
     return row
-
-
-def has_id(result: Result) -> bool:
-    return bool(_is_id(result.tx_hash or ""))
 
 
 def steps_of(results: Iterable[Result]) -> list[Step]:
