@@ -26,7 +26,9 @@ class Promise:
         self.table_from = math.inf
         #: The table may no longer show a new cursor all that the receiver has had.
         self._table_was_changed = False
-        self._has_had_other_cursor = False
+        self._has_had_other_cursor = self._was_restored = False
+        #: A scan that begins after a restored table's rows cannot check them. docs/explorer.md says so.
+        self._may_keep_lost_rows = False
         #: The hashes of the blocks that there were when the filters last changed.
         self._before_filters = None
 
@@ -54,6 +56,7 @@ class Promise:
         if is_whole:
             due = self._payments_in(blocks, self.scene.options["all_payments"])
             assert due.keys() <= self.scene.table.rows().keys(), "a scan missed a payment, and exited 0"
+        self._may_keep_lost_rows |= bool(blocks[0].height) and self._was_restored
         first = blocks[0].slot if blocks[0].height else _ORIGIN_SLOT
         is_first_use = (
             self.table_from == math.inf and not self.scene.first_cursor and not self._has_had_other_cursor
@@ -69,7 +72,7 @@ class Promise:
         self.events = {}  # Its sequence numbers begin anew.
 
     def note_other_table(self, complete_from):
-        self.table_from, self._table_was_changed = complete_from, True
+        self.table_from, self._table_was_changed, self._was_restored = complete_from, True, True
 
     def note_other_filters(self):
         self._before_filters = {*self.world.blocks}
@@ -182,4 +185,6 @@ class Promise:
             if self._table_was_changed or self._has_had_other_cursor or self.forgotten
             else set()
         )
+        if self._may_keep_lost_rows:
+            excused = excused | self.scene.table.rows().keys()
         self._check("the table", self.scene.table.rows(), self._due_after(self.table_from), on_chain, excused)

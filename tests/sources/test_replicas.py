@@ -223,6 +223,12 @@ def test_a_scan_of_200_addresses(server, shares_stake, most):
         assert len(server.requests) < most
 
 
+def test_other_addresses_under_one_cursor_are_warned_of(server):
+    flags = (*server.flags, "--cursor", "cursor", "--address", SHOP)
+    assert "differ" not in scan(*flags).err + scan(*flags).err
+    assert "may come again with other amounts" in scan(*flags, "--address", ADDRESS).err
+
+
 def test_addresses_come_and_go_under_one_cursor_and_nothing_is_skipped_or_repeated(server):
     server.chain, others = [Tx(1, 1, pays=5), Tx(2, 5_000)], in_pairs(4)
 

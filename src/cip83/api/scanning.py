@@ -40,6 +40,10 @@ if TYPE_CHECKING:
 
 #: One thing to scan. None in an iterable says that it is about to block.
 Scannable = Source | tuple[str, Source | None] | Readable | Provider | None
+_OTHER_ADDRESSES = (
+    "the addresses differ from the last run's. A new one is read from its start, so a transaction may come "
+    "again with other amounts; for books that add up, scan all the addresses with a new cursor"
+)
 
 
 def _with_cursor_remarks(
@@ -49,7 +53,10 @@ def _with_cursor_remarks(
     place, earlier, warn = cursor.file.path or "", cursor.locked, stages.handlers.warn
     before = cursor.filters
     if before and is_listed:  # Each address has its own place in the cursor.
-        before = before | {"addresses": sorted(stages.validator.addresses.texts)}
+        addresses = sorted(stages.validator.addresses.texts)
+        if before.get("addresses") != addresses:
+            warn(place, _OTHER_ADDRESSES)
+        before = before | {"addresses": addresses}
     cursor.filters = settings.compare_filters(stages, stages.validator.addresses, place, before)
     cursor.is_mixed |= bool(filtering.changes(before, cursor.filters))
     if earlier and has_secrets:

@@ -36,7 +36,7 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     `time` (seconds since 1970) are set where the source knows them.
 
     With addresses, `paid` lists the outputs to them. `own` is True if one of them signed, or on a provider
-    spent; then `paid` is not income, and `sent` lists the other outputs. `net` is the change in their
+    spent; then `paid` may be change, and `sent` lists the other outputs. `net` is the change in their
     balance, which only a provider knows, and `fee` is in lovelace. `scripts_failed` is True if none of the
     outputs exists.
 
@@ -68,7 +68,7 @@ class Result(msgspec.Struct, omit_defaults=True, gc=False):
     msg: list[str] | None = None
     #: With addresses, the outputs to them. Empty if there are none, or the scripts failed.
     paid: list[Payment] | None = None
-    #: One of those addresses signed the transaction or spent in it, so `paid` is not income.
+    #: One of those addresses signed the transaction or spent in it, so `paid` may be change.
     own: bool = False
     #: From `watch`: 1 for the newest block.
     confirmations: int | None = None

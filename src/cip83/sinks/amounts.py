@@ -36,4 +36,5 @@ def signed_ada_of(result: Result) -> str:
     """The change in balance, or "" if it is not known. Outputs alone show only what came in."""
     if result.net is not None:
         return in_ada(result.net["lovelace"])
-    return "" if result.own else ada_in(result.paid)
+    is_unknown = result.own or any(problem.code == "net-unknown" for problem in result.problems)
+    return "" if is_unknown else ada_in(result.paid)

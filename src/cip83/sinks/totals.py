@@ -18,7 +18,8 @@ _LISTED = 20
 _ADA = ""
 _BLOCKS_LACK_INPUTS = (
     "{count:,} transaction(s) of these addresses' own are in no total, since blocks do not show what "
-    "an input held. A provider gives what went out, and the change in balance"
+    "an input held. A spend with neither a memo nor an output to them is not even found. "
+    "A provider gives what went out, and the change in balance"
 )
 _PROVIDER_LACKS_INPUTS = (
     "the inputs of {count:,} transaction(s) are not known, so there is no total of what went out, "
@@ -136,7 +137,8 @@ class Totals:
             lines.append(_PROVIDER_LACKS_INPUTS.format(count=self._without_net))
         elif self._own:
             lines.append(_BLOCKS_LACK_INPUTS.format(count=self._own))
-        if lines and (covered := [*filter(None, [span]), *self._layout.filters]):
+        has_read_books = span and self._layout.addresses and self._layout.has_provider
+        if (lines or has_read_books) and (covered := [*filter(None, [span]), *self._layout.filters]):
             lines.append(f"the totals cover: {'; '.join(covered)}")
         if self._repeats:
             lines.append(f"{self._repeats:,} result(s) repeat a transaction, and are in no total")

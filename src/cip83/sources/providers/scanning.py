@@ -200,7 +200,7 @@ def events(
             if scan:
                 yield from scan.retried()
                 yield from scan.listed()
-                if scan.tip != ORIGIN:
+                if scan.tip != ORIGIN and scan.last != 0:
                     on_span(None if scan.was_resumed else scan.first, scan.last_block())
             if scan and heights_to_show:
                 yield from stretch_of(query, scan.chain, scan.tip, scan.first, scan.last, heights_to_show)
