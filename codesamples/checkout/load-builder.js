@@ -2,8 +2,14 @@
 import * as bindings from "./node_modules/@emurgo/cardano-serialization-lib-browser/cardano_serialization_lib_bg.js";
 
 const file = "./node_modules/@emurgo/cardano-serialization-lib-browser/cardano_serialization_lib_bg.wasm";
-const bytes = await (await fetch(new URL(file, import.meta.url))).arrayBuffer();
-const { instance } = await WebAssembly.instantiate(bytes, { "./cardano_serialization_lib_bg.js": bindings });
-bindings.__wbg_set_wasm(instance.exports);
+try {
+  const bytes = await (await fetch(new URL(file, import.meta.url))).arrayBuffer();
+  const { instance } = await WebAssembly.instantiate(bytes, { "./cardano_serialization_lib_bg.js": bindings });
+  bindings.__wbg_set_wasm(instance.exports);
+} catch (cause) {
+  // The page shows `blocked` to the customer.
+  const blocked = "its WebAssembly, cardano_serialization_lib_bg.wasm";
+  throw Object.assign(new Error(`Could not load ${blocked}`, { cause }), { blocked });
+}
 
 export * from "./node_modules/@emurgo/cardano-serialization-lib-browser/cardano_serialization_lib_bg.js";

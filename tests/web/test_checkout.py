@@ -22,18 +22,25 @@ expect.set_options(timeout=60_000)
 SAMPLE = ROOT / "codesamples/checkout"
 SHOP = bech32.encode("addr", b"\x61" + bytes(28))
 ADA = 1_000_000
-#: `failing` holds what a call rejects with, and `holding` a promise that signing waits for.
+#: `failing` holds what a call rejects with. After `hang(name)`, that call next waits for `release()`.
 WALLET = """
 window.failing = {};
+window.calls = [];
+const holding = new Map();
+window.hang = (name) => void holding.set(name, new Promise((resolve) => { window.release = resolve; }));
 const call = async (name, tx) => {
-  if (name === "signTx") await window.holding;
+  calls.push(name);
+  const held = holding.get(name);
+  holding.delete(name);
+  await held;
   const reply = await wallet(name, tx);
   if (name in failing) throw failing[name];
   return reply;
 };
 const names = ["getNetworkId", "getUtxos", "getChangeAddress", "signTx", "submitTx"];
 const api = Object.fromEntries(names.map((name) => [name, (tx) => call(name, tx)]));
-window.install = () => { window.cardano = {standIn: {name: "the stand-in", enable: async () => api}}; };
+const enable = () => call("enable").then(() => api);
+window.install = () => { window.cardano = {standIn: {name: "the stand-in", enable}}; };
 install();
 """
 
@@ -46,7 +53,7 @@ class Wallet:
     def hold(self, *coins):
         """Each is lovelace, or a whole output."""
         outputs = [[ledger.OWNER, coin] if isinstance(coin, int) else coin for coin in coins]
-        self.unspent = {(bytes([number + 1]) * 32, 0): output for number, output in enumerate(outputs)}
+        self.unspent = {((n + 1).to_bytes(32, "big"), 0): output for n, output in enumerate(outputs)}
 
     def answer(self, name, tx):
         if name == "signTx":
@@ -159,9 +166,9 @@ def test_after_a_failed_submission_only_the_same_payment_can_be_sent_even_after_
 
 
 def test_it_shows_that_it_waits_and_does_not_pay_what_another_tab_has_paid_meanwhile(page, wallet):
-    page.evaluate("void (holding = new Promise((resolve) => { window.release = resolve; }))")
+    page.evaluate("hang('signTx')")
     pay(page, "Waiting for the wallet")
-    expect(page.locator("button")).to_be_disabled()
+    expect(page.locator("#wallets button")).to_be_disabled()
     other = page.context.new_page()
     other.goto(page.url)
     pay(other)
@@ -191,3 +198,131 @@ def test_a_wallet_that_loads_late_is_found(page):
     expect(page.locator("#status")).to_contain_text("No Cardano wallet was found")
     page.evaluate("install()")
     pay(page)
+
+
+def says(page, words):
+    expect(page.locator("#status")).to_contain_text(words)
+
+
+def hang_at(page, call):
+    page.evaluate("hang", call)
+    page.click("text=with the stand-in")
+    page.wait_for_function("(name) => calls.at(-1) === name", arg=call)
+
+
+def leave_in_doubt(page):
+    page.evaluate("failing.submitTx = 'timed out'")
+    pay(page, "may have been sent")
+    page.evaluate("delete failing.submitTx")
+
+
+@pytest.mark.parametrize(
+    ("file", "named"),
+    [("*.wasm", "_bg.wasm"), ("*_bg.js", "serialization-lib"), ("basic.mjs", "cip83"), ("checkout.mjs",) * 2],
+)
+def test_a_blocked_file_is_named(page, file, named):
+    page.route(f"**/{file}", lambda route: route.abort())
+    page.reload()
+    says(page, re.compile(f"could not load .*{named}.*reload"))
+    expect(page.locator("button")).to_have_count(0)
+
+
+def test_a_kept_payment_is_shown_though_the_builder_is_blocked(page, wallet):
+    leave_in_doubt(page)
+    page.route("**/*.wasm", lambda route: route.fulfill(status=403))
+    page.reload()
+    says(page, re.compile(f"may have been sent, as {wallet.id_of_first()}.*could not load"))
+
+
+BLOCKED = "Object.defineProperty(window, 'localStorage', {get() { throw new DOMException('Denied'); }})"
+FULL = "void (Storage.prototype.setItem = () => { throw new DOMException('Quota'); })"
+DAMAGED = "Storage.prototype.getItem = () => '{}'"
+
+
+@pytest.mark.parametrize("fault", [BLOCKED, FULL, DAMAGED], ids=["blocked", "full", "damaged"])
+def test_without_storage_no_payment_is_offered(page, fault):
+    page.add_init_script(fault)
+    page.reload()
+    says(page, re.compile("storage.*wallet's history"))
+    expect(page.locator("button")).to_have_count(0)
+
+
+@pytest.mark.parametrize(("call", "said", "count"), [("signTx", "storage", 0), ("submitTx", "Sent as", 1)])
+def test_storage_that_fills_midway_neither_sends_nor_hides_a_payment(page, wallet, call, said, count):
+    hang_at(page, call)
+    page.evaluate(FULL)
+    page.evaluate("release()")
+    says(page, said)
+    assert len(wallet.submitted) == count
+
+
+CROWDED = [ledger.OWNER, [500 * ADA, {n.to_bytes(28, "big"): {bytes(32): 1} for n in range(400)}]]
+LIGHT = [ledger.OWNER, [20 * ADA, TOKENS]]
+
+
+@pytest.mark.parametrize(
+    "coins", [[10 * ADA], [4 * ADA] * 2, [LIGHT], [LIGHT, *[20_000] * 450]], ids=["one", "two", "few", "dust"]
+)
+def test_a_coin_with_400_tokens_is_left_where_others_can_pay(page, wallet, coins):
+    wallet.hold(CROWDED, *coins)
+    pay(page)
+    assert next(iter(wallet.unspent)) not in {tuple(spent) for spent in wallet.accepted_body()[0]}
+
+
+def test_a_wallet_whose_coins_do_not_fit_is_told_what_to_add(page, wallet):
+    wallet.hold(CROWDED, 2 * ADA)
+    missing = round(float(re.search(r"Add ([\d.]+) ada", pay(page, "too many tokens"))[1]) * ADA)
+    wallet.hold(CROWDED, 2 * ADA, missing)
+    pay(page)
+    assert len(wallet.accepted_body()[0]) == 2
+
+
+def test_a_payment_expires_with_its_time_to_live_and_is_not_sent_or_replaced(page, wallet):
+    start = time.time()
+    page.clock.set_fixed_time(start)
+    page.evaluate("failing.submitTx = 'timed out'")
+    hang_at(page, "signTx")
+    page.clock.set_fixed_time(start + 3_600)
+    page.evaluate("release()")
+    says(page, "timed out")
+    page.clock.set_fixed_time(start + 7_201)
+    for _ in range(2):
+        says(page, re.compile(f"{wallet.id_of_first()}.*can no longer be sent"))
+        expect(page.locator("button")).to_have_count(0)
+        page.reload()
+
+
+@pytest.mark.parametrize(("call", "said"), [("signTx", "Not paid"), ("enable", "can no longer be sent")])
+def test_what_expires_while_the_wallet_waits_is_not_sent(page, wallet, call, said):
+    if call == "enable":
+        leave_in_doubt(page)
+    wallet.submitted.clear()
+    hang_at(page, call)
+    page.clock.set_fixed_time(time.time() + 7_201)
+    page.evaluate("release()")
+    expect(page.locator("#stop button")).to_have_count(0)
+    says(page, said)
+    assert wallet.submitted == []
+
+
+@pytest.mark.parametrize("call", ["enable", "getUtxos", "signTx"])
+def test_stopping_before_submission_ignores_the_late_answer(page, wallet, call):
+    hang_at(page, call)
+    page.click("text=Stop waiting")
+    says(page, "Not paid. You stopped waiting")
+    page.evaluate("release()")
+    page.wait_for_timeout(500)
+    assert page.evaluate("calls.at(-1)") == call
+    pay(page)
+    assert len(wallet.submitted) == 1
+
+
+def test_stopping_at_submission_keeps_the_payment_and_hears_the_late_answer(page, wallet):
+    hang_at(page, "submitTx")
+    page.click("text=Stop waiting")
+    says(page, "may have been sent")
+    expect(page.locator("button")).to_have_text(["Send it again with the stand-in"])
+    leave_in_doubt(page)
+    page.evaluate("release()")
+    says(page, f"Sent as {wallet.id_of_first()}")
+    assert wallet.submitted == [wallet.submitted[0]] * 2
