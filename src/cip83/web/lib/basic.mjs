@@ -97,6 +97,16 @@ function faultOfPlaintext(/** @type {Uint8Array} */ padded) {
   return isText ? fault("truncated-ciphertext", "the passphrase is right, but the end is missing; copy every string of msg") : null;
 }
 
+/** For a length that fits a 16-byte salt: the fault, if a secret opens its whole blocks with a salt of 8. */
+export async function faultOfCut(/** @type {string[]} */ msg, /** @type {BufferSource[]} */ secrets) {
+  const wholeBlocks = (fromBase64(msg.join("")) ?? new Uint8Array()).slice(0, -SALT_BYTES);
+  for (const secret of secrets) {
+    const found = faultOfPlaintext(await decryptBlocks(wholeBlocks, secret));
+    if (found?.code === "truncated-ciphertext") return found;
+  }
+  return null;
+}
+
 /**
  * The lines, with the index of the secret that opened them; or null if none does.
  * One wrong passphrase in 256 gives good padding, so only clean text counts.

@@ -1,5 +1,5 @@
 // Writing, reading and validating one memo.
-import { open, seal } from "./basic.mjs";
+import { faultOfCut, open, seal } from "./basic.mjs";
 import { fromValue } from "./forms.mjs";
 import { readLabel } from "./label.mjs";
 import { splitLines } from "./lines.mjs";
@@ -42,6 +42,8 @@ function secretOf(/** @type {unknown} */ passphrase) {
   return typeof passphrase === "string" ? utf8(passphrase) : Uint8Array.from(passphrase);
 }
 
+const secretsOf = (/** @type {unknown} */ passphrase) => [passphrase ?? DEFAULT_PASSPHRASE].flat().map(secretOf);
+
 /** Refuses what is no known option, since a mistyped one would mean the public passphrase. */
 function checkOptions(/** @type {unknown} */ options, /** @type {string[]} */ known) {
   if (!isObject(options) || Object.keys(options).some((name) => !known.includes(name))) {
@@ -80,6 +82,8 @@ export async function encrypt(text, options = {}) {
   return metadata;
 }
 
+const isLongSalt = (/** @type {{code: string}} */ { code }) => code === "long-salt";
+
 /** What keeps it closed comes first, and so gives the code. */
 function refusalOf(/** @type {import("../cip83.d.mts").Problem[]} */ problems) {
   const isHarmless = (/** @type {{code: string}} */ { code }) => Number(HARMLESS.includes(code));
@@ -91,12 +95,14 @@ export async function decrypt(metadata, options = {}) {
   checkOptions(options, ["passphrase"]);
   const { passphrase } = options;
   const { mode, msg, problems } = read(metadata);
+  const cut = msg && problems.some(isLongSalt) && (await faultOfCut(msg, secretsOf(passphrase)));
+  if (cut) throw refusalOf(problems.map((problem) => (isLongSalt(problem) ? cut : problem)));
   if (!mode || !msg) throw refusalOf(problems);
   if (mode === "plain") {
     const unused = warning("not-encrypted", "674", "the memo is not encrypted: no passphrase was used");
     return { lines: msg, mode, problems: passphrase === undefined ? problems : [...problems, unused], openedWith: null };
   }
-  const secrets = [passphrase ?? DEFAULT_PASSPHRASE].flat().map(secretOf);
+  const secrets = secretsOf(passphrase);
   const opened = await open(msg, secrets);
   if (!opened) {
     const message =
