@@ -21,12 +21,15 @@ function fromCiphertext(/** @type {string} */ text) {
   if (letters.startsWith(SALTED)) return underLabel(new Pairs(["enc", "basic", "msg", inChunks(letters)]));
   const payload = letters.length > 40 ? fromBase64(letters) : null;
   if (/^ur:/i.test(letters) || (payload && OTHER_MODES.test(toHex(payload.subarray(0, 3))))) {
-    throw refusal([error("unknown-enc", "674.enc", "this is ciphertext of another mode; read it with `cip83 decrypt`")]);
+    throw refusal([error("unknown-enc", "674.enc", "this is ciphertext of another mode; save it to a file, and run `cip83 decrypt FILE`")]);
   }
   return null;
 }
 
 const digitsIn = (/** @type {string} */ text) => text.trim().replace(/^(?:0x|\\x)/i, "").replace(/\s/g, "");
+
+/** Metadata may be 32 bytes long too, but then it holds the CBOR of 674 or of "msg". */
+export const isAnId = (/** @type {string} */ digits) => /^[0-9a-f]{64}$/i.test(digits) && !/a11902a2|636d7367/i.test(digits);
 
 /** @returns {Parsed} */
 function fromText(/** @type {string} */ given) {
@@ -34,9 +37,11 @@ function fromText(/** @type {string} */ given) {
   const digits = digitsIn(text);
   if (/^[[{]/.test(text) || /^"[^]*"$/.test(text)) {
     const looksLikeBase64 = new RegExp(`^[["'\\s]*${SALTED}`).test(text);
-    return (looksLikeBase64 && fromCiphertext(text)) || fromValue(fromJson(text));
+    // An error counts its line from the start of what was given.
+    const emptyLines = given.slice(0, given.indexOf(text)).replace(/[^\n]/g, "");
+    return (looksLikeBase64 && fromCiphertext(text)) || fromValue(fromJson(emptyLines + text));
   }
-  if (/^(?!a11902a2|a1636d7367)[0-9a-f]{64}$/i.test(digits)) throw unreadable(AN_ID);
+  if (isAnId(digits)) throw unreadable(AN_ID);
   if (digits.toLowerCase().startsWith(BASIC_IN_HEX)) throw unreadable("this is ciphertext as hex; give its base64");
   if (digits && isHex(digits)) return fromLedger(fromHex(digits));
   const bare = fromCiphertext(text);

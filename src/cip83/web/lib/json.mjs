@@ -5,6 +5,19 @@ import { FORBIDDEN, Pairs } from "./values.mjs";
 
 /** A string, a bracket, or a number or word. Commas and colons say nothing once the text is known to be JSON. */
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[[\]{}]|[-+.\w]+/g;
+/** A whole string, or else what copying does to JSON: a quote that opens none, a curly one, or a last comma. */
+const SLIP = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"|(")|[[{,:]\s*([“”„‘’])|(,)(?=\s*(?:[\]}]|$))/g;
+
+/** Each engine words these in its own way, and some give no line. */
+function slipIn(/** @type {string} */ text) {
+  for (const { 0: found, 1: unclosed, 2: curly, 3: comma, index } of text.matchAll(SLIP)) {
+    const where = () => `on line ${text.slice(0, index + found.length).split("\n").length}`;
+    if (unclosed) return `a string is not closed, ${where()}`;
+    if (curly) return `its quotes are curly and must be straight, ${where()}`;
+    if (comma) return `a comma has nothing after it, ${where()}`;
+  }
+  return null;
+}
 
 function scalarOf(/** @type {string} */ token) {
   if (/^-?\d+$/.test(token)) {
@@ -21,7 +34,7 @@ export function fromJson(/** @type {string} */ text) {
   try {
     JSON.parse(text);
   } catch (failure) {
-    throw unreadable(`this is not valid JSON (${Object(failure).message}); copy all of it`);
+    throw unreadable(`this is not valid JSON (${slipIn(text) ?? Object(failure).message}); mend it, or get a complete copy`);
   }
   /** @type {unknown[][]} The items of each array or object that is open. */
   const open = [[]];

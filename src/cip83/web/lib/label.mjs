@@ -14,6 +14,8 @@ import { inText, isPrintedMemo } from "./wrapping.mjs";
  * @property {Problem[]} problems
  */
 
+/** Those that the command reads. */
+const OTHER_MODES = ["cose", "crypto-msg", "envelope", "hpke", "sealed"];
 const NO_MEMO = error("no-memo", "", "there is no memo here: the metadata has no label 674");
 const AMONG_TEXT = warning(
   "ciphertext-without-enc",
@@ -79,8 +81,10 @@ function readMap(/** @type {Pairs} */ value) {
     const fault = msg && faultOfCiphertext(msg);
     return fault ? { mode: null, msg, problems: [...problems, fault] } : { mode: enc, msg, problems };
   }
-  const unsupported = error("unknown-enc", "674.enc", "only plain and basic are read here; try `cip83 decrypt`");
-  return { mode: null, msg, problems: typeof enc === "string" ? [...problems, unsupported] : problems };
+  const message = OTHER_MODES.some((name) => name === enc)
+    ? `the mode ${enc} is not read here; save the memo to a file, and run \`cip83 decrypt FILE\``
+    : 'the value of "enc" names no known mode; write "basic" or "plain", in lower case';
+  return { mode: null, msg, problems: typeof enc === "string" ? [...problems, error("unknown-enc", "674.enc", message)] : problems };
 }
 
 /** @returns {Label} */
