@@ -33,7 +33,8 @@ function whoReads() {
 
 function showMade(/** @type {import("./cip83.mjs").Metadata | null} */ metadata) {
   byId("json").value = metadata ? JSON.stringify(metadata, null, 2) : "";
-  byId("base64").value = metadata?.[674].enc ? metadata[674].msg.join("") : "";
+  // `openssl enc -d -a` needs lines of 64, as the strings of msg are, and a line end after the last.
+  byId("base64").value = metadata?.[674].enc ? `${metadata[674].msg.join("\n")}\n` : "";
   byId("made").hidden = !metadata;
   byId("base64-label").hidden = byId("copy-base64").hidden = !byId("base64").value;
   byId("copied").textContent = "";
@@ -87,6 +88,7 @@ async function copy(/** @type {string} */ id) {
   } catch {
     byId("copied").textContent = "It is selected: copy it with the keyboard.";
   }
+  byId("copied").scrollIntoView({ block: "nearest" });
 }
 
 export function setUpWriting() {
