@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import cip83
-from support import CASES, cli
+from support import CASES, cli, openssl
 
 pytestmark = pytest.mark.slow
 
@@ -56,7 +56,7 @@ def test_writing_by_keyboard_shows_the_lines_and_the_fee_that_inspect_gives(page
 
 def test_the_base64_is_copied_alone_and_the_passphrase_can_be_shown(page):
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-    page.fill("#text", "Invoice 31")
+    page.fill("#text", "\n".join(LINES))
     page.fill("#write-passphrase", "pw ")
     expect(page.locator("#who-reads")).to_contain_text("ends with a space")
     expect(page.locator("#write-passphrase")).to_have_attribute("type", "password")
@@ -66,8 +66,20 @@ def test_the_base64_is_copied_alone_and_the_passphrase_can_be_shown(page):
     page.click("#copy-base64")
     expect(page.locator("#copied")).to_have_text("Copied.")
     copied = page.evaluate("navigator.clipboard.readText()")
-    assert copied == "".join(json.loads(page.input_value("#json"))["674"]["msg"])
-    assert cip83.decrypt(copied, passphrase="pw ").lines == ["Invoice 31"]
+    assert copied.splitlines() == json.loads(page.input_value("#json"))["674"]["msg"]
+    assert json.loads(openssl("-d", "-a", stdin=copied, passphrase="pw ")) == LINES
+    assert cip83.decrypt(copied, passphrase="pw ").lines == LINES
+
+
+@pytest.mark.parametrize("button", ["#copy", "#copy-base64"])
+def test_copied_is_in_view(page, button):
+    page.fill("#text", "Invoice 31")
+    page.click("#encrypt")
+    expect(page.locator(button)).to_be_visible()
+    page.locator(button).evaluate("(button) => button.scrollIntoView({ block: 'end' })")
+    page.click(button)
+    expect(page.locator("#copied")).not_to_be_empty()
+    expect(page.locator("#copied")).to_be_in_viewport(ratio=0.9, timeout=5_000)
 
 
 def test_a_plain_line_that_would_be_bytes_has_a_way_on(page):
@@ -112,9 +124,22 @@ def test_what_people_copy_is_read(page):
         expect(page.locator("#found .text > div"), name).to_have_text(LINES)
 
 
-def test_a_plain_memo_is_read_from_a_tree_view_and_keeps_its_curly_quotes(page):
-    read(page, '674\n  msg\n    0: "Invoice 31"\n    1: "Thanks"\n721')
-    expect(page.locator("#found .text > div")).to_have_text(["Invoice 31", "Thanks"])
+def test_only_what_was_read_as_it_stands_is_called_well_formed(page):
+    for pasted, colour, is_whole in (
+        (AS_JSON, "decrypted", True),
+        (f"Metadata\n{AS_JSON}", "decrypted", False),
+        (f"{AS_JSON},", "warning", False),
+        (PASTED["curly quotes"], "warning", False),
+        ((CASES / "pasted/lost-quote.txt").read_text(), "error", False),
+    ):
+        page.fill("#pasted", "")
+        expect(read(page, pasted)).to_have_class(f"outcome {colour}")
+        assert ("The memo is well formed" in page.inner_text("#found")) == is_whole
+
+
+def test_a_plain_memo_is_not_guessed_from_a_tree_view_and_keeps_its_curly_quotes(page):
+    outcome = read(page, '674\n  msg\n    0: "Invoice 31"\n    1: "Thanks"\n721')
+    expect(outcome).to_contain_text("copy the raw JSON")
     read(page, '"msg": ["a \u201cquoted\u201d word"]')
     expect(page.locator("#found .text > div")).to_have_text(["a \u201cquoted\u201d word"])
 
@@ -126,7 +151,8 @@ def test_what_cannot_be_read_says_what_to_do(page):
         (f"Transaction hash: {AN_ID}", "This is a transaction's id."),
         (f"{FIRST[:45]}AAAA{FIRST[49:]} {SECOND} {THIRD}", "Copy the memo again"),
         (f"https://explorer.example/tx/{AN_ID}", "This is a link."),
-        (sealed, "run: cip83 decrypt FILE"),
+        (sealed, "run `cip83 decrypt FILE`"),
+        (AS_JSON.replace("basic", "Basic"), 'write "basic"'),
         ('{"721": {}}', "There is no memo here"),
         ('{"674": {"msg": "x"}}', "not well formed"),
         ('{"674": ', "not valid JSON"),

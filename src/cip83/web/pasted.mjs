@@ -1,27 +1,28 @@
 // What people copy from an explorer, a chat or a mail, into what the module reads.
+// Ciphertext checks itself, so it may be gathered from any text. A plain memo does not, so it is parsed whole or refused.
 import { Cip83Error, parse, validate } from "./cip83.mjs";
 import { faultOfCiphertext, SALTED } from "./lib/basic.mjs";
+import { isAnId } from "./lib/forms.mjs";
 import { inChunks } from "./lib/text.mjs";
+
+/**
+ * @typedef {object} Pasted
+ * @property {object} metadata
+ * @property {string} [note] If it had to be picked out.
+ * @property {string} [fault] Of the JSON from which a ciphertext was picked.
+ */
 
 const WHERE_TO_LOOK =
   "This page fetches nothing. Open the transaction in an explorer, copy its metadata under the label 674, and paste that here.";
-const AN_ID = /^(?:0x|\\x)?(?!a11902a2|a1636d7367)[0-9a-f]{64}(?:#\d+)?$/i;
-const AMONG_WORDS = /^[\w\s]{2,30}:?\s+(?!a11902a2|a1636d7367)[0-9a-f]{64}$/i;
+const LIKE_AN_ID = /^(?:[\w\s]{2,30}:?\s+|0x|\\x)?([0-9a-f]{64})(?:#\d+)?$/i;
 const A_LINK = /^(?:[a-z+]+:\/\/|[\w-]+\.[\w.-]+\/)\S*$/i;
 const PICKED_OUT = "The memo was picked out of what you pasted, so the label around it was not checked.";
+const SEVERAL = "This holds more than one memo. Paste one at a time.";
+const A_VIEW = "This is neither JSON nor CBOR, so a line could be lost in reading it. In the explorer, copy the raw JSON or the hex.";
+const MSG_AS_KEY = /\bmsg\\*["“”'’]?[ \t]*[:\n]/;
+const MSG_IN_HEX = /636d7367/i;
 /** With one of these, there may be a memo elsewhere in the text. */
 const NOTHING_FOUND = ["unreadable", "no-memo", "msg-missing"];
-
-/** The text as it is, and then as JSON that was spoilt on its way. */
-function* spellingsOf(/** @type {string} */ pasted) {
-  yield pasted;
-  const bare = pasted.replace(/^```\w*|```$/g, "").replace(/[\u00a0\u2007\u202f]/g, " ").trim();
-  // A memo's own text may hold curly quotes, so they are first left alone.
-  for (const text of [bare, bare.replace(/[“”„]/g, '"'), bare.replace(/[‘’']/g, '"')]) {
-    const fragment = text.replace(/,\s*$/, "");
-    yield* [fragment, `{${fragment}}`];
-  }
-}
 
 /** Whether this run of base64's letters can be part of a ciphertext, where a word, an id or an address cannot. */
 const looksRandom = (/** @type {string} */ run) => run.length >= 20 && /[a-z]/.test(run) && /[G-Z]/.test(run);
@@ -41,19 +42,27 @@ function ciphertextIn(/** @type {string} */ text) {
   return { enc: "basic", msg: inChunks(letters) };
 }
 
-/** A tree view has `msg` on a line, and each string on a line below it: after its number or a dash, or in quotes. */
-function treeIn(/** @type {string} */ text) {
-  const rows = text.split(/\r?\n/).map((row) => row.replace(/^[\s▼▶▾▸►]+|[\s,]+$/g, ""));
-  const start = rows.findIndex((row) => /^["“]?msg\b/.test(row));
-  const msg = [];
-  for (const row of start < 0 ? [] : rows.slice(start + 1)) {
-    const [, numbered, quoted] = row.match(/^(?:\d+\s*[:\t]|-\s)\s*(?:string\s*(?=["“]))?(.*)$|^(["“].*["”])$/) ?? [];
-    const line = numbered ?? quoted;
-    if (line !== undefined) msg.push(line.replace(/^["“](.*)["”]$/, "$1"));
-    else if (msg.length) break;
-  }
-  const [, enc] = text.match(/^\W*enc\W+(?:string\W+)?([\w-]+)/m) ?? [];
-  return msg.length ? new Map(Object.entries(enc ? { enc, msg } : { msg })) : null;
+/** Each `msg` is one memo, and so is each ciphertext but the first after a `msg`. */
+function countMemos(/** @type {string} */ text) {
+  const [before, ...afterEach] = text.split(MSG_AS_KEY).map((part) => part.split(SALTED).length - 1);
+  const inHex = text.split(MSG_IN_HEX).length - 1;
+  return afterEach.reduce((sum, ciphertexts) => sum + Math.max(1, ciphertexts), before + inHex);
+}
+
+/** The text's JSON, on the lines that it had, with the words around it. Null if it has no key in quotes. */
+function jsonIn(/** @type {string} */ pasted) {
+  // No string holds a line end, so what follows one is an indent, and no part of the memo.
+  const text = pasted.replace(/\n[ \u00a0\u2007\u202f]+/g, "\n").trimEnd();
+  if (!/["“”]\s*:/.test(text)) return null;
+  const start = text.search(/[[{"“”„]/);
+  const [heading, rest] = [text.slice(0, start), text.slice(start)];
+  const emptyLines = heading.replace(/[^\n]/g, "");
+  const isFragment = !/^[[{]/.test(rest);
+  if (isFragment) return { json: `${emptyLines}{${rest.replace(/,?(?:\n```)?$/, "")}}`, words: heading };
+  const end = Math.max(rest.lastIndexOf("}"), rest.lastIndexOf("]")) + 1;
+  const endsInWords = end > 0 && !/^\s*,|[[{"“”„]/.test(rest.slice(end));
+  if (endsInWords) return { json: emptyLines + rest.slice(0, end), words: `${heading} ${rest.slice(end)}` };
+  return { json: emptyLines + rest, words: heading };
 }
 
 /** What the module reads of this text, or its error. */
@@ -66,27 +75,38 @@ function parsed(/** @type {string} */ text) {
   }
 }
 
+function unlessRefused(/** @type {object} */ found) {
+  if (found instanceof Cip83Error) throw found;
+  return found;
+}
+
 function hasMemo(/** @type {object} */ found) {
   const { problems } = found instanceof Cip83Error ? found : validate(found);
   return !problems.some(({ code, message }) => NOTHING_FOUND.includes(code) && !message.includes("inside itself"));
 }
 
-/** The metadata, with a note if it had to be picked out. Throws an error whose message says what to do. */
-export function fromPasted(/** @type {string} */ given) {
-  const pasted = given.trim();
-  if (AN_ID.test(pasted) || AMONG_WORDS.test(pasted)) throw new Error(`This is a transaction's id. ${WHERE_TO_LOOK}`);
-  if (A_LINK.test(pasted)) throw new Error(`This is a link. ${WHERE_TO_LOOK}`);
-  const ciphertext = ciphertextIn(pasted);
-  // The module takes all that follows bare base64 for part of it, words too.
-  const isBare = new RegExp(`^[[\\s"'“‘]*${SALTED}`).test(pasted);
-  if (ciphertext && isBare) return { metadata: ciphertext, note: "" };
+/** From text that is no memo as it stands. `whole` is what the module made of it. @returns {Pasted} */
+function pickedOut(/** @type {string} */ text, /** @type {object} */ whole) {
+  const inner = jsonIn(text);
+  const hex = text.match(/[0-9a-f]+/gi)?.find((run) => MSG_IN_HEX.test(run));
+  const part = inner?.json ?? hex;
+  const found = part ? parsed(part) : whole;
+  const isInJson = inner && hasMemo(found);
+  const memos = isInJson ? 1 + countMemos(inner.words) : countMemos(text);
+  if (memos > 1) throw new Error(SEVERAL);
+  const ciphertext = isInJson ? null : ciphertextIn(text);
+  const fault = inner && found instanceof Cip83Error && found.message.includes("not valid JSON") ? found.message : "";
+  if (ciphertext) return { metadata: ciphertext, note: PICKED_OUT, fault };
+  if (!part && MSG_AS_KEY.test(text)) throw new Error(A_VIEW);
+  return { metadata: unlessRefused(found), note: PICKED_OUT };
+}
 
-  const longHex = pasted.match(/[0-9a-f]{66,}|a11902a2[0-9a-f]+/gi) ?? [];
-  const attempts = [...new Set([...spellingsOf(pasted), ...longHex.slice(0, 10)])].map(parsed);
-  const whole = attempts.find(hasMemo);
-  const picked = whole ? null : (ciphertext ?? treeIn(pasted));
-  if (picked) return { metadata: picked, note: PICKED_OUT };
-  const best = whole ?? attempts.find((found) => !(found instanceof Cip83Error)) ?? attempts[0];
-  if (best instanceof Cip83Error) throw best;
-  return { metadata: best, note: "" };
+/** Throws an error whose message says what to do. @returns {Pasted} */
+export function fromPasted(/** @type {string} */ text) {
+  if (isAnId(text.trim().match(LIKE_AN_ID)?.[1] ?? "")) throw new Error(`This is a transaction's id. ${WHERE_TO_LOOK}`);
+  if (A_LINK.test(text.trim())) throw new Error(`This is a link. ${WHERE_TO_LOOK}`);
+  const whole = parsed(text);
+  // The module takes all that follows bare base64 for part of it, words too.
+  const isBare = new RegExp(`^[[\\s"'“‘]*${SALTED}`).test(text);
+  return hasMemo(whole) && !isBare ? { metadata: unlessRefused(whole) } : pickedOut(text, whole);
 }

@@ -8,7 +8,6 @@ import { fromPasted } from "./pasted.mjs";
 /** @type {Record<string, string>} */
 const OUTCOMES = {
   "no-memo": "There is no memo here. A memo is under the label 674.",
-  "unknown-enc": "This page cannot open this kind of memo. Save it to a file, and run: cip83 decrypt FILE",
   "line-by-line": "Wallets cannot read this memo, and neither can this page. Save it to a file, and run: cip83 decrypt FILE",
 };
 const DAMAGED =
@@ -21,15 +20,18 @@ let turn = 0;
 const asSentence = (/** @type {string} */ message) => `${message[0].toUpperCase()}${message.slice(1)}.`;
 const hasErrors = (/** @type {Problem[]} */ problems) => problems.some(({ severity }) => severity === "error");
 
-function drawOpened(/** @type {Element} */ found, /** @type {import("./cip83.mjs").Memo} */ memo, /** @type {boolean} */ isWhole) {
+/** @param {Element} found @param {import("./cip83.mjs").Memo} memo @param {import("./pasted.mjs").Pasted} pasted */
+function drawOpened(found, memo, { note, fault }) {
   const problems = memo.problems.filter(({ code }) => code !== "not-encrypted");
   let outcome = "Opened with your passphrase.";
   if (memo.mode === "plain") outcome = "This memo is not encrypted.";
   if (memo.openedWith === "default") outcome = "Opened with the public passphrase, so anyone can read it.";
   if (hasErrors(problems)) add(found, "p", "outcome warning", `${outcome} It is not well formed, so wallets may not show it.`);
+  else if (fault) add(found, "p", "outcome warning", `${outcome} Only the ciphertext was read, since ${fault}.`);
   else add(found, "p", "outcome decrypted", outcome);
   addLines(found, memo.lines);
-  if (!hasErrors(problems) && isWhole) add(found, "p", "quiet", "The memo is well formed.");
+  if (note) add(found, "p", "quiet", note);
+  else if (!hasErrors(problems)) add(found, "p", "quiet", "The memo is well formed.");
   addProblems(found, problems);
 }
 
@@ -42,7 +44,7 @@ function drawClosed(/** @type {Element} */ found, /** @type {Cip83Error} */ fail
   } else if (code === "plaintext-not-utf8") {
     add(found, "p", "outcome error", DAMAGED);
     return;
-  } else if (code === "unreadable" || problems[0].message.startsWith("the passphrase is right")) {
+  } else if (code === "unreadable" || code === "unknown-enc" || problems[0].message.startsWith("the passphrase is right")) {
     add(found, "p", "outcome error", asSentence(problems[0].message));
     return;
   } else {
@@ -61,9 +63,8 @@ async function read(/** @type {{isTyping: boolean}} */ { isTyping }) {
     return;
   }
   try {
-    const { metadata, note } = fromPasted(byId("pasted").value);
-    drawOpened(found, await decrypt(metadata, { passphrase: typed ? ["cardano", typed] : "cardano" }), !note);
-    if (note) add(found, "p", "quiet", note);
+    const pasted = fromPasted(byId("pasted").value);
+    drawOpened(found, await decrypt(pasted.metadata, { passphrase: typed ? ["cardano", typed] : "cardano" }), pasted);
   } catch (failure) {
     if (failure instanceof Cip83Error) drawClosed(found, failure, typed !== "" && !isTyping);
     else add(found, "p", "outcome error", Object(failure).message);
