@@ -6,7 +6,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from marionette_driver.marionette import Marionette
 from playwright.sync_api import sync_playwright
 
-from support import tool
+from support import succeed, tool
 from support.receiver import free_port
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -62,3 +62,8 @@ def serving(folders):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}/"
         server.shutdown()
+
+
+def printed(page):
+    """The text on the sheets that Chromium prints."""
+    return succeed(tool("pdftotext"), "-layout", "-", "-", stdin=page.pdf(format="A4")).out

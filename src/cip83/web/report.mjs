@@ -17,14 +17,16 @@ const NO_DATE = "Give a date with the year first, as in 2026, 2026-03 or 2026-03
 const hasAmounts = about.addresses.length > 0;
 let matching = results;
 let first = 0;
-let isPrinting = false;
+/** Chromium reports the print medium as off in the middle of a print, just when it counts the sheets. So either sign is enough. */
+const printing = { byEvent: false, byMedium: false };
+const isPrinting = () => printing.byEvent || printing.byMedium;
 
 function drawPage() {
-  const [from, to] = isPrinting ? [0, matching.length] : [first, Math.min(first + PAGE, matching.length)];
+  const [from, to] = isPrinting() ? [0, matching.length] : [first, Math.min(first + PAGE, matching.length)];
   const list = byId("memos");
   list.replaceChildren();
   for (const result of matching.slice(from, to)) drawCard(list, result);
-  if (isPrinting) for (const fold of document.querySelectorAll(".fold, #notices")) fold.setAttribute("open", "");
+  if (isPrinting()) for (const fold of document.querySelectorAll(".fold, #notices")) fold.setAttribute("open", "");
   byId("range").textContent = to ? `${count(from + 1)}–${count(to)} of ${count(matching.length)}` : "No memo matches";
   // A disabled button would drop the keyboard's focus.
   byId("previous").setAttribute("aria-disabled", String(from === 0));
@@ -134,10 +136,10 @@ function bringIntoView(/** @type {Result[]} */ opened) {
   byId("memos").children[position() % PAGE].scrollIntoView({ block: "nearest" });
 }
 
-function setPrinting(/** @type {boolean} */ now) {
-  if (now === isPrinting) return;
-  isPrinting = now;
-  drawPage();
+function setPrinting(/** @type {keyof typeof printing} */ sign, /** @type {boolean} */ isOn) {
+  const before = isPrinting();
+  printing[sign] = isOn;
+  if (isPrinting() !== before) drawPage();
 }
 
 for (const id of [...FILTERS, "order"]) byId(id).addEventListener("input", applyControls);
@@ -147,9 +149,9 @@ byId("more").addEventListener("click", () => {
   turn(PAGE);
   byId("next").focus();
 });
-addEventListener("beforeprint", () => setPrinting(true));
-addEventListener("afterprint", () => setPrinting(false));
-matchMedia("print").addEventListener("change", ({ matches }) => setPrinting(matches));
+addEventListener("beforeprint", () => setPrinting("byEvent", true));
+addEventListener("afterprint", () => setPrinting("byEvent", false));
+matchMedia("print").addEventListener("change", ({ matches }) => setPrinting("byMedium", matches));
 addEventListener("pageshow", ({ persisted }) => persisted && applyControls());
 
 const hasTimes = results.some((result) => timeOf(result) !== null);
