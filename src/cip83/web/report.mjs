@@ -112,6 +112,15 @@ function drawSummary() {
   byId("status").value = chosen;
 }
 
+/** An order is offered only if some row has what it sorts by. */
+function dropIdleOrders() {
+  const hasKey = { date: results.some(moment), amount: results.some(figureOf) };
+  for (const [key, isHeld] of Object.entries(hasKey)) {
+    if (!isHeld) for (const option of document.querySelectorAll(`#order .by-${key}`)) option.remove();
+  }
+  byId("ordering").hidden = !hasKey.date && !hasKey.amount;
+}
+
 function drawAbout() {
   add(byId("about"), "p", "", `Made ${date(about.made)}. Network: ${about.network ?? "not named"}.`);
   const list = about.addresses.length > 3 ? add(byId("about"), "details", "fold") : byId("about");
@@ -158,6 +167,7 @@ const hasTimes = results.some((result) => timeOf(result) !== null);
 for (const label of document.querySelectorAll("label.date")) label.toggleAttribute("hidden", !hasTimes);
 if (hasAmounts) setUpTotals();
 setUpUnlocking(bringIntoView);
+dropIdleOrders();
 drawAbout();
 drawSummary();
 applyControls();
