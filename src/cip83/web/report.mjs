@@ -3,7 +3,7 @@ import { add, byId, count, counted } from "./elements.mjs";
 import { figureOf, lovelaceIn } from "./report/amounts.mjs";
 import { drawCard } from "./report/cards.mjs";
 import { about, date, isLocked, notices, results, span, timeOf } from "./report/data.mjs";
-import { matcherOf, spanOf } from "./report/search.mjs";
+import { Search, spanOf } from "./report/search.mjs";
 import { drawTotals, setUpTotals } from "./report/totals.mjs";
 import { setUpUnlocking } from "./report/unlock.mjs";
 
@@ -15,6 +15,7 @@ const FILTERS = ["search", "status", "since", "until"];
 const NO_DATE = "Give a date with the year first, as in 2026, 2026-03 or 2026-03-04.";
 
 const hasAmounts = about.addresses.length > 0;
+let search = new Search("");
 let matching = results;
 let first = 0;
 /** Chromium reports the print medium as off in the middle of a print, just when it counts the sheets. So either sign is enough. */
@@ -25,7 +26,7 @@ function drawPage() {
   const [from, to] = isPrinting() ? [0, matching.length] : [first, Math.min(first + PAGE, matching.length)];
   const list = byId("memos");
   list.replaceChildren();
-  for (const result of matching.slice(from, to)) drawCard(list, result);
+  for (const result of matching.slice(from, to)) drawCard(list, result, search);
   if (isPrinting()) for (const fold of document.querySelectorAll(".fold, #notices")) fold.setAttribute("open", "");
   byId("range").textContent = to ? `${count(from + 1)}–${count(to)} of ${count(matching.length)}` : "No memo matches";
   // A disabled button would drop the keyboard's focus.
@@ -69,11 +70,13 @@ function chosenPeriod() {
 
 /** A total must never pass for more than it covers, on the screen or on paper. */
 function drawFilters() {
-  const [search, status, since, until] = FILTERS.map((id) => byId(id).value);
+  const [typed, status, since, until] = FILTERS.map((id) => byId(id).value);
   const undated = since || until ? results.filter((result) => timeOf(result) === null).length : 0;
-  const unread = search ? results.filter(isLocked).length : 0;
+  const unread = typed ? results.filter(isLocked).length : 0;
+  const foundById = matching.filter((result) => search.findsId(result)).length;
   const chosen = [
-    search && `the search “${search}”`,
+    typed && `the search “${typed}”`,
+    foundById && `with ${counted(foundById, "row")} found by id`,
     unread && `without the text of ${counted(unread, "locked memo")}`,
     status && `the status ${status}`,
     since && `since ${since}`,
@@ -88,11 +91,12 @@ function drawFilters() {
 }
 
 function applyControls() {
-  const [isInPeriod, matches, status] = [chosenPeriod(), matcherOf(byId("search").value), byId("status").value];
+  search = new Search(byId("search").value);
+  const [isInPeriod, status] = [chosenPeriod(), byId("status").value];
   const isWrong = typeof isInPeriod === "string";
   byId("date-error").textContent = isWrong ? isInPeriod : "";
   byId("figures").hidden = isWrong;
-  matching = isWrong ? [] : results.filter((one) => (!status || one.status === status) && isInPeriod(one) && matches(one));
+  matching = isWrong ? [] : results.filter((one) => (!status || one.status === status) && isInPeriod(one) && search.finds(one));
   matching.sort(ORDERS[byId("order").value]);
   first = 0;
   if (hasAmounts) drawTotals(matching);

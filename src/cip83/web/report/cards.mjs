@@ -5,19 +5,28 @@ import { about, date, isLocked, timeOf } from "./data.mjs";
 
 /** @typedef {import("./data.mjs").Result} Result */
 /** @typedef {import("./data.mjs").Output} Output */
+/** @typedef {import("./search.mjs").Search} Search */
 
 /** Beyond these, a memo or a list of recipients is folded. */
 const [SHOWN_LINES, SHOWN_LETTERS] = [8, 600];
 
-/** The whole text takes the place of its start, once it is unfolded. */
-function drawText(/** @type {Element} */ card, /** @type {string[]} */ lines) {
+/** Returns whether the search has a hit in them. */
+function drawLines(/** @type {Element} */ parent, /** @type {string[]} */ lines, /** @type {Search} */ search) {
+  const hits = search.hitsIn(lines);
+  for (const [at, line] of addLines(parent, lines).entries()) line.classList.toggle("hit", hits[at]);
+  return hits.includes(true);
+}
+
+/** The whole text takes the place of its start, once it is unfolded. A hit that the start does not show unfolds it. */
+function drawText(/** @type {Element} */ card, /** @type {string[]} */ lines, /** @type {Search} */ search) {
   const rows = lines.join("\n").split("\n");
-  if (rows.length <= SHOWN_LINES && lines.join("").length <= SHOWN_LETTERS) return void addLines(card, lines);
+  if (rows.length <= SHOWN_LINES && lines.join("").length <= SHOWN_LETTERS) return void drawLines(card, lines, search);
   const fold = add(card, "details", "fold");
   add(fold, "summary", "quiet", `The whole memo, ${count(rows.length)} line${rows.length === 1 ? "" : "s"}`);
-  addLines(fold, lines);
+  const hasHit = drawLines(fold, lines, search);
   const start = [...rows.slice(0, SHOWN_LINES / 2).join("\n")].slice(0, SHOWN_LETTERS / 2).join("");
-  addLines(add(card, "div", "start"), `${start}…`.split("\n"));
+  const startHasHit = drawLines(add(card, "div", "start"), `${start}…`.split("\n"), search);
+  fold.toggleAttribute("open", hasHit && !startHasHit);
 }
 
 function drawPayload(/** @type {Element} */ card, /** @type {Result} */ result) {
@@ -29,7 +38,7 @@ function drawPayload(/** @type {Element} */ card, /** @type {Result} */ result) 
   add(details, "div", "", result.msg?.join(""));
 }
 
-function drawOutputs(/** @type {Element} */ card, /** @type {Output[]} */ outputs) {
+function drawOutputs(/** @type {Element} */ card, /** @type {Output[]} */ outputs, /** @type {Search} */ search) {
   const list = outputs.length > SHOWN_LINES ? add(card, "details", "fold") : card;
   if (list !== card) add(list, "summary", "quiet", `${count(outputs.length)} outputs`);
   for (const output of outputs) {
@@ -37,16 +46,19 @@ function drawOutputs(/** @type {Element} */ card, /** @type {Output[]} */ output
     const amounts = [adaIn(held), ...tokensIn(held).map(({ text }) => text)];
     const row = add(list, "p", "output", `${amounts.join(" and ")} to `);
     add(row, "span", "id", output.address);
+    if (output.address !== search.address) continue;
+    row.classList.add("hit");
+    if (list !== card) list.setAttribute("open", "");
   }
 }
 
 /** Outputs alone do not show whose money they were, so none is called change or a payment. */
-function drawOwn(/** @type {Element} */ card, /** @type {Result} */ { fee, paid, sent }) {
+function drawOwn(/** @type {Element} */ card, /** @type {Result} */ { fee, paid, sent }, /** @type {Search} */ search) {
   if (fee !== undefined) add(card, "p", "fee quiet", `The transaction's fee: ${inAda(BigInt(fee))}`);
   for (const [whose, outputs] of Object.entries({ these: paid, other: sent })) {
     if (!outputs?.length) continue;
     add(card, "p", "quiet", `Outputs to ${whose} addresses:`);
-    drawOutputs(card, outputs);
+    drawOutputs(card, outputs, search);
   }
 }
 
@@ -84,14 +96,22 @@ function drawFacts(/** @type {Element} */ card, /** @type {Result} */ result) {
   return facts;
 }
 
-export function drawCard(/** @type {Element} */ list, /** @type {Result} */ result) {
+/** Why a card is listed, where its text does not show it. */
+function drawFound(/** @type {Element} */ facts, /** @type {Result} */ result, /** @type {Search} */ search) {
+  if (search.begins(result.tx_hash)) add(facts, "span", "found", "found by its id");
+  if (search.begins(result.parent_tx_hash)) add(facts, "span", "found", "found by its holder's id");
+  if (search.findsAddress(result)) add(facts, "span", "found", "found by an address");
+}
+
+export function drawCard(/** @type {Element} */ list, /** @type {Result} */ result, /** @type {Search} */ search) {
   const card = add(list, "li", result.voided ? "voided" : "");
   const facts = drawFacts(card, result);
-  if (result.lines) drawText(card, result.lines);
+  drawFound(facts, result, search);
+  if (result.lines) drawText(card, result.lines, search);
   else if (isLocked(result)) drawPayload(card, result);
   drawFigure(card, facts, result);
-  if (result.own) drawOwn(card, result);
-  else if (about.addresses.length > 1) drawOutputs(card, result.paid ?? []);
+  if (result.own) drawOwn(card, result, search);
+  else if (about.addresses.length > 1) drawOutputs(card, result.paid ?? [], search);
   addProblems(card, result.problems);
   drawId(card, result);
 }

@@ -11,17 +11,48 @@ export function folded(/** @type {string} */ text) {
   return text.replace(/[^ı]+/g, (run) => run.toLowerCase().toUpperCase().toLowerCase()).replaceAll("ς", "σ");
 }
 
-/** @returns {(result: Result) => boolean} */
-export function matcherOf(/** @type {string} */ typed) {
-  const [text, id] = [folded(typed), typed.trim().toLowerCase()];
-  const mayBeId = START_OF_AN_ID.test(id);
-  return (result) => {
-    if (!text || (mayBeId && [result.tx_hash, result.parent_tx_hash].some((hash) => hash?.startsWith(id)))) return true;
-    if ([...(result.paid ?? []), ...(result.sent ?? [])].some(({ address }) => address === typed.trim())) return true;
-    // Long text is cut into lines, so a match may run across them.
+/** What was typed, and the ways in which it can find a result. */
+export class Search {
+  constructor(/** @type {string} */ typed) {
+    this.text = folded(typed);
+    this.address = typed.trim();
+    this.id = START_OF_AN_ID.test(this.address.toLowerCase()) ? this.address.toLowerCase() : null;
+  }
+
+  begins(/** @type {string | null | undefined} */ hash) {
+    return this.id !== null && Boolean(hash?.startsWith(this.id));
+  }
+
+  findsId(/** @type {Result} */ result) {
+    return this.begins(result.tx_hash) || this.begins(result.parent_tx_hash);
+  }
+
+  findsAddress(/** @type {Result} */ { paid, sent }) {
+    return [...(paid ?? []), ...(sent ?? [])].some(({ address }) => address === this.address);
+  }
+
+  /** Long text is cut into lines, so a match may run across them. */
+  findsText(/** @type {Result} */ result) {
     result.folded ??= ["\n", ""].map((joiner) => folded(result.lines?.join(joiner) ?? ""));
-    return result.folded.some((held) => held.includes(text));
-  };
+    return result.folded.some((held) => held.includes(this.text));
+  }
+
+  finds(/** @type {Result} */ result) {
+    return !this.text || this.findsId(result) || this.findsAddress(result) || this.findsText(result);
+  }
+
+  /** For each line, whether it holds a match or a part of one. */
+  hitsIn(/** @type {string[]} */ lines) {
+    if (!this.text) return lines.map(() => false);
+    const parts = lines.map(folded);
+    const whole = parts.join("");
+    let end = 0;
+    return parts.map(({ length }) => {
+      const earliest = Math.max(0, end - this.text.length + 1);
+      end += length;
+      return length > 0 && whole.slice(earliest, end + this.text.length - 1).includes(this.text);
+    });
+  }
 }
 
 /** The first and the last second of a year, a month, a day or a time. Null if it is none. */
