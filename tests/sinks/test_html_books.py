@@ -178,6 +178,7 @@ def test_a_passphrase_is_called_wrong_or_brings_what_it_opened_into_view(show):
         page.fill("#passphrase", passphrase)
         page.click("#open")
         expect(page.locator("#progress")).to_contain_text(outcome)
+    page.click("#clear-filters")
     expect(page.get_by_text("Secret", exact=True)).to_be_in_viewport()
 
 

@@ -18,6 +18,8 @@ const hasAmounts = about.addresses.length > 0;
 let search = new Search("");
 let matching = results;
 let first = 0;
+/** The memos that the last passphrase has changed. @type {Set<Result>} */
+let unlocked = new Set();
 /** Chromium reports the print medium as off in the middle of a print, just when it counts the sheets. So either sign is enough. */
 const printing = { byEvent: false, byMedium: false };
 const isPrinting = () => printing.byEvent || printing.byMedium;
@@ -96,6 +98,7 @@ function applyControls() {
   const isWrong = typeof isInPeriod === "string";
   byId("date-error").textContent = isWrong ? isInPeriod : "";
   byId("figures").hidden = isWrong;
+  byId("filtered-out").hidden = true;
   matching = isWrong ? [] : results.filter((one) => (!status || one.status === status) && isInPeriod(one) && search.finds(one));
   matching.sort(ORDERS[byId("order").value]);
   first = 0;
@@ -135,18 +138,31 @@ function drawAbout() {
   for (const notice of notices) add(byId("notice-list"), "li", "", notice);
 }
 
-/** The filters stay if they let any of these through. */
-function bringIntoView(/** @type {Result[]} */ opened) {
-  const wanted = new Set(opened);
-  const position = () => matching.findIndex((result) => wanted.has(result));
+/** Returns the first of their cards, if the filters let any through. */
+function turnToUnlocked() {
+  const position = matching.findIndex((result) => unlocked.has(result));
+  if (position < 0) return null;
+  turn(position - (position % PAGE));
+  return byId("memos").children[position % PAGE];
+}
+
+/** The filters stay as they are. The page scrolls to a card only if that leaves no warning behind. */
+function showUnlocked(/** @type {Result[]} */ changed, /** @type {boolean} */ isAllWell) {
+  unlocked = new Set(changed);
   drawSummary();
   applyControls();
-  if (position() < 0) {
-    for (const id of FILTERS) byId(id).value = "";
-    applyControls();
-  }
-  turn(position() - (position() % PAGE));
-  byId("memos").children[position() % PAGE].scrollIntoView({ block: "nearest" });
+  const card = turnToUnlocked();
+  const unseen = unlocked.size - matching.filter((result) => unlocked.has(result)).length;
+  byId("filtered-out").hidden = !unseen;
+  byId("filtered-out-note").textContent = `The filters hide ${counted(unseen, "memo")} that this passphrase is right for.`;
+  const target = isAllWell && !unseen ? card : byId("unlocking");
+  target?.scrollIntoView({ block: "nearest" });
+}
+
+function clearFilters() {
+  for (const id of FILTERS) byId(id).value = "";
+  applyControls();
+  turnToUnlocked()?.scrollIntoView({ block: "nearest" });
 }
 
 function setPrinting(/** @type {keyof typeof printing} */ sign, /** @type {boolean} */ isOn) {
@@ -156,6 +172,7 @@ function setPrinting(/** @type {keyof typeof printing} */ sign, /** @type {boole
 }
 
 for (const id of [...FILTERS, "order"]) byId(id).addEventListener("input", applyControls);
+byId("clear-filters").addEventListener("click", clearFilters);
 byId("previous").addEventListener("click", () => turn(-PAGE));
 byId("next").addEventListener("click", () => turn(PAGE));
 byId("more").addEventListener("click", () => {
@@ -170,7 +187,7 @@ addEventListener("pageshow", ({ persisted }) => persisted && applyControls());
 const hasTimes = results.some((result) => timeOf(result) !== null);
 for (const label of document.querySelectorAll("label.date")) label.toggleAttribute("hidden", !hasTimes);
 if (hasAmounts) setUpTotals();
-setUpUnlocking(bringIntoView);
+setUpUnlocking(showUnlocked);
 dropIdleOrders();
 drawAbout();
 drawSummary();
