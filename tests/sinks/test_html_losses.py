@@ -199,6 +199,15 @@ def test_no_amount_breaks_between_its_digits(page, width, has_books):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+def test_a_list_of_tokens_that_may_scroll_says_how_many_it_has(page):
+    heading = "getComputedStyle(document.getElementById('total-tokens'), '::before').content"
+    assets = {f"{'bb' * 28}.0{number}": 1 for number in range(6)}
+    show_results(page, [booked(1, 5, net={"lovelace": 5, "assets": assets})])
+    assert "6 tokens" in page.evaluate(heading)
+    show_results(page, [booked(1, 5)])
+    assert "token" not in page.evaluate(heading)
+
+
 def test_only_orders_that_can_sort_are_offered(page):
     def orders():
         return re.findall(r"(?m)^(date|amount)", page.inner_text("#order"))

@@ -121,6 +121,12 @@ def test_broken_json_is_named_with_its_line_in_what_was_pasted():
         assert said in answer["said"] and not answer["green"]
 
 
+def test_a_view_is_green_only_if_it_says_that_the_whole_memo_is_encrypted():
+    mixed, whole = read(f"msg:\n0: Pay Bob\n1: {BASE64}", f"enc: basic\nmsg:\n0: {BASE64}")
+    assert (mixed["lines"], mixed["green"]) == (LINES, False) and "plain lines" in mixed["said"]
+    assert (whole["lines"], whole["green"]) == (LINES, True)
+
+
 def test_an_indent_of_no_break_spaces_is_mended_and_the_text_is_not():
     [answer] = read(as_json(PLAIN, "\u00a0"))
     assert answer["lines"] == LINES and "picked out" in answer["said"]

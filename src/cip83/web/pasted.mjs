@@ -9,7 +9,7 @@ import { inChunks } from "./lib/text.mjs";
  * @typedef {object} Pasted
  * @property {object} metadata
  * @property {string} [note] If it had to be picked out.
- * @property {string} [fault] Of the JSON from which a ciphertext was picked.
+ * @property {string} [fault] Why the ciphertext that was picked out may not be the whole memo.
  */
 
 const WHERE_TO_LOOK =
@@ -19,6 +19,7 @@ const A_LINK = /^(?:[a-z+]+:\/\/|[\w-]+\.[\w.-]+\/)\S*$/i;
 const PICKED_OUT = "The memo was picked out of what you pasted, so the label around it was not checked.";
 const SEVERAL = "This holds more than one memo. Paste one at a time.";
 const A_VIEW = "This is neither JSON nor CBOR, so a line could be lost in reading it. In the explorer, copy the raw JSON or the hex.";
+const MAY_BE_MIXED = "nothing here says that the memo is encrypted, so it may also have plain lines";
 const MSG_AS_KEY = /\bmsg\\*["“”'’]?[ \t]*[:\n]/;
 const MSG_IN_HEX = /636d7367/i;
 /** With one of these, there may be a memo elsewhere in the text. */
@@ -85,6 +86,12 @@ function hasMemo(/** @type {object} */ found) {
   return !problems.some(({ code, message }) => NOTHING_FOUND.includes(code) && !message.includes("inside itself"));
 }
 
+/** Why a ciphertext may not be the whole memo in this text. `json` is what the module made of the text's JSON. */
+function doubtAbout(/** @type {string} */ text, /** @type {object | null} */ json) {
+  if (json instanceof Cip83Error && json.message.includes("not valid JSON")) return json.message;
+  return MSG_AS_KEY.test(text) && !/\bbasic\b/.test(text) ? MAY_BE_MIXED : "";
+}
+
 /** From text that is no memo as it stands. `whole` is what the module made of it. @returns {Pasted} */
 function pickedOut(/** @type {string} */ text, /** @type {object} */ whole) {
   const inner = jsonIn(text);
@@ -95,8 +102,7 @@ function pickedOut(/** @type {string} */ text, /** @type {object} */ whole) {
   const memos = isInJson ? 1 + countMemos(inner.words) : countMemos(text);
   if (memos > 1) throw new Error(SEVERAL);
   const ciphertext = isInJson ? null : ciphertextIn(text);
-  const fault = inner && found instanceof Cip83Error && found.message.includes("not valid JSON") ? found.message : "";
-  if (ciphertext) return { metadata: ciphertext, note: PICKED_OUT, fault };
+  if (ciphertext) return { metadata: ciphertext, note: PICKED_OUT, fault: doubtAbout(text, inner && found) };
   if (!part && MSG_AS_KEY.test(text)) throw new Error(A_VIEW);
   return { metadata: unlessRefused(found), note: PICKED_OUT };
 }

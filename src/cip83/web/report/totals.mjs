@@ -45,6 +45,8 @@ function drawTotal(/** @type {Figure} */ { id, title, sum, isSigned }, /** @type
   const list = byId(`${id}-tokens`);
   list.replaceChildren();
   for (const { named, text } of tokensIn(sums, isSigned)) add(list, "li", named ? "amount" : "id", `and ${text}`);
+  // The list scrolls, and a phone shows no scroll bar.
+  list.dataset.count = list.children.length > 2 ? `${counted(list.children.length, "token")}:` : "";
 }
 
 function drawCell(/** @type {Element} */ row, /** @type {Figure} */ { title, sum, isSigned }, /** @type {Result[]} */ some) {
