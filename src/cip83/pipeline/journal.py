@@ -93,7 +93,7 @@ class Journal:
         return Position(start, self._cursor.recent.copy(), by_tx, self._heights_to_show)
 
     def _heights_to_show(self) -> set[int]:
-        return {height for table in self.tables for height in table.rows.heights()}
+        return {height for table in self.tables for height in table.others_rows.heights()}
 
     def _note_marks(self) -> None:
         if self._recorded_at is not None:
@@ -143,14 +143,14 @@ class Journal:
 
     def _load_rows(self) -> None:
         for table in self.tables:
-            self._take_back_rows(table.load_rows(self.standing))
+            self._take_back_rows(table.others_rows.load(self.standing))
 
     def _note_block(self, block: Block[Entry]) -> None:
         results = results_of(block.items) if block.items else []
         for table in self.tables:
             self._cursor.add_point(block.point)
             self._take_back_rows(
-                table.rows_ruled_out_by(block.point, results, block.is_complete, self.standing)
+                table.others_rows.ruled_out_by(block.point, results, block.is_complete, self.standing)
             )
         if results:
             stamp, memos = self._new_stamp(), msgspec.json.encode([*map(_memo_of, block.items)])

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Container, Sequence
 
 from cip83.errors import InputError, UsageError
 from cip83.parsing.records import Notice
 from cip83.pipeline import filter as filtering
+from cip83.pipeline.others_rows import OthersRows, Standing
 from cip83.pipeline.results import Result
 from cip83.pipeline.table_state import (
     PLACE,
@@ -33,9 +34,6 @@ _FROM_VERSION_1 = (
     "version 1 of the table recorded no position, so this watch goes by its newest rows; "
     "if their scan did not exit 0, or had other filters, scan again"
 )
-
-#: Gives the results of each block that the cursor holds.
-Standing = Callable[[], Iterator[list[Result]]]
 
 
 def _warning(message: str) -> Notice:
@@ -65,11 +63,7 @@ class WatchedTable:
             )
         self._resumed_at = ORIGIN
         self._recorded: Point | None = None
-        self.rows = UncheckedRows()
-        #: The rows must be read anew, from after this block or else from the cursor's oldest.
-        self._must_load, self._load_after = True, ORIGIN
-        #: The slot of the cursor's oldest block when they were last read.
-        self._loaded_after = ORIGIN.slot
+        self.others_rows = OthersRows(sink, filters, cursor, self._state)
 
     def check_network(self) -> None:
         self._state.check_network(self._cursor.magic)
@@ -205,9 +199,8 @@ class WatchedTable:
         )
         return [_warning(message)]
 
-    def _note_scans(self, state: TableState) -> None:
-        if state.scans != self._state.scans:
-            self._must_load, self._load_after = True, ORIGIN
+    def _note_state(self, state: TableState) -> None:
+        self.others_rows.note_state(state)
         self._state = state
 
     def record(self) -> None:
@@ -224,20 +217,19 @@ class WatchedTable:
                 position = state.advance(self._filters, read)
                 if (first := self._own_first_height()) is not None:
                     position.reach_back_to(first)
-            self._note_scans(state)
+            self._note_state(state)
 
         if start == self._recorded:
-            self._note_scans(read_state(self._sink))
+            self._note_state(read_state(self._sink))
         else:
             change_state(self._sink, move)
             self._recorded = start
-        if self.rows:
-            self.rows.take_where(lambda row: (row.block or 0) < height_of(self._cursor.recent.oldest))
+        self.others_rows.forget_final()
 
     def pull_back(self, results: Sequence[Result], dropped: Container[str] = ()) -> None:
         """Before their rows are deleted. The source may be the one on a lost fork, and a scan far ahead."""
         height = min((result.block or 0 for result in results), default=sys.maxsize)
-        oldest = next(point for point in self._cursor.recent if point.hash not in dropped)
+        oldest = next((point for point in self._cursor.recent if point.hash not in dropped), ORIGIN)
 
         def pull(state: TableState) -> None:
             if position := state.position_for(self._filters):
@@ -261,50 +253,3 @@ class WatchedTable:
             position.first_height if position else None,
             self._state.scans,
         )
-
-    # Rows that other runs wrote.
-
-    def _would_report(self, row: Result) -> bool:
-        """Whether this watch is sure to give a result for the row's transaction, if the chain has it."""
-        filters = self._filters
-        if "statuses" in filters or "text" in filters or ("addresses" in filters and row.paid is None):
-            return False
-        has_same_filters = all(position.filters in (filters, None) for position in self._state.positions)
-        return has_same_filters and (row.status != "no-memo" or "all_payments" in filters)
-
-    def load_rows(self, standing: Standing) -> list[Result]:
-        """If that is due. Returns the rows that the cursor's blocks already show to be off the chain."""
-        recent, start = self._cursor.recent, self._cursor.start
-        oldest = next((point for point in recent if point.height is not None), None)
-        is_due = self._must_load or recent.oldest.slot < self._loaded_after  # A fork took the beginning.
-        if not is_due or oldest is None or start is None:
-            return []
-        if oldest != recent.oldest:  # A start that the user named has no height.
-            oldest = Point(recent.oldest.slot, "", height_of(oldest) - 1)
-        self._must_load, self._loaded_after = False, recent.oldest.slot
-        self.rows = rows = UncheckedRows.after(self._sink, max(oldest, self._load_after, key=height_of))
-        for results in standing() if rows else ():
-            found = [(result, rows.take(result.tx_hash)) for result in results]
-            if moved := [result for result, row in found if row and row.block_hash != result.block_hash]:
-                self._sink.send(moved)
-        # A row without a block's hash can be judged only by reading its block, and not finding it there.
-        read = start.height if start.height is not None else height_of(oldest)
-        rows.take_where(
-            lambda row: not row.block_hash and ((row.block or 0) <= read or not self._would_report(row))
-        )
-        return [row for point in reversed(recent) for row in rows.take_rivals_of(point)]
-
-    def rows_ruled_out_by(
-        self, block: Point, results: Sequence[Result], is_complete: bool, standing: Standing
-    ) -> list[Result]:
-        """The block is among the cursor's, and its results are not yet."""
-        height, more_from = height_of(block), self.rows.more_from
-        if more_from is not None and height >= more_from:
-            self._must_load, self._load_after = True, Point(ORIGIN.slot, "", more_from - 1)
-        stale = self.load_rows(standing)
-        if self.rows:
-            replaced = [self.rows.take(result.tx_hash) for result in results]
-            stale += [row for row in replaced if row and row.block_hash not in (None, block.hash)]
-            stale += self.rows.take_rivals_of(block)
-            stale += self.rows.take_unnamed(height) if is_complete else []
-        return stale
