@@ -130,8 +130,16 @@ def test_a_webhook_confirms_nothing_that_is_not_shown_on_the_chain():
     with Receiver() as receiver:
         hook = ("--webhook", receiver.url, "--webhook-secret", f"pass:{SECRET}")
         assert "are not sent" in cli("scan", "1", "2", *hook).err
-        assert "no transaction id" in cli("scan", "3", *hook, status=2).err
+        assert "the scan stops here" in cli("scan", "3", *hook, status=2).err
     assert [event["data"]["lines"] for event in receiver.accepted.values()] == [["on the chain"]]
+
+
+def test_a_webhook_says_when_it_confirms_on_the_word_of_its_input():
+    write("draft", cbor2.dumps(transaction(memo("a")))), write("block", block([transaction(memo("b"))]))
+    with Receiver() as receiver:
+        hook = ("--webhook", receiver.url, "--webhook-secret", f"pass:{SECRET}")
+        assert "never submitted" in cli("scan", "draft", *hook).err
+        assert "never submitted" not in cli("scan", "block", *hook).err
 
 
 def test_batches_go_on_from_a_single_result():

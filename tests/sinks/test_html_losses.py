@@ -208,6 +208,12 @@ def test_a_list_of_tokens_that_may_scroll_says_how_many_it_has(page):
     assert "token" not in page.evaluate(heading)
 
 
+def test_a_label_with_other_keys_can_be_unfolded(page):
+    show(page, [{"msg": ["Thanks"], "order": "<b>ZX77</b>", "number": 2**60 + 1}, {"msg": ["Only this"]}])
+    page.get_by_text("The whole label").click()
+    expect(page.get_by_text(f'"order":"<b>ZX77</b>","number":{2**60 + 1}')).to_be_visible()
+
+
 def test_only_orders_that_can_sort_are_offered(page):
     def orders():
         return re.findall(r"(?m)^(date|amount)", page.inner_text("#order"))

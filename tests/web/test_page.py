@@ -144,6 +144,14 @@ def test_a_plain_memo_is_not_guessed_from_a_tree_view_and_keeps_its_curly_quotes
     expect(page.locator("#found .text > div")).to_have_text(["a \u201cquoted\u201d word"])
 
 
+def test_an_old_outcome_is_dimmed_until_the_new_one_is_known(page):
+    expect(read(page, '{"msg": ["first"]}')).to_contain_text("not encrypted")
+    expect(page.locator("#found")).to_have_css("opacity", "1")
+    page.evaluate("() => { crypto.subtle.deriveBits = () => new Promise(() => {}); }")
+    page.fill("#pasted", AS_JSON)
+    expect(page.locator("#found")).to_have_css("opacity", "0.3")
+
+
 def test_what_cannot_be_read_says_what_to_do(page):
     sealed = json.dumps(cip83.encrypt("x", mode="envelope", passphrase="pw"))
     for pasted, said in (

@@ -110,6 +110,7 @@ def test_damage_at_any_place_gives_all_the_lines_or_no_green_outcome(frame, good
 def test_broken_json_is_named_with_its_line_in_what_was_pasted():
     faults = {
         '{"msg": ["a",]}': "a comma has nothing after it, on line 1",
+        '{"674": {"msg": ["a }"]}': "its end is missing",
         '{"msg": ["a"]},': "a comma has nothing after it, on line 1",
         '\nMetadata\n{"msg": [\n"a\n]}': "a string is not closed, on line 4",
         "\u201cmsg\u201d: [\u201ca\u201d]": "quotes are curly",
@@ -125,6 +126,7 @@ def test_a_view_is_green_only_if_it_says_that_the_whole_memo_is_encrypted():
     mixed, whole = read(f"msg:\n0: Pay Bob\n1: {BASE64}", f"enc: basic\nmsg:\n0: {BASE64}")
     assert (mixed["lines"], mixed["green"]) == (LINES, False) and "plain lines" in mixed["said"]
     assert (whole["lines"], whole["green"]) == (LINES, True)
+    assert not read(f"enc: Basic\nmsg:\n0: {BASE64}")[0]["green"]
 
 
 def test_an_indent_of_no_break_spaces_is_mended_and_the_text_is_not():

@@ -37,7 +37,7 @@ class Unavailable(Exception):
 def _without_id(result: Result) -> InputError:
     unreadable = [problem.message for problem in result.problems if problem.code == "unreadable"]
     no_id = (
-        "this memo has no transaction id, so nothing shows that it is on the chain; "
+        "this memo has no transaction id, so nothing shows that it is on the chain, and the scan stops here; "
         "give blocks, whole transactions, or rows that name theirs"
     )
     return InputError(f"{result.source or 'a result'}: {unreadable[0] if unreadable else no_id}")

@@ -29,6 +29,10 @@ TIMEOUT = 30.0
 #: Only the status counts, so the body of an answer is waited for only this many seconds.
 _BODY_SECONDS = 1.0
 _GONE = 410
+_ON_TRUST = (
+    "some transactions name no block, and are sent as confirmed on the word of the input; "
+    "scan no draft, and nothing that was never submitted"
+)
 
 
 def new_secret() -> str:
@@ -157,6 +161,8 @@ class Webhook(Service):
         """
         stamp = Stamp(*self._run.sequence) if self._run.sequence else None
         with self._on_chain(results, "are not sent") as on_chain:
+            if any(result.block is None and result.slot is None for result in on_chain):
+                self._warn_once(_ON_TRUST)
             for result in on_chain:
                 event_id, body = events.event_of(result, stamp, self._is_named)
                 self._until_it_works(partial(self._attempt, event_id, body))

@@ -62,6 +62,7 @@ async function read(/** @type {{isTyping: boolean}} */ { isTyping }) {
     byId("found").replaceChildren();
     return;
   }
+  byId("found").setAttribute("aria-busy", "true");
   try {
     const pasted = fromPasted(byId("pasted").value);
     drawOpened(found, await decrypt(pasted.metadata, { passphrase: typed ? ["cardano", typed] : "cardano" }), pasted);
@@ -71,6 +72,7 @@ async function read(/** @type {{isTyping: boolean}} */ { isTyping }) {
   }
   if (ownTurn !== turn) return;
   byId("found").replaceChildren(found);
+  byId("found").removeAttribute("aria-busy");
   // The field that is being typed in must stay in view, so a long answer shows only its start.
   (isTyping ? found.firstElementChild : byId("found"))?.scrollIntoView({ block: "nearest" });
 }

@@ -40,13 +40,15 @@ def _as_text(outputs: list[Payment]) -> list[dict[str, object]]:
 
 def _for_script(result: Result) -> object:
     outputs = {name: _as_text(held) for name, held in (("paid", result.paid), ("sent", result.sent)) if held}
-    amounts: dict[str, object] = {**outputs}
+    as_text: dict[str, object] = {**outputs}
     if result.net:
         assets = {name: str(amount) for name, amount in result.net["assets"].items()}
-        amounts["net"] = {"lovelace": str(result.net["lovelace"]), "assets": assets}
+        as_text["net"] = {"lovelace": str(result.net["lovelace"]), "assets": assets}
     if result.fee is not None:
-        amounts["fee"] = str(result.fee)
-    return result.to_dict() | amounts if amounts else result
+        as_text["fee"] = str(result.fee)
+    if result.label is not None:
+        as_text["label"] = msgspec.json.encode(result.label).decode()
+    return result.to_dict() | as_text if as_text else result
 
 
 class Page(Format):

@@ -16,7 +16,9 @@ function slipIn(/** @type {string} */ text) {
     if (curly) return `its quotes are curly and must be straight, ${where()}`;
     if (comma) return `a comma has nothing after it, ${where()}`;
   }
-  return null;
+  const tokens = text.match(TOKEN) ?? [];
+  const count = (/** @type {string} */ brackets) => tokens.filter((token) => brackets.includes(token)).length;
+  return count("[{") > count("]}") ? "a bracket is not closed, as when its end is missing" : null;
 }
 
 function scalarOf(/** @type {string} */ token) {

@@ -38,6 +38,12 @@ function drawPayload(/** @type {Element} */ card, /** @type {Result} */ result) 
   add(details, "div", "", result.msg?.join(""));
 }
 
+function drawLabel(/** @type {Element} */ card, /** @type {string} */ label) {
+  const details = add(card, "details", "payload");
+  add(details, "summary", "", "The whole label, which holds more than this card shows");
+  addLines(details, [label]);
+}
+
 function drawOutputs(/** @type {Element} */ card, /** @type {Output[]} */ outputs, /** @type {Search} */ search) {
   const list = outputs.length > SHOWN_LINES ? add(card, "details", "fold") : card;
   if (list !== card) add(list, "summary", "quiet", `${count(outputs.length)} outputs`);
@@ -109,6 +115,7 @@ export function drawCard(/** @type {Element} */ list, /** @type {Result} */ resu
   drawFound(facts, result, search);
   if (result.lines) drawText(card, result.lines, search);
   else if (isLocked(result)) drawPayload(card, result);
+  if (result.label !== undefined) drawLabel(card, result.label);
   drawFigure(card, facts, result);
   if (result.own) drawOwn(card, result, search);
   else if (about.addresses.length > 1) drawOutputs(card, result.paid ?? [], search);

@@ -15,6 +15,7 @@ import { byId } from "../elements.mjs";
  * @property {Value} [net]
  * @property {string} [fee]
  * @property {string[]} [msg]
+ * @property {string} [label] As JSON text.
  * @property {string} [source]
  * @property {string} [opened_with]
  * @property {string} [parent_tx_hash]
