@@ -33,6 +33,14 @@ def test_a_replica_on_a_lost_fork_confirms_nothing(story, source):
     assert watch.promise.events == {}
 
 
+def test_a_lost_forks_transactions_do_not_cut_each_listing_short(story):
+    watch = story("blockfrost", until_tip=True, routing=[False], replicas=2)
+    watch.fork(1)
+    watch.fork_new_payments(3, pauses=0, replica_stays=True)
+    watch.fork_new_payments(1, pauses=0)
+    watch.check_the_end()
+
+
 @hosted
 @pytest.mark.parametrize("follower", ["node", "ogmios"])
 def test_a_node_finds_what_a_lagging_listing_had_not_shown(story, source, follower):

@@ -123,9 +123,12 @@ class Rounds:
         seen = self.known.transactions.keys() | self._ignored.keys()
         rows = (tx for tx, _ in self.lister.merged(listing.read(first, last) for listing in self._listings))
         new: dict[str, TxRef] = {}
+        first_seen = 0  # A replica on a lost fork lists the same ones each time, so those fill no batch.
         for height, together in groupby(rows, key=lambda tx: tx.position):
-            new |= {tx.tx_hash: tx for tx in together if tx.tx_hash not in seen}
-            if len(new) >= self._batch:
+            in_block = {tx.tx_hash: tx for tx in together if tx.tx_hash not in seen}
+            new |= in_block
+            first_seen += len(in_block.keys() - self._unplaced.keys())
+            if first_seen >= self._batch:
                 self.is_catching_up = True
                 return new, height
         return new, last
