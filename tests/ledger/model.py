@@ -97,7 +97,7 @@ def entries(chain, owners, sight, all_payments=True, asked=None):
     payees, found = {*owners, *(asked or ())}, []
     for tx in chain.parts:
         moved = tx.used_up + tx.made if sight.is_provider else tx.outputs * tx.valid
-        shown = moved + tx.outputs * sight.has_cbor
+        shown = moved + tx.outputs * bool(_memo(tx, sight))  # A memo is for those whom it meant to pay.
         is_listed = not sight.is_provider or _is_listed(moved, asked or owners, sight)
         is_wanted = _memo(tx, sight) or (all_payments and among(moved, payees))
         if is_listed and is_wanted and (among(shown, owners) or _signs(tx, owners, sight)):

@@ -102,8 +102,7 @@ def test_a_month_has_its_first_and_last_second(since, until):
 def test_the_closing_lines_total_each_month():
     said = cli("scan", "--address", SHOP, "--network", "preview", "--since", "2026-03", stdin=BLOCKS).err
     assert (
-        "2026-03 (UTC): paid 2.000000 ada, sent 0.000000 ada\n2026-04 (UTC): paid 1.000000 ada" in said
-        and "2026-02" not in said
+        "2026-03 (UTC): paid 2.000000 ada\n2026-04 (UTC): paid 1.000000 ada" in said and "2026-02" not in said
     )
 
 

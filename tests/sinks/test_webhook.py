@@ -218,8 +218,8 @@ def test_the_sample_receivers(node, ledger, name):
 def test_two_watchers_with_one_receiver_do_not_drop_each_others_events(node, ledger, receiver):
     ledger.grow(payment(memo("pays both"), 5))
     for address in (SHOP, ADDRESS):
-        flags = [address if flag == SHOP else flag for flag in arguments(node, receiver.url, "--until-tip")]
-        cli(*flags, "--cursor", address)
+        flags = arguments(node, receiver.url, "--until-tip")
+        cli(*(address if flag in (SHOP, "cursor") else flag for flag in flags))
     assert [event["data"]["paid"][0]["address"] for event in receiver.accepted.values()] == [SHOP, ADDRESS]
 
 
