@@ -19,7 +19,8 @@ PAUSES = st.sampled_from(
 )
 RUNS = st.tuples(PAUSES, st.integers(1, 3))
 #: Pauses after which a run that has not come to rest never will.
-MOST_STEPS = 5_000
+#: Among replicas that mostly lag, a watch may list 64 times, at some 70 steps each, and then begin again.
+MOST_STEPS = 50_000
 
 
 class ChainMoves:
