@@ -223,6 +223,22 @@ def test_two_watchers_with_one_receiver_do_not_drop_each_others_events(node, led
     assert [event["data"]["paid"][0]["address"] for event in receiver.accepted.values()] == [SHOP, ADDRESS]
 
 
+def test_only_https_or_loopback_needs_no_leave(monkeypatch):
+    with pytest.raises(cip83.UsageError, match="in clear"):
+        cip83.Webhook("http://shop.invalid/hook", secret=SECRET)
+    monkeypatch.setenv("SSL_CERT_FILE", "missing.pem")
+    cip83.Webhook("http://shop.invalid/hook", secret=SECRET, allow_http=True)
+    with pytest.raises(cip83.UsageError, match="SSL_CERT_FILE"):
+        cip83.Webhook("https://shop.invalid/hook", secret=SECRET)
+
+
+def test_a_health_port_that_is_taken_is_named(node, receiver):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"127.0.0.1:{taken.getsockname()[1]}"
+        said = cli(*arguments(node, receiver.url, "--health", address), status=2).err
+    assert f"cannot serve /health at {address}" in said
+
+
 def test_a_thousand_idle_clients_neither_end_the_watch_nor_block_its_health(node, ledger, receiver):
     port, few = free_port(), partial(resource.setrlimit, resource.RLIMIT_NOFILE, (64, 64))
     command = (COMMAND, *arguments(node, receiver.url, "--health", f"127.0.0.1:{port}"))

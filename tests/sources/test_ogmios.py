@@ -61,6 +61,21 @@ def test_a_bad_token_stops_it_and_is_never_shown(ledger):
     assert "ws://" in cli("watch", "--ogmios", "ftp://127.0.0.1", status=2).err
 
 
+def test_an_error_of_ogmios_is_quoted(ledger):
+    with OgmiosServer(ledger) as server:
+        server.checks, server.answer = 0, lambda *_: {"error": {"code": -32600, "message": "No such thing."}}
+        with pytest.raises(cip83.ProviderError, match="No such thing"):
+            list(watched(server))
+
+
+def test_the_tally_follows_each_block_on_the_way_to_the_tip(ledger):
+    ledger.grow(transaction(memo("a")), empty=1_500)
+    with OgmiosServer(ledger) as server, watched(server) as results:
+        server.checks = 0
+        next(results)
+        assert results.tally.height + results.tally.blocks_behind == 1_501 > results.tally.height
+
+
 def test_a_memo_that_plain_json_may_have_cut_gets_advice(ledger):
     ledger.grow(
         transaction({674: {"enc": "basic", "msg": [b"bytes"]}}), transaction({674: {"text": "whole"}})
