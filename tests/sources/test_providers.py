@@ -276,6 +276,7 @@ def test_koios_never_sorts_the_whole_chain_for_a_page(server):
 @pytest.mark.parametrize("bad", ["8400", "84a40080018002001780a0f5f6"], ids=["cut", "later era"])
 def test_a_transaction_that_could_not_be_read_is_asked_for_again(server, bad):
     server.chain = chain(9, blocks_apart=3_000)
+    server.limits_rate = False  # A command's pauses do not move the stand-in's clock.
     good, server.chain[1].cbor = server.chain[1].cbor, bad
     arguments = (*server.flags, "--address", ADDRESS, "--cursor", "cursor")
     assert len(scan(*arguments, status=2).rows) == 8
