@@ -69,6 +69,8 @@ def test_every_shared_output_and_signer_as_pycardano_reads_it():
             byron_root(key, chain_code, cbor2.loads(attributes))
             for key, _, chain_code, attributes in signed.get(2, ())
         }
+        scripts = {pc.NativeScript.from_primitive(script).hash().payload for script in signed.get(1, ())}
+        keys |= scripts - {*cbor2.loads(body).get(9, ())}  # One that mints need not guard an input.
         assert keys == CborTransfer(body, lambda held=witnesses: held).signers()
         bootstraps += 2 in signed
     assert compared > 5_000 and byron and bootstraps

@@ -111,7 +111,8 @@ def test_addresses_that_share_a_stake_key_are_listed_together_and_still_told_apa
 @pytest.mark.slow
 @pytest.mark.parametrize(("addresses", "shares_stake"), [(1, False), (100, True), (100, False)])
 def test_an_idle_day_fits_the_free_plan_or_is_warned_of(server, caplog, addresses, shares_stake):
-    daily = servers.requests_a_day(server, wallet(addresses, shares_stake), hours=0.3)
+    hours = 3 if isinstance(server, servers.Koios) else 0.3  # Koios's rounds are minutes apart.
+    daily = servers.requests_a_day(server, wallet(addresses, shares_stake), hours)
     if isinstance(server, servers.Blockfrost) and addresses > 1 and not shares_stake:
         assert "requests a day" in caplog.text
     else:
