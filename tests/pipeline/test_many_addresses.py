@@ -9,6 +9,7 @@ import pytest
 import cip83
 from cip83.cardano import addresses
 from cip83.cardano.address_book import AddressBook
+from cip83.sources.recent_blocks import Depths
 from support.chain import SHOP, block, dijkstra_block, in_pairs, memo, payment, transaction
 
 
@@ -40,8 +41,9 @@ def test_starting_at_a_provider_grows_no_faster_than_the_addresses(server):
 
     def calls_for(count):
         source = server.source(addresses=in_pairs(count))
-        watch = cip83.watch(source, start="origin", until_tip=True)
-        return calls_in(lambda: [*cip83.scan(source), *watch])
+        once = Depths(listings=1)
+        watch = cip83.watch(source, start="origin", until_tip=True, _depths=once)
+        return calls_in(lambda: [*cip83.scan(source, _depths=once), *watch])
 
     calls_for(2)
     assert calls_for(400) < 4.5 * calls_for(100)

@@ -115,7 +115,8 @@ def test_wrong_calls_are_refused_before_anything_is_sent(node, monkeypatch):
     monkeypatch.setenv("WEBHOOK_SECRET", "whsec_c2hvcnQ=")
     assert "keygen --webhook" in cli(*arguments(node, "http://127.0.0.1/"), status=2).err
     cli("keygen", "--webhook", "-o", "secret")
-    cli(*arguments(node, "http://127.0.0.1/", "--webhook-secret", "file:secret", "--until-tip"))
+    flags = arguments(node, "http://127.0.0.1/", "--until-tip")
+    cli(*("file:secret" if flag == "env:WEBHOOK_SECRET" else flag for flag in flags))
 
 
 @pytest.mark.slow
