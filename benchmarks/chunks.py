@@ -6,9 +6,11 @@ import os
 import shutil
 import subprocess
 
+import cbor2
 from racing import CIP83, CORES, HERE, job, peak_mib, race, report, scan, skipped
 
-from support.chain import dijkstra_block, in_pairs, memo, transaction
+from cip83.cardano import block_walk
+from support.chain import blake, dijkstra_block, in_pairs, memo, transaction
 
 
 def pallas_peer():
@@ -29,8 +31,39 @@ def mainnet_chunk(options):
     return gzip.decompress((options.data / "mainnet/conway.chunk.gz").read_bytes())
 
 
+def as_one_chain(chunks):
+    """The same blocks, under headers that make each follow the one before. The ids need not differ."""
+    height, previous = 0, bytes(32)
+    for chunk in chunks:
+        pieces, pos = [], 0
+        while pos < len(chunk):
+            found, end = block_walk.parse_block(chunk, pos)
+            (start, body, *_), fields, height = found.parts, found.header_fields, height + 1
+            link = cbor2.dumps(height) + chunk[fields[1] : fields[2]] + cbor2.dumps(previous)
+            header = chunk[start : fields[0]] + link + chunk[fields[3] : body]
+            pieces += [chunk[pos:start], header, chunk[body:end]]
+            previous, pos = blake(header), end
+        yield b"".join(pieces)
+
+
+def dijkstra_transaction(view):
+    auxiliary, flag = view.auxiliary or cbor2.dumps(None), cbor2.dumps(not view.scripts_failed)
+    return b"\x84" + view.body + view.witnesses() + auxiliary + flag
+
+
+def in_dijkstra(chunk):
+    """The same transactions, in Dijkstra blocks."""
+    pos = 0
+    while pos < len(chunk):
+        found, pos = block_walk.parse_block(chunk, pos)
+        listed = [*map(dijkstra_transaction, found.transactions(only_memos=False))]
+        body = b"\x83\x99" + len(listed).to_bytes(2, "big") + b"".join(listed) + b"\xf6\xf6"
+        header = cbor2.loads(chunk[found.parts[0] : found.parts[1]])
+        header[0][6:8] = len(body), blake(body)
+        yield b"\x82\x08\x82" + cbor2.dumps(header) + body
+
+
 def written(contents, folder):
-    """No step of a scan looks at an earlier block, so the ids need not differ."""
     folder.mkdir()
     for number, content in enumerate(contents):
         (folder / f"{number:05}.chunk").write_bytes(content)
@@ -45,6 +78,7 @@ def against_pallas(title, chunks, options, folder):
     peer = pallas_peer()
     jobs = {"pallas": job(peer, chunks)} if peer else {}
     jobs["scan"] = scan(chunks)
+    jobs["scan, with no check for gaps"] = scan(*sorted(chunks.iterdir()))
     for count in (1, 10_000):
         (listed := folder / f"addresses-{count}").write_text("\n".join(in_pairs(count, network_id=1)))
         jobs[f"--all-payments, {count:,} address(es)"] = scan(
@@ -83,7 +117,7 @@ def on_two_cores(chunks, expected, options, folder):
 
 
 def mainnet(options, folder):
-    chunks = written([mainnet_chunk(options)] * 30, folder / "chunks")
+    chunks = written(as_one_chain([mainnet_chunk(options)] * 30), folder / "immutable")
     output = against_pallas("A chunk of mainnet, 30 times over", chunks, options, folder)
     if len(CORES) > 1:
         on_two_cores(chunks, output, options, folder)
@@ -94,7 +128,19 @@ def preview(options, folder):
         skipped("A node's chunks", "neither --chunks nor CHUNKS names a node's immutable folder")
         return
     contents = (path.read_bytes() for path in sorted(options.chunks.glob("*.chunk")) * 4)
-    against_pallas("A node's chunks, four times over", written(contents, folder / "chunks"), options, folder)
+    chunks = written(as_one_chain(contents), folder / "immutable")
+    against_pallas("A node's chunks, four times over", chunks, options, folder)
+
+
+def dijkstra(options, folder):
+    chunk, jobs = mainnet_chunk(options), {}
+    for era, content in {"Conway": chunk, "Dijkstra": b"".join(in_dijkstra(chunk))}.items():
+        (folder / era).mkdir()
+        jobs[era] = scan(written(as_one_chain([content] * 30), folder / era / "immutable"))
+    seconds, outputs = race(jobs, options.rounds, folder)
+    conway, later = ([(row["tx_hash"], row["lines"]) for row in rows_in(path)] for path in outputs.values())
+    assert conway == later
+    report("The mainnet chunk's transactions 30 times over, in the blocks of each era", seconds)
 
 
 def leios(options, folder):

@@ -29,7 +29,8 @@ def main():
     import shop
     import tables
 
-    parts = [chunks.mainnet, chunks.preview, live.watch, tables.table, opening.basic, opening.start]
+    parts = [chunks.mainnet, chunks.preview, chunks.dijkstra, live.watch, tables.table]
+    parts += [opening.basic, opening.start]
     parts += [reading.rows, reading.memory, chunks.leios, live.database]
     parts += [shop.latency, shop.requests, costly.costly]
     by_name = {part.__name__: part for part in parts}

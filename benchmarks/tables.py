@@ -11,6 +11,7 @@ from support.tables import Table
 
 def emptied(table):
     table.execute("DROP TABLE IF EXISTS cip83_memos")
+    table.execute("DROP TABLE IF EXISTS cip83_state")
 
 
 def table(options, folder):

@@ -44,6 +44,8 @@ REPLY_BYTES = 32 * MIB
 MESSAGE_BYTES = 16 * MIB
 #: One message of Ogmios, whose JSON takes some five times a block's bytes, and a stranger's far more.
 OGMIOS_MESSAGE_BYTES = 128 * MIB
+#: Its values, counted as commas and opening brackets. Each may take 200 bytes of memory once it is parsed.
+OGMIOS_MESSAGE_VALUES = 3_000_000
 #: One event of the webhook. Express refuses a body over 100 KiB unless it is told otherwise.
 EVENT_BYTES = 100_000
 #: Delimiters in one row of a table, with those inside its cells. A value of metadata takes three at most.

@@ -95,9 +95,22 @@ def test_an_address_in_pieces_is_found(make_block):
     stand_in = bytes(len(pieces))  # With its head, it is as long as the pieces with their two ends.
     wire = make_block([chain.transaction(extra={1: [[stand_in, 7]]})])
     wire = wire.replace(cbor2.dumps(stand_in), b"\x5f" + pieces + b"\xff")
-    wire = wire.replace(cbor2.loads(wire)[1][0][0][7], bytes(32))  # A hash of zeros is not checked.
+    wire = chain.with_true_hash(wire)
     (result,) = cip83.scan(wire, addresses=chain.SHOP, all_payments=True)
     assert result.paid == [{"address": chain.SHOP, "index": 0, "lovelace": 7}]
+
+
+def test_dijkstra_blocks_that_are_damaged_under_a_true_hash():
+    signed = chain.payment(chain.memo("own"), 5, own=True, valid=False)
+    wire = chain.dijkstra_block([signed, chain.with_subs(chain.transaction(), MEMO), MEMO], leios=True)
+    rng = random.Random(43)
+    for at in range(wire.index(bytes(448)) + 448, len(wire)):
+        damaged = (
+            wire[:at] + bytes([rng.choice([0x17, 0x1C, 0x80, 0xA0, 0xF6, wire[at] ^ 1])]) + wire[at + 1 :]
+        )
+        assert_walks_agree(
+            damaged.replace(chain.hash_of_body(wire), chain.blake(damaged[wire.index(bytes(448)) + 448 :]))
+        )
 
 
 def test_on_real_blocks_of_every_era_whole_and_damaged():
@@ -116,11 +129,13 @@ def test_the_pattern_for_a_common_header_finds_what_walking_it_does(monkeypatch)
     assert [block_walk.parse_block(wire) for wire in wires] == walked and len(wires) > 5
 
 
-def test_the_native_part_takes_every_block_from_shelley_to_conway():
+def test_the_native_part_takes_every_block_from_shelley_to_dijkstra():
     """Agreement alone would also hold if it left them all to Python."""
     blocks = [block_walk.parse_block(wire)[0] for wire in real_blocks()]
     settled = [one for one in blocks if type(one) is block.Block]
     assert len(settled) > 20 and all(one.inner_edges for one in settled)
+    dijkstra = [one for one in blocks if type(one) is block.DijkstraBlock]
+    assert sum(bool(one.inner_edges) for one in dijkstra) == 5  # The sixth has an earlier draft's layout.
 
 
 @pytest.mark.parametrize("other", [chain.memo("other"), {1: "other"}])

@@ -164,11 +164,11 @@ class OgmiosSocket(Connection):
     def answer(self, lies):
         return json.dumps({"jsonrpc": "2.0", **self._outcome(self.requests.popleft(), lies)})
 
-    def recv(self, timeout):
+    def recv(self, timeout, decode):
         with suppress(ConnectionResetError):
             if (text := self.reply(timeout)) is None:
                 raise TimeoutError
-            return text
+            return text if decode else text.encode()
         raise ConnectionClosedError(None, None)
 
     def __enter__(self):

@@ -6,29 +6,8 @@ import pytest
 
 import cip83
 from support import data, live_ogmios
-from support.chain import SHOP, blake, memo, payment
-from support.live import Block, NodeServer
-
-
-def add_byron_block(ledger, epoch, slot, epoch_slots):
-    """With no slot it is the epoch's boundary block, which adds no height."""
-    previous = ledger.blocks[-1].hash if ledger.blocks else bytes(32)
-    height = sum(found.wire[1] == 1 for found in ledger.blocks) + (slot is not None)
-    consensus = [epoch, [height]] if slot is None else [[epoch, slot], b"", [height], []]
-    header, era = [1, previous, bytes(32), consensus, []], int(slot is not None)
-    digest = blake(bytes([0x82, era]) + cbor2.dumps(header))
-    wire = cbor2.dumps([era, [header, [], []]])
-    ledger.blocks.append(
-        Block(wire, len(ledger.blocks) + 1, epoch * epoch_slots + (slot or 0), digest, previous)
-    )
-
-
-def two_byron_epochs_and_a_memo(ledger, epoch_slots):
-    for epoch in (0, 1):
-        for slot in (None, 0, epoch_slots - 1):
-            add_byron_block(ledger, epoch, slot, epoch_slots)
-    ledger._slot = 2 * epoch_slots
-    ledger.grow(payment(memo("a"), 5))
+from support.chain import SHOP
+from support.live import NodeServer, two_byron_epochs_and_a_memo
 
 
 def watched(source):

@@ -52,6 +52,13 @@ def test_a_large_message_is_read_and_one_past_the_limit_stops_it(ledger, monkeyp
             list(watched(server))
 
 
+def test_a_message_with_too_many_values_is_refused_unparsed(ledger, monkeypatch):
+    ledger.grow(transaction(memo(*"x" * 2_000)))
+    monkeypatch.setattr(limits, "OGMIOS_MESSAGE_VALUES", 1_000)
+    with OgmiosServer(ledger) as server, pytest.raises(cip83.ProviderError, match="more values"):
+        list(watched(server))
+
+
 def test_a_bad_token_stops_it_and_is_never_shown(ledger):
     with OgmiosServer(ledger) as server:
         server.status = 401

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import io
 import json
 
 import cbor2
@@ -70,6 +71,21 @@ def block(transactions, slot=1_000, height=10, previous=bytes(32)):
     key, vrf, certificate = bytes(32), [bytes(64), bytes(80)], [bytes(32), 0, 0, bytes(64)]
     header = [[height, slot, previous, key, key, vrf, size, digest, certificate, [9, 0]], bytes(448)]
     return cbor2.dumps([7, [header, *parts]])
+
+
+def hash_of_body(wire):
+    """The one that a wrapped block's header should name, from its bytes as they are."""
+    stream, parts = io.BytesIO(wire[3:]), []
+    for _ in range(wire[2] & 31):
+        start = stream.tell()
+        cbor2.load(stream)
+        parts.append(wire[3 + start : 3 + stream.tell()])
+    return blake(parts[1] if len(parts) == 2 else b"".join(map(blake, parts[1:])))
+
+
+def with_true_hash(wire):
+    """For a block whose body a test has edited, and left the same size."""
+    return wire.replace(cbor2.loads(wire)[1][0][0][7], hash_of_body(wire), 1)
 
 
 def with_subs(parent, *subs):

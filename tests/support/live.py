@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import cbor2
 
-from support.chain import blake, block
+from support.chain import blake, block, memo, payment
 
 
 class Block(NamedTuple):
@@ -65,6 +65,27 @@ class Ledger:
 
     def holds(self, found):
         return found is None or self.blocks[found.height - 1 : found.height] == [found]
+
+
+def add_byron_block(ledger, epoch, slot, epoch_slots):
+    """With no slot it is the epoch's boundary block, which adds no height."""
+    previous = ledger.blocks[-1].hash if ledger.blocks else bytes(32)
+    height = sum(found.wire[1] == 1 for found in ledger.blocks) + (slot is not None)
+    consensus = [epoch, [height]] if slot is None else [[epoch, slot], b"", [height], []]
+    header, era = [1, previous, bytes(32), consensus, []], int(slot is not None)
+    digest = blake(bytes([0x82, era]) + cbor2.dumps(header))
+    wire = cbor2.dumps([era, [header, [], []]])
+    ledger.blocks.append(
+        Block(wire, len(ledger.blocks) + 1, epoch * epoch_slots + (slot or 0), digest, previous)
+    )
+
+
+def two_byron_epochs_and_a_memo(ledger, epoch_slots):
+    for epoch in (0, 1):
+        for slot in (None, 0, epoch_slots - 1):
+            add_byron_block(ledger, epoch, slot, epoch_slots)
+    ledger._slot = 2 * epoch_slots
+    ledger.grow(payment(memo("a"), 5))
 
 
 class Follower:

@@ -5,7 +5,7 @@ from unittest import mock
 from msgspec.structs import replace
 
 from cip83 import Cip83Error, MalformedError, limits
-from cip83.cardano import addresses, block_walk
+from cip83.cardano import addresses, block_walk, links
 from cip83.cardano.address_book import AddressBook
 from cip83.cardano.wanted import Wanted
 from cip83.formats import cbor
@@ -57,7 +57,7 @@ def walked(wire, pos, most, wanted):
             items += map(described, ledger.from_block(one, Record(str(offset), wanted=wanted)))
         except Cip83Error as error:
             items.append(str(error))
-    return items, end, type(fault), str(fault)
+    return items, end, type(fault), str(fault), links.links_in(wire, pos, end, 1)
 
 
 def assert_walks_agree(wire):

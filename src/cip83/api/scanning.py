@@ -22,9 +22,11 @@ from cip83.files import StrPath
 from cip83.parsing.events import Checkpoint, Events
 from cip83.parsing.records import Notice
 from cip83.pipeline import filter as filtering
+from cip83.pipeline import network_check
 from cip83.pipeline.assembly import Stages, assemble
 from cip83.pipeline.decrypt import Decryptor
 from cip83.pipeline.deliver import Delivered, Handlers, Run, Sink
+from cip83.pipeline.gaps import with_gaps_named
 from cip83.pipeline.gather import gathered
 from cip83.pipeline.results import Entry
 from cip83.pipeline.scanned_tables import ScannedTables
@@ -138,6 +140,9 @@ def scan(
         raise UsageError(f"executor must be one of concurrent.futures, not {type(executor).__name__}")
     if isinstance(many, list | tuple) and len(providers) < len(many):
         settings.refuse_stake_addresses(validator)
+        paths = [one for one in many if isinstance(one, os.PathLike)]
+        if paths and validator.network:
+            network_check.check_ahead(os.fsdecode(paths[-1]), validator.network)
     own_files = [exclude] if isinstance(exclude, str | os.PathLike) else list(exclude)
 
     pool = cast("Executor | None", executor)
@@ -165,7 +170,7 @@ def scan(
         def into_tables(events: Events[Entry]) -> Events[Entry]:
             return tables.run(gathered(events))
 
-        batches = assemble(inputs, stages, run, commit, before_delivery=into_tables if keepers else iter)
+        batches = assemble(inputs, stages, run, commit, with_gaps_named, into_tables if keepers else iter)
         if cursor is not None:
             is_listed = has_only_providers and all(
                 {*provider._query.addresses} in (set(), {*validator.addresses}) for provider in providers

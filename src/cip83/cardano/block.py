@@ -95,6 +95,8 @@ class Block(msgspec.Struct, gc=False):
     header_fields: Edges
     #: Inside the bodies, the witness sets and the auxiliary data, if the walk has found those already.
     inner_edges: tuple[Edges, Edges, Edges] | None = None
+    #: Kept once they are found, since each transaction may ask for them.
+    _witness_edges: Edges | None = None
     #: The era's layout is final, so a block that a node has accepted is sure to be read rightly.
     is_settled: ClassVar[bool] = True
 
@@ -119,11 +121,9 @@ class Block(msgspec.Struct, gc=False):
         return blake2b_256(hashes)
 
     def check_hash(self) -> bool:
-        """False if there is nothing to check: made-up blocks fill the hash with one repeated byte."""
+        """False if the header's hash does not cover this body."""
         fields = self.header_fields
         named = _hash_in(self.data, fields, _SIZE_FIELDS[len(fields) - 1] + 1)
-        if named and named.count(named[0]) == 32:
-            return False
         if self._body_hash() != named:
             raise MalformedError(_DAMAGED.format("hash"))
         return True
@@ -136,7 +136,8 @@ class Block(msgspec.Struct, gc=False):
         is_null = self.data[self.parts[part]] == cbor.NULL[0]  # As Dingo writes for a block that has none.
         return [] if is_null else edges_at(self.data, self.parts[part], cbor.MAP)
 
-    def body_offsets(self) -> list[int]:
+    def body_offsets(self) -> list[int] | None:
+        """None if that is not all the bodies, or is not known without reading each transaction."""
         return self._edges_in(BODIES)[:-1]
 
     def _auxiliary(self, transactions: int, only_memos: bool) -> dict[int, bytes]:
@@ -155,14 +156,14 @@ class Block(msgspec.Struct, gc=False):
                 found[index] = data[start:end]
         return found
 
-    def _failed(self) -> list[int]:
+    def _failed(self) -> set[int]:
         has_list = len(self.parts) - 1 > _FAILURES
         if not has_list or not self.size_of(_FAILURES):
-            return []
-        return [cbor.uint(self.data, start) for start in edges_at(self.data, self.parts[_FAILURES])[:-1]]
+            return set()
+        return {cbor.uint(self.data, start) for start in edges_at(self.data, self.parts[_FAILURES])[:-1]}
 
     def _witnesses(self, index: int) -> bytes:
-        edges = self._edges_in(_WITNESSES)
+        edges = self._witness_edges = self._witness_edges or self._edges_in(_WITNESSES)
         if index + 1 >= len(edges):
             raise MalformedError("the block has a transaction without a witness set")
         return self.data[edges[index] : edges[index + 1]]
@@ -182,7 +183,14 @@ class Block(msgspec.Struct, gc=False):
 
 
 class DijkstraBlock(Block, gc=False):
-    """Its parts are the header and the body: whole transactions, and the certificates of Leios and Peras."""
+    """Its parts are the header and the body: whole transactions, and the certificates of Leios and Peras.
+
+    The native walk gives `inner_edges` if each transaction has the usual layout. They are three lists:
+
+    - the edges of the transactions;
+    - for each that has auxiliary data and holds no other: its index, and the starts of parts 2 and 3;
+    - the indexes of those that hold sub-transactions.
+    """
 
     is_settled: ClassVar[bool] = False
 
@@ -198,6 +206,8 @@ class DijkstraBlock(Block, gc=False):
 
     def _spans(self) -> list[Span]:
         """Of its transactions."""
+        if self.inner_edges:
+            return [*pairwise(self.inner_edges[0])]
         data, start = self.data, self.parts[BODIES]
         items = edges_at(data, start) if data[start] >> 5 == cbor.ARRAY else []
         if len(items) - 1 != 3 or data[items[0]] >> 5 != cbor.ARRAY:
@@ -231,13 +241,48 @@ class DijkstraBlock(Block, gc=False):
     def check_hash(self) -> bool:
         return not self._is_filled and super().check_hash()
 
+    def body_offsets(self) -> list[int] | None:
+        if self.inner_edges is None or self.inner_edges[2]:
+            return None
+        return [start + 1 for start in self.inner_edges[0][:-1]]
+
+    def _views_of(self, index: int, start: int, end: int, only_memos: bool) -> list[TransactionView]:
+        if only_memos and not may_hold_memo(self.data, start, end):
+            return []
+        inside = [(first - start, last - start) for first, last in self._parts_of(start)]
+        views = Transaction(self.data[start:end], inside).views(index)
+        return [view for view in views if not only_memos or view.may_hold_memo()]
+
+    def _memos_among(self, edges: Edges, with_auxiliary: Edges, holders: Edges) -> list[TransactionView]:
+        """Only auxiliary data is searched, as in earlier eras."""
+        data, views = self.data, []
+        for at in range(0, len(with_auxiliary), 3):
+            index, witnesses, auxiliary = with_auxiliary[at : at + 3]
+            flag = edges[index + 1] - 1
+            if may_hold_memo(data, auxiliary, flag):
+                body, signed = (
+                    data[edges[index] + 1 : witnesses],
+                    partial(_witness_set, data, witnesses, auxiliary),
+                )
+                views.append(
+                    TransactionView(body, data[auxiliary:flag], signed, data[flag] == FALSE, None, index)
+                )
+        for index in holders:
+            views += self._views_of(index, edges[index], edges[index + 1], only_memos=True)
+        return sorted(views, key=lambda view: view.index or 0) if holders else views
+
     def transactions(self, only_memos: bool) -> Iterator[TransactionView]:
-        """One at a time, since a block may hold 12 MiB of them."""
+        """One at a time, since a filled block may hold 12 MiB of them."""
+        if only_memos and self.inner_edges:
+            yield from self._memos_among(*self.inner_edges)
+            return
         spans = self._spans()
         if self._certifies and not spans:
             raise UnfilledBlock
         for index, (start, end) in enumerate(spans):
-            if not only_memos or may_hold_memo(self.data, start, end):
-                inside = [(first - start, last - start) for first, last in self._parts_of(start)]
-                views = Transaction(self.data[start:end], inside).views(index)
-                yield from (view for view in views if not only_memos or view.may_hold_memo())
+            yield from self._views_of(index, start, end, only_memos)
+
+
+def _witness_set(data: bytes, start: int, end: int) -> bytes:
+    """An empty set where it is no map, as `Transaction.witnesses` gives."""
+    return data[start:end] if data[start] >> 5 == cbor.MAP else b"\xa0"

@@ -1,6 +1,6 @@
 """Finding blocks in bytes, bare or in the node's [era, block] wrapper, and walking from one to the next.
 
-`_walk.c` finds the same spans in well-formed blocks up to Conway, and leaves all others to the code here.
+`_walk.c` finds the same spans in well-formed blocks from Shelley on, and leaves all others to the code here.
 """
 
 from __future__ import annotations
@@ -20,13 +20,11 @@ from cip83.cardano.block import (
     Block,
     DijkstraBlock,
     Edges,
-    Link,
     edges_at,
-    link_of,
     size_field,
     unknown_layout,
 )
-from cip83.cardano.transaction import Body, blake2b_256, later_era
+from cip83.cardano.transaction import Body, later_era
 from cip83.errors import Cip83Error, InputError, MalformedError
 from cip83.formats import cbor
 
@@ -54,7 +52,7 @@ def _head(major: int, arguments: Iterable[int]) -> bytes:
 
 _PAIR = _head(cbor.ARRAY, [2])
 # An optional era, the block's array, then its header: Byron's five fields, or [header body, signature].
-_START = re.compile(
+START = re.compile(
     rb"(?:%b(?P<era>%b))?(?:(?P<byron>\x83\x85[\x00-\x1b])|(?P<block>%b)%b(?P<fields>%b)[\x00-\x1b])"
     % (
         _PAIR,
@@ -67,7 +65,7 @@ _START = re.compile(
 
 
 def starts_block(data: bytes, pos: int = 0) -> bool:
-    return _START.match(data, pos) is not None
+    return START.match(data, pos) is not None
 
 
 @cache
@@ -96,13 +94,13 @@ def _edges_of(data: bytes, start: re.Match[bytes]) -> tuple[Edges, Edges]:
 
 
 def _native_blocks(data: bytes, pos: int, part: int, most: int) -> tuple[list[tuple[int, Block]], int, int]:
-    """As far as the native walk comes. It stops at Byron, at Dijkstra, at unusual heads and at any fault."""
+    """As far as the native walk comes. It stops at Byron, a certifying block, an oddity or a fault."""
     if not NATIVE:
         return [], pos, most
     found, pos, most = _walk.blocks(data, pos, part, most)
     blocks = [
-        (offset, Block(data, parts, fields, (bodies, witnesses, auxiliary)))
-        for offset, fields, bodies, witnesses, auxiliary, parts in found
+        (offset, (DijkstraBlock if len(parts) == 3 else Block)(data, parts, fields, (first, second, third)))
+        for offset, fields, first, second, third, parts in found
     ]
     return blocks, pos, most
 
@@ -112,7 +110,7 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     found, end, _ = _native_blocks(data, pos, HEADER, 1)
     if found:
         return found[0][1], end
-    start = _START.match(data, pos)
+    start = START.match(data, pos)
     if start is None:
         if data[pos : pos + 1] == b"\x82" and DIJKSTRA < cbor.uint(data, pos + 1) < 24:
             raise later_era("block")
@@ -125,6 +123,8 @@ def parse_block(data: bytes, pos: int = 0) -> tuple[Block | None, int]:
     parts, fields = _edges_of(data, start)
     has_break = 0x9F in (data[pos], data[start.start("block")])
     end = cbor.skip(data, pos) if has_break else parts[-1]
+    if parts[-1] - parts[HEADER] > limits.CBOR_ITEM_BYTES:
+        raise InputError(f"this block is larger than the limit of {limits.CBOR_ITEM_BYTES:,} bytes")
     part_count, field_count = len(parts) - 1, len(fields) - 1
     if part_count == 2 and era in (None, DIJKSTRA) and field_count in (10, 12):
         return DijkstraBlock(data, parts, fields), end
@@ -146,14 +146,14 @@ def refuse_byron_payments(block: bytes, wanted: Wanted | None) -> None:
 
 
 def walk(
-    data: bytes, pos: int, most: int, wanted: Wanted | None = None
+    data: bytes, pos: int, most: int, wanted: Wanted | None = None, part: int | None = None
 ) -> tuple[list[tuple[int, Block]], int, Cip83Error | None]:
     """Walk blocks from `pos`, and hold each to the size that its header names.
 
-    Returns those that may give a result, each after its offset, until they have `most` bytes in their
-    `telling_part`; where the walk stopped; and what is wrong there, if anything.
+    Returns those that may give a result, each after its offset, until they have `most` bytes in `part`;
+    where the walk stopped; and what is wrong there, if anything. `part` is by default the `telling_part`.
     """
-    part = telling_part(wanted)
+    part = part or telling_part(wanted)
     found, pos, most = _native_blocks(data, pos, part, most)
     try:
         while most > 0 and starts_block(data, pos):
@@ -199,37 +199,11 @@ def address_starts(data: bytes, bodies: list[int]) -> list[bytes] | None:
         return None
 
 
-def header_only(data: bytes, pos: int) -> tuple[Link, int]:
-    """A block's link, and where its header says that it ends. Its body is not read, and may be damaged."""
-    start = _START.match(data, pos)
-    fields = edges_at(data, start.start("fields")) if start and start["fields"] else []
-    if start is None or not (index := size_field(fields)):
-        raise MalformedError("this is not a block")
-    end = cbor.skip(data, start.end("block"))
-    return link_of(data, data[start.end("block") : end], fields), end + cbor.uint(data, fields[index])
-
-
-def byron_link(data: bytes, epoch_slots: int) -> Link:
-    """Of a wrapped Byron block."""
-    header = data[3 : cbor.skip(data, 3)]
-    block_hash = blake2b_256(data[:2] + header).hex()
-    match cbor.decode(header):
-        case [_, bytes(previous), _, [int(epoch), [int(height)]], _]:
-            return Link(height, epoch * epoch_slots, block_hash, previous.hex(), is_boundary=True)
-        case [_, bytes(previous), _, [[int(epoch), int(slot)], _, [int(height)], _], _]:
-            return Link(height, epoch * epoch_slots + slot, block_hash, previous.hex())
-    raise MalformedError("this is not the header of a Byron block")
-
-
-def links_in(data: bytes, pos: int, end: int, byron_epoch_slots: int) -> list[Link]:
-    """Of the blocks that a walk has passed. One whose header cannot be read is left out, and so is a gap."""
-    links = []
-    while pos < end:
-        start, after = _START.match(data, pos), cbor.skip(data, pos)
+def first_addresses(data: bytes, pos: int) -> list[bytes]:
+    """The first bytes of those that the first transaction from `pos` on pays. None from a damaged block."""
+    for _, block in walk(data, pos, 1, part=BODIES)[0]:
         with suppress(Cip83Error):
-            if start and start["byron"]:
-                links.append(byron_link(data[pos:after], byron_epoch_slots))
-            else:
-                links.append(header_only(data, pos)[0])
-        pos = after
-    return links
+            block.check_hash()
+            for view in block.transactions(only_memos=False):
+                return address_starts(view.body, [0]) or []
+    return []

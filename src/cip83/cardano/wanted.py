@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from cip83.cardano import block_walk
-from cip83.cardano.block import Block, DijkstraBlock
+from cip83.cardano.block import Block
 from cip83.cardano.payments import CborTransfer
 from cip83.cardano.transaction import TransactionView
 from cip83.errors import Cip83Error
@@ -41,7 +41,7 @@ class Wanted(msgspec.Struct, frozen=True, gc=False):
 
     def transactions_in(self, block: Block) -> list[TransactionView]:
         """Most blocks pay none of the addresses, and there only a signed memo can count."""
-        is_nested = isinstance(block, DijkstraBlock)
-        if not is_nested and not self._may_be_paid(block.data, block.body_offsets()):
+        bodies = block.body_offsets()
+        if bodies is not None and not self._may_be_paid(block.data, bodies):
             return [*filter(self._may_have_signed, block.transactions(only_memos=True))]
         return [*filter(self.may_concern, block.transactions(only_memos=not self.all_payments))]

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import msgspec
 
 from cip83.cardano.block import Link
+from cip83.cardano.block_walk import first_addresses
+from cip83.cardano.links import links_in
 from cip83.parsing.records import Notice
 
 T = TypeVar("T")
@@ -38,6 +41,12 @@ class BlocksRead(Checkpoint):
 
     #: Works out where each stands, given the slots in a Byron epoch. Most scans never ask.
     links: Callable[[int], list[Link]]
+    #: Gives the first bytes of some addresses that they pay, which show their network.
+    addresses: Callable[[], list[bytes]] = list
+
+    @classmethod
+    def between(cls, data: bytes, start: int, end: int) -> BlocksRead:
+        return cls(partial(links_in, data, start, end), partial(first_addresses, data, start))
 
 
 class Flush(msgspec.Struct, frozen=True):

@@ -1,6 +1,6 @@
 """The one function that joins the stages.
 
-scan:   source > validate >           decrypt > filter > gather > scanned_tables > deliver
+scan:   source > validate > gaps >    decrypt > filter > gather > scanned_tables > deliver
 watch:  source > validate > confirm > decrypt > filter > journal >                 deliver
 """
 
@@ -47,7 +47,7 @@ def assemble(
     stages: Stages,
     run: Run,
     commit: Callable[[Checkpoint], None],
-    confirm: Stage = iter,
+    check_chain: Stage,
     before_delivery: Stage = iter,
 ) -> Delivered:
     validator, progress = stages.validator, stages.tally.add_bytes
@@ -61,7 +61,7 @@ def assemble(
             events = resources.enter_context(closing(sharing)).run(inputs)
         else:
             events = chain.from_iterable(validated(found, validator, progress) for found in inputs)
-        events = flushed_at_the_end(confirm(events))
+        events = flushed_at_the_end(check_chain(events))
         events = stages.decryptor.run(events)
         events = stages.filters.run(events, stages.tally)
         yield from deliver(before_delivery(events), stages.sinks, run, stages.handlers, commit)

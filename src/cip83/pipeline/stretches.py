@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from cip83.cardano import networks
 from cip83.cardano.block import Link
-from cip83.parsing.events import BlocksRead
 from cip83.pipeline.validate import Validator
 from cip83.sources.chain import Point, Stretch, height_of
 
@@ -24,7 +25,7 @@ def _without_boundaries(links: Iterable[Link], boundary: Link | None) -> tuple[l
     kept = []
     for link in links:
         if boundary and link.previous == boundary.hash:
-            link.previous = boundary.previous
+            link = replace(link, previous=boundary.previous)
         boundary = link if link.is_boundary else None
         if not link.is_boundary:
             kept.append(link)
@@ -37,7 +38,7 @@ class Stretches:
     def __init__(self, validator: Validator) -> None:
         self._network, self._period = validator.network, validator.period
         magic = self._network.magic if self._network else 0
-        self._epoch_slots = networks.BYRON_EPOCH_SLOTS.get(magic, _USUAL_EPOCH_SLOTS)
+        self.epoch_slots = networks.BYRON_EPOCH_SLOTS.get(magic, _USUAL_EPOCH_SLOTS)
         self._boundary: Link | None = None
         #: All that were found, each with only its first and last block.
         self.outline: list[Stretch] = []
@@ -52,8 +53,8 @@ class Stretches:
         else:
             self.outline.append(Stretch(stretch.previous, [stretch.points[0], stretch.points[-1]]))
 
-    def of(self, blocks: BlocksRead) -> list[Stretch]:
-        links, self._boundary = _without_boundaries(blocks.links(self._epoch_slots), self._boundary)
+    def of(self, links: list[Link]) -> list[Stretch]:
+        links, self._boundary = _without_boundaries(links, self._boundary)
         found: list[Stretch] = []
         last = None
         for link in filter(self._is_in_period, links):

@@ -17,7 +17,8 @@ from cip83.parsing import reading, unlabelled
 from cip83.parsing.dialects.reader import Reader
 from cip83.parsing.events import FLUSH, Events
 from cip83.parsing.records import Notice, Record
-from cip83.sources import folders
+from cip83.sources import folders, node_database
+from cip83.sources.node_database import ChunkRead, FolderRead
 from cip83.sources.scan_cursor import ScanCursor, ScanPosition
 
 #: Is told of the bytes that were read.
@@ -43,6 +44,8 @@ class File(msgspec.Struct, frozen=True):
     size: int | None = None
     #: What the cursor notes, once the file has been read without a fault.
     done: ScanPosition | None = None
+    #: It is read as a part of a node's `immutable` folder.
+    is_chunk: bool = False
 
     def read(self, wanted: Wanted | None, progress: Progress | None) -> Events[Record]:
         if self.size is None:
@@ -63,9 +66,10 @@ class Rows(msgspec.Struct, frozen=True):
     events: Events[Record]
     #: Tells, once the run has ended, whether another input comes after it.
     more_follows: Callable[[], bool]
+    name: str = "the records"
 
     def read(self, wanted: Wanted | None, progress: Progress | None) -> Events[Record]:
-        return unlabelled.settle_label(self.events, "the records", self.more_follows)
+        return unlabelled.settle_label(self.events, self.name, self.more_follows)
 
 
 class Feed(msgspec.Struct, frozen=True):
@@ -85,23 +89,32 @@ def _status_of(path: str) -> os.stat_result | None:
     return status if stat.S_ISREG(status.st_mode) else None
 
 
+def _input_of(path: str, is_chunk: bool, cursor: ScanCursor, progress: Progress) -> Iterator[Input]:
+    name, status = scrub(path), _status_of(path)
+    if status is None or not cursor.is_kept:
+        yield File(path, name, status.st_size if status else None, None, is_chunk)
+        return
+    key, state = f"file:{os.path.realpath(path)}", {"size": status.st_size, "modified": status.st_mtime_ns}
+    if (blocks := cursor.blocks_in(key, state)) is None:
+        yield File(path, name, status.st_size, ScanPosition({key: state}), is_chunk)
+        return
+    progress(status.st_size)
+    if noted := [*blocks, *([ChunkRead(name, cursor.runs_in(key))] if is_chunk else [])]:
+        yield Feed(iter(noted))
+
+
 def inputs_at(path: str, skip: Collection[str], cursor: ScanCursor, progress: Progress) -> Iterator[Input]:
     """A file, or those in a folder. One that the cursor has noted, and that has not changed, is left out."""
+    #: The end of the node's folder whose chunks are being given.
+    end: FolderRead | None = None
     for found in folders.files_under(path, skip):
         if isinstance(found, Notice):
             yield Feed(iter([found]))
             continue
-        status = _status_of(found)
-        if status is None:
-            yield File(found, scrub(found))
-        elif not cursor.is_kept:
-            yield File(found, scrub(found), status.st_size)
-        else:
-            key = f"file:{os.path.realpath(found)}"
-            state = {"size": status.st_size, "modified": status.st_mtime_ns}
-            if (blocks := cursor.blocks_in(key, state)) is not None:
-                progress(status.st_size)
-                if blocks:
-                    yield Feed(iter(blocks))
-            else:
-                yield File(found, scrub(found), status.st_size, ScanPosition({key: state}))
+        is_chunk, folder = found != path and node_database.is_chunk(found), os.path.dirname(found)
+        if is_chunk and (end is None or end.name != scrub(folder)):
+            yield from [Feed(iter([end]))] if end else []
+            end = FolderRead(scrub(folder), node_database.last_indexed_slot(folder))
+        yield from _input_of(found, is_chunk, cursor, progress)
+    if end:
+        yield Feed(iter([end]))

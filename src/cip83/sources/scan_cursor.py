@@ -1,7 +1,7 @@
 """The cursor file, by which a scan resumes.
 
 Version 1 is {"cip83-cursor": 1, "sources": {name: state}}. The keys "filters", "locked", "tables" and "mixed"
-beside "sources", and "blocks" in a file's state, are optional.
+beside "sources", and "blocks" and "runs" in a file's state, are optional.
 `seen_transactions` describes a listing's state.
 """
 
@@ -18,6 +18,7 @@ from cip83.formats import json_text, text
 from cip83.parsing.events import Checkpoint
 from cip83.sources.chain import Point, Stretch
 from cip83.sources.cursor_file import SCAN, CursorFile
+from cip83.sources.node_database import Run
 
 
 class ScanPosition(Checkpoint):
@@ -25,10 +26,12 @@ class ScanPosition(Checkpoint):
 
     states: dict[str, Any]
 
-    def with_blocks(self, outline: list[Stretch]) -> ScanPosition:
+    def with_blocks(self, outline: list[Stretch], runs: list[Run] | None) -> ScanPosition:
         """For a file, so that a scan which passes over it still knows which blocks it has."""
         blocks = [(stretch.previous, [point[:3] for point in stretch.points]) for stretch in outline]
-        added = {"blocks": blocks} if blocks else {}
+        added: dict[str, Any] = {"blocks": blocks} if blocks else {}
+        if runs is not None:
+            added["runs"] = msgspec.to_builtins(runs)
         return ScanPosition({name: state | added for name, state in self.states.items()})
 
 
@@ -80,6 +83,11 @@ class ScanCursor:
             return None
         blocks = self._converted(noted.get("blocks", []), list[tuple[str | None, list[Point]]])
         return [Stretch(previous, points) for previous, points in blocks if points]
+
+    def runs_in(self, name: str) -> list[Run] | None:
+        """Of a chunk that was read. None if that was not as a part of its node's folder."""
+        runs: list[Run] | None = self._converted(self.state(name).get("runs"), list[Run] | None)
+        return runs
 
     @property
     def is_kept(self) -> bool:

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Generator
-from functools import partial
 
 from cip83 import limits
-from cip83.cardano import block_walk
+from cip83.cardano import block_walk, links
 from cip83.cardano.wanted import Wanted
 from cip83.errors import Cip83Error, InputError
 from cip83.formats import cbor
@@ -30,6 +29,7 @@ _STRIDE = 4 * STRIDE
 _HEADER_BYTES = 1_100
 #: The head of the 448 bytes that end a header. No string in metadata is so long.
 _KES_SIGNATURE = b"\x59\x01\xc0"
+_TOO_LARGE = f"a CBOR item is larger than the limit of {limits.CBOR_ITEM_BYTES:,} bytes"
 
 
 def _place(window: Window[bytes], name: str, pos: int) -> str:
@@ -42,7 +42,7 @@ def _blocks(window: Window[bytes], name: str, wanted: Wanted | None) -> Frames:
     found, window.pos, fault = block_walk.walk(window.data, start, _STRIDE, wanted)
     places = [f"{name}, byte {at}" if (at := window.offset + pos) else name for pos, _ in found]
     yield Frame([one for _, one in found], places)
-    yield BlocksRead(partial(block_walk.links_in, window.data, start, window.pos))
+    yield BlocksRead.between(window.data, start, window.pos)
     if fault:
         try:
             raise fault
@@ -59,6 +59,8 @@ def _has_damaged_wrapper(window: Window[bytes]) -> bool:
 
 def _other_item(window: Window[bytes], name: str) -> Frames:
     end = cbor.skip(window.data, window.pos)
+    if end - window.pos > limits.CBOR_ITEM_BYTES:
+        raise InputError(_TOO_LARGE)
     item, place = window.data[window.pos : end], _place(window, name, window.pos)
     window.pos = end
     if not window.held and not window.ended:
@@ -73,14 +75,11 @@ def _other_item(window: Window[bytes], name: str) -> Frames:
 def _find_child(window: Window[bytes]) -> Generator[Flush, None, bool]:
     """Move from a damaged block to the next, if that is where its header says and names it."""
     try:
-        link, end = block_walk.header_only(window.data, window.pos)
+        link, end = links.header_only(window.data, window.pos)
         size = end - window.pos
         while size <= limits.CBOR_ITEM_BYTES and window.held < size + _HEADER_BYTES and not window.ended:
             yield from window.grow()
-        if (
-            size > window.held
-            or block_walk.header_only(window.data, window.pos + size)[0].previous != link.hash
-        ):
+        if size > window.held or links.header_only(window.data, window.pos + size)[0].previous != link.hash:
             return False
     except Cip83Error:
         return False
@@ -104,10 +103,7 @@ def read(window: Window[bytes], name: str, wanted: Wanted | None) -> Frames:
                 if window.held <= limits.CBOR_ITEM_BYTES:
                     yield from window.grow()
                     continue
-                message, cut = (
-                    f"a CBOR item is larger than the limit of {limits.CBOR_ITEM_BYTES:,} bytes",
-                    False,
-                )
+                message, cut = _TOO_LARGE, False
             place = _place(window, name, window.pos)
             if not (yield from _find_child(window)):
                 yield Notice(place, message if cut else f"{message} ({STOPPED})")

@@ -7,7 +7,6 @@ it cannot be part of another: nothing is open before it, or it is wider than wra
 from __future__ import annotations
 
 import re
-from functools import partial
 
 from cip83 import limits
 from cip83.cardano import block_walk
@@ -72,7 +71,7 @@ class _Reader:
             self._one_a_line, self._lost = True, False
             yield Frame([data], [place])
             if block_walk.starts_block(data):
-                yield BlocksRead(partial(block_walk.links_in, data, 0, len(data)))
+                yield BlocksRead.between(data, 0, len(data))
         else:
             self._place = self._place if self._open else place
             self._open.append(digits)

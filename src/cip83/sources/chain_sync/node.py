@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
-from cip83.cardano import block_walk, networks
+from cip83.cardano import block_walk, links, networks
 from cip83.cardano.block import Block
 from cip83.cardano.networks import Network
 from cip83.cardano.wanted import Wanted
@@ -82,7 +82,7 @@ def next_block(data: bytes, tip: Point, wanted: Wanted | None, byron_epoch_slots
     if found is not None:
         return NextBlock(found.link(), _items_in(found, wanted), tip)
     block_walk.refuse_byron_payments(data, wanted)
-    link = block_walk.byron_link(data, byron_epoch_slots or 0)
+    link = links.byron_link(data, byron_epoch_slots or 0)
     return NextBlock(link, [], tip, has_point=not link.is_boundary and byron_epoch_slots is not None)
 
 

@@ -36,6 +36,7 @@ from cip83.sources.chain_sync.protocol import Connection, GoBack, NextBlock, Rep
 _NAME = "Ogmios"
 _NO_INTERSECTION = 1000
 _UNEXPECTED = "the server does not answer as Ogmios 6 or 7 does; check the URL and its version"
+_USE_THE_NODE = "follow the node's own socket, whose blocks are far smaller"
 #: Seconds between our pings, and for the answer to one.
 PING_INTERVAL, PING_TIMEOUT = 20.0, 40.0
 _HEALTH_TIMEOUT = 2.0
@@ -49,6 +50,14 @@ def _as_point(point: rows.Point | str | None) -> Point:
     if point is None:
         raise ProviderError(_UNEXPECTED)
     return ORIGIN if isinstance(point, str) else Point(point.slot, point.id, point.height)
+
+
+def _check_values(message: bytes) -> None:
+    most = limits.OGMIOS_MESSAGE_VALUES
+    if len(message) > most and sum(map(message.count, b",[{")) > most:
+        raise ProviderError(
+            f"{_NAME} sent a message with more values than the limit of {most:,}; {_USE_THE_NODE}"
+        )
 
 
 @contextmanager
@@ -71,6 +80,10 @@ def _worded_failures() -> Iterator[None]:
         raise TransientError(
             f"cannot connect to {_NAME}: {cause}; check the URL, and that it has started"
         ) from None
+    except MemoryError:
+        raise ProviderError(
+            f"{_NAME} sent a message too large for the memory that is left; {_USE_THE_NODE}"
+        ) from None
     except (msgspec.ValidationError, json_text.JsonError, UnicodeError):
         raise ProviderError(_UNEXPECTED) from None
 
@@ -87,16 +100,18 @@ class _Connection:
         with suppress(exceptions.ConnectionClosed):  # What it sent before it left is still to be read.
             self._socket.send(json.dumps({"jsonrpc": "2.0", "method": method, **more, "id": method}))
 
-    def _message(self, timeout: float) -> str | bytes | None:
+    def _message(self, timeout: float) -> bytes | None:
         for piece in waiting.slices(timeout):
             with suppress(TimeoutError):
-                return self._socket.recv(piece)
+                return self._socket.recv(piece, decode=False)
         return None
 
     def _reply(self, timeout: float) -> rows.Reply | None:
         if (message := self._message(timeout)) is None:
             return None
-        text = message if isinstance(message, str) else message.decode("utf-8", "surrogateescape")
+        _check_values(message)
+        text = message.decode("utf-8", "surrogateescape")
+        del message
         values = json_text.parse_lines(text) or []
         value = values[0] if len(values) == 1 else json_text.parse(text, limits.OGMIOS_MESSAGE_BYTES)
         return msgspec.convert(value, rows.Reply)
