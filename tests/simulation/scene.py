@@ -74,7 +74,8 @@ class Scene:
             return Reply(status, text.encode())
 
         def call(blocking, seconds=None):
-            return self._db_sync.call(blocking) if self._db_sync else blocking()
+            opens_ogmios = getattr(blocking, "func", None) is ogmios.connect
+            return self._db_sync.call(blocking) if self._db_sync and not opens_ogmios else blocking()
 
         for owner, name, value in (
             (waiting, "time", self.clock),
