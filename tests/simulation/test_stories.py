@@ -33,6 +33,16 @@ def test_a_replica_on_a_lost_fork_confirms_nothing(story, source):
     assert watch.promise.events == {}
 
 
+def test_a_watch_checks_the_rows_of_a_scan_that_stopped_early(story):
+    watch = story("node", "blockfrost", confirmations=2, has_operator=True, replicas=None)
+    watch.change_the_filters()
+    watch.let_the_replica_lag(lag=0, routing=[True])
+    watch.fork_new_payments(1, pauses=0, replica_stays=True)
+    watch.delete_the_cursor_during_a_run()
+    watch.scan_a_provider("blockfrost")
+    watch.check_the_end()
+
+
 def test_a_lost_forks_transactions_do_not_cut_each_listing_short(story):
     watch = story("blockfrost", until_tip=True, routing=[False], replicas=2)
     watch.fork(1)

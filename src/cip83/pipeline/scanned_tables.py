@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from cip83.cardano import networks
-from cip83.errors import InputError
+from cip83.errors import InputError, ProviderError
 from cip83.parsing.events import Batch, Events
 from cip83.parsing.records import Notice, is_failure
 from cip83.pipeline.filter import Filters
@@ -194,11 +194,20 @@ class ScannedTables:
         for table in self._tables:
             table.add(stretch, filters)
 
+    def _counted_if_stopped(self, events: Events[Entry]) -> Events[Entry]:
+        """Its rows may be of a lost fork, and a running watch checks them only when the count changes."""
+        try:
+            yield from events
+        except ProviderError:
+            for sink in self._sinks:
+                change_state(sink, partial(_note_use, scans=1))
+            raise
+
     def run(self, events: Events[Entry]) -> Events[Entry]:
         """It is the last stage before delivery, so when `events` end, the sinks have had all of them."""
         self._open()
         is_whole = not self._cursor.is_mixed
-        for event in events:
+        for event in self._counted_if_stopped(events):
             if isinstance(event, Stretch):
                 self._add(event)
                 continue
