@@ -33,6 +33,8 @@ class OperatorMoves:
         scene.table.is_down = was_down
         if outcome == "end":
             self.promise.note_scan(blocks, is_whole=not with_cursor)
+        else:
+            self.promise.note_stopped_scan()
         assert outcome != "error" or "run th" in scene.errors[-1], scene.errors[-1]
 
     @precondition(_has_operator)

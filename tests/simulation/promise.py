@@ -29,6 +29,8 @@ class Promise:
         self._has_had_other_cursor = self._was_restored = False
         #: A scan that begins after a restored table's rows cannot check them. docs/explorer.md says so.
         self._may_keep_lost_rows = False
+        #: Ids from a lost fork that no watch can check, since they are final. docs/explorer.md says so.
+        self._final_lost_rows = set()
         #: The hashes of the blocks that there were when the filters last changed.
         self._before_filters = None
 
@@ -48,6 +50,11 @@ class Promise:
 
     def note_scan_begins(self):
         self._table_was_changed = True
+
+    def note_stopped_scan(self):
+        best = self.world.best
+        stuck = (self.world.stopped_on or ())[: max(len(best) - DEPTHS.rollback, 0)]
+        self._final_lost_rows |= self._payments_in([one for one in stuck if one not in best]).keys()
 
     def note_scan(self, blocks, is_whole):
         """One that exited 0. It extends the table backwards only if its final blocks reach the table's."""
@@ -185,6 +192,7 @@ class Promise:
             if self._table_was_changed or self._has_had_other_cursor or self.forgotten
             else set()
         )
+        excused = excused | self._final_lost_rows
         if self._may_keep_lost_rows:
             excused = excused | self.scene.table.rows().keys()
         self._check("the table", self.scene.table.rows(), self._due_after(self.table_from), on_chain, excused)
