@@ -60,6 +60,9 @@ class Link(msgspec.Struct, gc=False):
     #: It begins an epoch of Byron, holds nothing, and has the height of the block before it.
     is_boundary: bool = False
 
+    def follows(self, last: Link) -> bool:
+        return self.previous == last.hash and self.height == last.height + (not self.is_boundary)
+
 
 def edges_at(data: bytes, pos: int, major: int = cbor.ARRAY) -> Edges:
     """Of the container at `pos`."""

@@ -17,17 +17,13 @@ _NOT_RECORDED = (
 )
 
 
-def _follows(link: Link, last: Link) -> bool:
-    return link.previous == last.hash and link.height == last.height + (not link.is_boundary)
-
-
 def extend(runs: list[Run], links: list[Link]) -> None:
     """Adds a file's next blocks to its runs."""
     if not links:
         return
     first, last = runs.pop() if runs else (links[0], None)
     for link in links:
-        if last is not None and not _follows(link, last):
+        if last is not None and not link.follows(last):
             runs.append((first, last))
             first = link
         last = link
@@ -77,7 +73,7 @@ class _Folder:
         for first, last in chunk.runs or ():
             if self._last is None:
                 yield from self._beginning(chunk.name, first)
-            elif not _follows(first, self._last):
+            elif not first.follows(self._last):
                 yield Notice(chunk.name, f"{_gap(self._last, first)}; {_FIX}")
             self._last = last
 

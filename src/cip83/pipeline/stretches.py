@@ -58,7 +58,7 @@ class Stretches:
         found: list[Stretch] = []
         last = None
         for link in filter(self._is_in_period, links):
-            if last is None or link.previous != last.hash or link.height != last.height + 1:
+            if last is None or not link.follows(last):
                 found.append(Stretch(link.previous, []))
             found[-1].points.append(Point(link.slot, link.hash, link.height))
             last = link
